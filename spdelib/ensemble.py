@@ -1,0 +1,126 @@
+"""Run the blocks of a job over workers, and combine them in a fixed order.
+
+Workers advance a block for a few seconds and hand its state back. So only this process writes
+checkpoints, a cluster needs no shared disk, and a lost worker costs one slice.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import joblib
+import numpy as np
+
+from . import inputs
+from .checkpoint import Checkpoint
+from .job import Job, Options
+from .progress import Progress
+from .solver import State, advance
+
+SLICE = 4.0  # seconds
+SMALL = 3e7  # work that takes less time than starting a pool
+CHECKPOINT = "SPDELIB_CHECKPOINT"  # names the folder for calls that do not give one
+WORKERS = "SPDELIB_WORKERS"  # the number of workers for calls that do not give one
+
+#: Seconds of worker time behind the results so far: "total", and of those "resumed" from files.
+seconds: Counter[str] = Counter()
+
+
+def _exit_with(parent: int) -> None:
+    """In a local worker: stop when the parent has been killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _pool(job: Job, workers: Any) -> tuple[joblib.Parallel, int]:
+    """The pool to use, and how many blocks it can run at once."""
+    backend = joblib.parallel.get_active_backend()[0]
+    local = isinstance(backend, joblib.parallel.LokyBackend)
+    workers = os.environ.get(WORKERS) if workers is None else workers
+    if workers is not None:
+        size = inputs.count("workers", workers, most=100_000)
+    elif local:
+        size = 1 if job.work < SMALL else joblib.cpu_count()
+    else:
+        size = max(2, backend.effective_n_jobs(-1))  # joblib would run one job in this process
+    extra: dict[str, Any] = {}
+    if local:
+        size = min(size, job.blocks)
+        extra = {"initializer": _exit_with, "initargs": (os.getpid(),), "max_nbytes": None}
+    results = "generator" if backend.supports_return_generator else "list"
+    return joblib.Parallel(size, return_as=results, batch_size=1, **extra), size
+
+
+def records(job: Job, workers: Any, options: Options) -> Iterator[np.ndarray]:
+    """The records of each block, in order. Only a few blocks for each worker are held at once."""
+    pool, size = _pool(job, workers)
+    folder = options.get("checkpoint", os.environ.get(CHECKPOINT))
+    store = None if folder is None else Checkpoint(folder, job)
+    wanted = options.get("progress")
+    wanted = None if wanted is None else inputs.flag("progress", wanted)
+    width = 8 * size if size > 1 else 1
+
+    def reached(state: State | None) -> int:
+        return 0 if state is None else int(state["step"])
+
+    with closing(Progress(job.samples * job.steps, wanted)) as progress:
+        for first in range(0, job.blocks, width):
+            wave = range(first, min(first + width, job.blocks))
+            states: dict[int, Any] = {k: store.load(k) if store else None for k in wave}
+            for k, state in states.items():
+                if state is not None:
+                    progress.update(job.block_size(k) * reached(state), resumed=True)
+                    seconds.update(resumed=float(state["seconds"]))
+            while pending := [k for k in wave if reached(states[k]) < job.steps]:
+                tasks = [joblib.delayed(advance)(job, k, states[k], SLICE) for k in pending]
+                for k, state in zip(pending, pool(tasks), strict=True):
+                    if store:
+                        store.save(k, state)
+                    progress.update(job.block_size(k) * (reached(state) - reached(states[k])))
+                    states[k] = state
+            for k in wave:
+                seconds.update(total=float(states[k]["seconds"]))
+                yield states.pop(k)["records"]
+
+
+@dataclass
+class Moments:
+    """Means over the samples of a job, and the covariances of those means."""
+
+    samples: int
+    mean: np.ndarray  #: shape (marks, phis, probes)
+    covariance: np.ndarray  #: shape (marks, phis, probes, probes); infinite for one sample
+
+    @property
+    def stderr(self) -> np.ndarray:
+        return np.sqrt(np.diagonal(self.covariance, axis1=-2, axis2=-1))
+
+
+def moments(job: Job, workers: Any, options: Options) -> Moments:
+    """Run a job with probes. Blocks are folded in one by one, so memory is flat in samples."""
+    count = 0
+    mean = np.zeros((len(job.marks), len(job.phis), len(job.probes)))
+    products = np.zeros((*mean.shape, len(job.probes)))
+    for block in records(job, workers, options):
+        values, size = block.swapaxes(1, 2), block.shape[-1]
+        centre = values.mean(-1)
+        spread, shift = values - centre[..., None], centre - mean
+        with np.errstate(over="raise"):
+            products += np.einsum("...is,...js->...ij", spread, spread)
+            products += shift[..., :, None] * shift[..., None, :] * (count * size / (count + size))
+        count += size
+        mean += shift * (size / count)
+    return Moments(count, mean, products / (count * (count - 1)) if count > 1 else products + np.inf)

@@ -1,0 +1,69 @@
+"""A number with its error bar."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+
+def plus_minus(value: float, error: float) -> str:
+    """A value and its error, with only the digits that the error supports."""
+    if error == 0:
+        return f"{value:.10g}"
+    if not math.isfinite(error):
+        return f"{value:.3g} ± ∞"
+    leading, exponent = f"{error:.1e}".split("e")
+    place = int(exponent) - (float(leading) < 3)  # two digits for 1.0 to 2.9, and otherwise one
+    value, error = round(value, -place) + 0.0, round(error, -place)
+    size = math.floor(math.log10(max(abs(value), error)))
+    if -5 < size < 6:
+        return f"{value:.{max(0, -place)}f} ± {error:.{max(0, -place)}f}"
+    digits = max(0, size - place)
+    return f"({value / 10.0**size:.{digits}f} ± {error / 10.0**size:.{digits}f})e{size}"
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A Monte Carlo result. It prints as value ± standard error."""
+
+    value: float
+    stderr: float  #: infinite if there was one sample only
+    samples: int
+    bias: float = 0.0  #: an allowance for bias, by which `interval` is widened on each side
+
+    @classmethod
+    def of(cls, values: Any) -> Estimate:
+        """The mean of independent values."""
+        values = np.asarray(values, dtype=float)
+        if values.ndim != 1 or values.size == 0 or not np.isfinite(values).all():
+            raise ValueError("values must be a flat list of finite numbers, one for each sample")
+        spread = values.std(ddof=1) if values.size > 1 else math.inf
+        return cls(float(values.mean()), float(spread / math.sqrt(values.size)), values.size)
+
+    def margin(self, confidence: float = 0.95) -> float:
+        """Half the width of the Student interval at this confidence, plus `bias`."""
+        quantile = float(stdtrit(max(1, self.samples - 1), (1 + confidence) / 2))
+        return quantile * self.stderr + self.bias
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% confidence interval."""
+        return self.value - self.margin(), self.value + self.margin()
+
+    def affine(self, factor: float = 1.0, shift: float = 0.0) -> Estimate:
+        """The estimate of factor * (this quantity) + shift."""
+        size = abs(factor)
+        return Estimate(factor * self.value + shift, size * self.stderr, self.samples, size * self.bias)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        return plus_minus(self.value, self.stderr)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self})"

@@ -1,0 +1,175 @@
+"""Read and check numbers, lists and names. Every route into the library passes through here."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .formula import Formula, shown
+
+MAX_COUNT = 10**9
+MAX_STEPS = 10**11
+MAX_ITEMS = 10_000
+MAX_GIGABYTES = 4.0
+
+Number = float | str
+"""A number, or text such as "2^-6"."""
+Numbers = Number | Iterable[Number]
+"""A list of numbers, one number, or text such as "2, 4, 8"."""
+Item = TypeVar("Item")
+
+
+def number(name: str, value: Any) -> float:
+    """A finite real number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, str):
+        return float(Formula(name, value).program[0])
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise TypeError(f"{name} = {shown(value)} must be a number, or text such as '2^-6'")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise ValueError(f"{name} = {shown(value)} must be a finite number")
+    if isinstance(value, np.float32 | np.float16):  # float32(0.02) stands for 1/50
+        for digits in range(1, 16):
+            simple = float(Fraction(result).limit_denominator(10**digits))
+            if type(value)(simple) == value:
+                return simple
+    return result
+
+
+def positive(name: str, value: Any) -> float:
+    """A number above zero."""
+    result = number(name, value)
+    if result <= 0:
+        raise ValueError(f"{name} = {shown(value)} must be greater than 0")
+    return result
+
+
+def nonnegative(name: str, value: Any) -> float:
+    """A number from zero up."""
+    result = number(name, value)
+    if result < 0:
+        raise ValueError(f"{name} = {shown(value)} must be 0 or more")
+    return result
+
+
+def count(name: str, value: Any, least: int = 1, most: int = MAX_COUNT) -> int:
+    """A whole number in a range."""
+    result = number(name, value)
+    if result != int(result) or not least <= result <= most:
+        raise ValueError(f"{name} = {shown(value)} must be a whole number from {least} to {most:,}")
+    return int(result)
+
+
+def seed(name: str, value: Any) -> int:
+    """A seed. Integers and strings of digits keep all of their digits."""
+    if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,70}\s*", value):
+        return int(value)
+    if isinstance(value, numbers.Integral) and number(name, value) >= 0:
+        return int(value)
+    return count(name, value, 0, 2**53 - 1)
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or false, also as the words that papermill and YAML pass on."""
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError(f"{name} = {shown(value)} must be true or false")
+    return word in ("true", "yes", "on", "1")
+
+
+def nearest(word: str, names: Collection[str]) -> str:
+    """Advice for a name that is not among `names`."""
+    lower = {name.lower(): name for name in names}
+    near = difflib.get_close_matches(word.lower(), lower, n=1, cutoff=0.5)
+    return (f"did you mean {lower[near[0]]}? " if near else "") + f"Choose from {', '.join(names)}"
+
+
+def choice(name: str, value: Any, names: Collection[str]) -> str:
+    """One of `names`, in any letter case."""
+    if not isinstance(value, str):
+        raise TypeError(f"{name} = {shown(value)} must be one of {', '.join(names)}")
+    word = value.strip().lower()
+    if word not in names:
+        raise ValueError(f"{name} = {shown(value)} is not known: {nearest(word, names)}")
+    return word
+
+
+def split(text: str) -> list[str]:
+    """The items of a typed list: "[2, 4]", "2,4", "2; 4" or "2 4"."""
+    text = text.strip()
+    if text[:1] + text[-1:] in ("[]", "{}") or re.fullmatch(r"\([^()]*\)", text):
+        text = text[1:-1].strip()
+    if ";" in text or "," in text:
+        separator = ";" if ";" in text else ","
+        return text.removesuffix(separator).split(separator)
+    return re.sub(r"\s*([*/^×·])\s*", r"\1", text).split()
+
+
+def several(name: str, value: Any, read: Callable[[str, Any], Item]) -> list[Item]:
+    """A list of distinct items; a single item gives a list of one."""
+    if isinstance(value, str):
+        items = split(value)
+    elif isinstance(value, Mapping | bytes):
+        raise TypeError(f"{name} = {shown(value)} must be a list such as [2, 4, 8]")
+    elif isinstance(value, Iterable) and getattr(value, "ndim", 1):
+        items = [item for _, item in zip(range(MAX_ITEMS + 1), value, strict=False)]
+    else:
+        items = [value]
+    if not 0 < len(items) <= MAX_ITEMS:
+        raise ValueError(f"{name} = {shown(value)} must hold from 1 to {MAX_ITEMS:,} items")
+    try:
+        result = [read(name, item) for item in items]
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{error} (in the list {shown(value)})") from None
+    if len(set(result)) < len(result):
+        raise ValueError(f"{name} = {shown(value)} repeats an item; give each once")
+    return result
+
+
+def steps(span_name: str, span: float, step_name: str, step: float) -> int:
+    """How often `step` goes into `span`. Only the round-off of the division is forgiven."""
+    ratio = span / step
+    pair = f"{span_name} = {span:.15g} and {step_name} = {step:.15g}"
+    if ratio > MAX_STEPS:
+        raise ValueError(f"{pair} give {ratio:.3g} steps; the limit is {MAX_STEPS:.0e}")
+    if round(ratio) < 1 or abs(ratio - round(ratio)) > 1e-13 * ratio:
+        above = max(1, math.ceil(ratio))
+        raise ValueError(
+            f"{pair} do not fit: {span_name} must be a whole multiple of {step_name}. "
+            f"Use {span_name} = {above * step:.15g} or {step_name} = {span / above:.15g}"
+        )
+    return round(ratio)
+
+
+def at_most(name: str, value: float, limit_name: str, limit: float) -> None:
+    """Refuse a value beyond another parameter."""
+    if value > limit:
+        raise ValueError(
+            f"{name} = {value:g} exceeds {limit_name} = {limit:g}. "
+            f"Use {name} <= {limit:g} or {limit_name} >= {value:g}"
+        )
+
+
+def require_memory(what: str, size: float, cure: str) -> None:
+    """Refuse a request for `size` bytes, before anything is allocated, if it is too large."""
+    setting = "SPDELIB_MAX_GB"
+    limit = positive(setting, os.environ.get(setting, MAX_GIGABYTES))
+    if size > limit * 1e9:
+        raise ValueError(
+            f"{what} would need about {size / 1e9:.3g} GB of memory and the limit is {limit:g} GB. "
+            f"{cure}, or raise the environment variable {setting}"
+        )

@@ -1,0 +1,91 @@
+"""Sample paths."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from . import basis, ensemble, inputs
+from .formula import shown
+from .inputs import Number
+from .job import Job, Level, Options
+from .problem import Problem
+from .schemes import Scheme
+
+
+@dataclass(frozen=True, repr=False)
+class Paths:
+    """Saved states of a simulation."""
+
+    problem: Problem
+    times: np.ndarray
+    coefficients: np.ndarray  #: shape (times, samples, n[, n[, n]])
+
+    def values(self, *axes: Any) -> np.ndarray:
+        """u on the grid with these coordinates in x, y and z: shape (times, samples, len(x), ...).
+
+        A single number in place of a list leaves its axis out.
+        """
+        p, u = self.problem, self.coefficients
+        if len(axes) != p.dim:
+            raise ValueError(f"values takes {p.dim} lists of coordinates, and got {len(axes)}")
+        for axis in axes:
+            x = np.asarray(axis, dtype=float)
+            if not ((x >= 0) & (x <= p.length)).all():
+                raise ValueError(f"points = {shown(axis)} must lie from 0 to {p.length:g}")
+            size = 8.0 * x.size * (u.size / u.shape[2] + u.shape[2])
+            inputs.require_memory(f"values at {x.size:,} points", size, "Use fewer points")
+            matrix = basis.sines(u.shape[2], x.ravel(), p.length).reshape(*x.shape, u.shape[2])
+            u = np.tensordot(u, matrix, (2, -1))
+        return u
+
+    def norms(self, order: float = 0) -> np.ndarray:
+        """|(-A)^(order/2) u|, shape (times, samples): the L2 norm for 0, the H1 norm for 1."""
+        weights = self.problem.eigenvalues(self.coefficients.shape[2]).ravel() ** order
+        flat = self.coefficients.reshape(*self.coefficients.shape[:2], -1)
+        return np.asarray(np.sqrt(np.einsum("tsi,tsi,i->ts", flat, flat, weights)))
+
+    def __repr__(self) -> str:
+        return f"Paths(coefficients of shape {self.coefficients.shape}, T={self.times[-1]:g})"
+
+
+def states(job: Job, workers: Any, options: Options) -> np.ndarray:
+    """Run a job without probes, and gather its states: shape (marks, samples, n, ...)."""
+    result, filled = np.empty((len(job.marks), job.samples, *(job.n,) * job.dim)), 0
+    for block in ensemble.records(job, workers, options):
+        result[:, filled : filled + block.shape[1]] = block
+        filled += block.shape[1]
+    return result
+
+
+def simulate(
+    problem: Problem,
+    n: Number = 100,
+    tau: Number = 2**-6,
+    T: Number = 1,
+    samples: Number = 8,
+    save_every: Number | None = None,
+    *,
+    scheme: str | Scheme = "ee",
+    seed: Number = 0,
+    workers: Number | None = None,
+    precision: str = "double",
+    **options: Unpack[Options],
+) -> Paths:
+    """Paths on [0, T]: the first and last state, and those at multiples of the time `save_every`."""
+    level, T = Level.read(problem, n, tau, scheme, options), inputs.positive("T", T)
+    every = steps = inputs.steps("T", T, "tau", level.tau)
+    if save_every is not None:
+        gap = inputs.positive("save_every", save_every)
+        every = inputs.steps("save_every", gap, "tau", level.tau)
+    saved, samples = -(-steps // every) + 1, inputs.count("samples", samples)
+    inputs.require_memory(
+        f"saving {saved:,} states of samples = {samples} with n = {level.n} in dim = {problem.dim}",
+        8.0 * saved * (samples * level.n**problem.dim + 8),
+        "Raise save_every, or lower n or samples",
+    )
+    marks = [*range(0, steps, every), steps]
+    job = Job([level], level.tau, marks, samples, seed, precision, blocks=options.get("blocks"))
+    return Paths(problem, np.array(marks) / steps * T, states(job, workers, options))
