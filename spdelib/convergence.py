@@ -145,15 +145,15 @@ def temporal_errors(
     )
 
 
-def _covariance(table: pd.DataFrame) -> np.ndarray:
+def covariance(table: pd.DataFrame) -> np.ndarray:
     """The covariance of the rows: from their run if they still belong to one, else diagonal."""
     if "covariance" not in table.attrs:
         return np.diag(table["stderr"].to_numpy() ** 2 if "stderr" in table else np.zeros(len(table)))
-    for errors, covariance in zip(table.attrs["errors"], table.attrs["covariance"], strict=True):
+    for errors, matrix in zip(table.attrs["errors"], table.attrs["covariance"], strict=True):
         sizes, wanted = [abs(error) for error in errors], table["error"].abs().tolist()
         if set(wanted) <= set(sizes):
             rows = [sizes.index(size) for size in wanted]
-            return np.array(covariance)[np.ix_(rows, rows)]
+            return np.array(matrix)[np.ix_(rows, rows)]
     raise ValueError(
         "the errors in this table were changed after their run, so their covariance is unknown. "
         "Select rows only, or set table.attrs = {} to treat the rows as independent"
@@ -176,8 +176,8 @@ def fit_order(table: pd.DataFrame) -> Estimate:
         raise ValueError("no order fits an error of 0; leave out the levels equal to the reference")
     x = np.log(table[column].to_numpy(dtype=float)) * (1 if column == "tau" else -1)
     weights = (x - x.mean()) / ((x - x.mean()) ** 2).sum()
-    covariance, gradient, stderr = _covariance(table), weights / error, math.inf
-    if np.isfinite(covariance).all() and abs(np.sign(error).sum()) == len(error):
-        stderr = math.sqrt(max(0.0, gradient @ covariance @ gradient))
+    matrix, gradient, stderr = covariance(table), weights / error, math.inf
+    if np.isfinite(matrix).all() and abs(np.sign(error).sum()) == len(error):
+        stderr = math.sqrt(max(0.0, gradient @ matrix @ gradient))
     samples = table.attrs.get("samples", inputs.MAX_COUNT)
     return Estimate(float(weights @ np.log(np.abs(error))), stderr, samples)

@@ -25,7 +25,7 @@ from .progress import Progress
 from .solver import State, advance
 
 SLICE = 4.0  # seconds
-SMALL = 3e7  # work that takes less time than starting a pool
+SMALL = 2e7  # work that takes less time than starting a pool
 CHECKPOINT = "SPDELIB_CHECKPOINT"  # names the folder for calls that do not give one
 WORKERS = "SPDELIB_WORKERS"  # the number of workers for calls that do not give one
 

@@ -83,6 +83,11 @@ class Level:
         """The eigenvalues of Q."""
         return self.problem.noise_variances(self.n)
 
+    @property
+    def work(self) -> int:
+        """Grid points in one step of one sample. An affine f needs no grid, only the modes."""
+        return int((self.live if self.problem.affine else self.points(self.live)) ** self.problem.dim)
+
     def points(self, n: int) -> int:
         """Quadrature points in each direction when n modes are in use."""
         if self.projection == "collocation":
@@ -196,13 +201,4 @@ class Job:
     @property
     def work(self) -> float:
         """Grid-point steps in the job, a measure of its cost that is the same on any machine."""
-        return self.samples * self.steps * self.step_work
-
-    @property
-    def step_work(self) -> float:
-        """Work for one sample and one fine step. A level with affine f needs no grid."""
-        return sum(
-            (level.live if level.problem.affine else level.points(level.live)) ** self.dim
-            / self.stride(level)
-            for level in self.levels
-        )
+        return self.samples * sum(level.work * self.steps / self.stride(level) for level in self.levels)

@@ -165,6 +165,14 @@ class Problem:
             self.reaction, self.affine, self.lam1, self.noise_regularity(), exact_beta
         )
 
+    def require_invariant_law(self) -> None:
+        """Refuse an f that outgrows the diffusion, so that solutions can escape."""
+        if not self.assumptions().dissipative:
+            raise ValueError(
+                f"f = {self.f!r} gives no invariant law: f(u)/u must stay below "
+                f"lam1 = {self.lam1:.6g} for large |u|. Weaken f or raise diffusion"
+            )
+
 
 def checked(problem: Any) -> Problem:
     """Refuse anything but a Problem."""
