@@ -95,7 +95,9 @@ def diffrax_euler(n: int, tau: float, steps: int, samples: int, dtype: str) -> R
 
         path = diffrax.UnsafeBrownianPath(jax.ShapeDtypeStruct(start.shape, dtype), key)
         size = lineax.DiagonalLinearOperator(jnp.full_like(start, h**-0.5))
-        terms = diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(lambda *_: size, path))
+        terms = diffrax.MultiTerm(
+            diffrax.ODETerm(drift), diffrax.ControlTerm(lambda *_: size, path)
+        )
         t0, t1, dt = (jnp.asarray(t, dtype) for t in (0, steps * tau, tau))
         solution = diffrax.diffeqsolve(
             terms, diffrax.Euler(), t0, t1, dt, start,

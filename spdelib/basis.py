@@ -9,10 +9,13 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.fft
 import scipy.special
+
+Real = type[np.floating[Any]]
 
 
 def eigenvalues(n: int, dim: int, diffusion: float, length: float) -> np.ndarray:
@@ -82,7 +85,7 @@ class MatrixGrid:
     """
 
     def __init__(
-        self, n: int, dim: int, length: float, x: np.ndarray, h: float, samples: int, dtype: type
+        self, n: int, dim: int, length: float, x: np.ndarray, h: float, samples: int, dtype: Real
     ) -> None:
         matrix, m = sines(n, x, length), len(x)
         self.synthesis = np.ascontiguousarray(matrix.T, dtype)
@@ -109,7 +112,7 @@ class MatrixGrid:
 class ParityGrid:
     """Half the products in dimension 1: odd modes are symmetric about the middle, even ones not."""
 
-    def __init__(self, n: int, m: int, length: float, samples: int, dtype: type) -> None:
+    def __init__(self, n: int, m: int, length: float, samples: int, dtype: Real) -> None:
         half = sines(n + n % 2, (np.arange(m // 2) + 0.5) * length / m, length)
         half[:, n:] = 0
         pair = np.stack([half[:, 0::2], half[:, 1::2]])
@@ -135,7 +138,7 @@ class ParityGrid:
 class FourierGrid:
     """Sine transforms of types 3 and 2 in dimension 1, which win from a few hundred modes."""
 
-    def __init__(self, n: int, m: int, length: float, samples: int, dtype: type) -> None:
+    def __init__(self, n: int, m: int, length: float, samples: int, dtype: Real) -> None:
         self.n, self.u = n, np.empty((m, samples), dtype)
         self.up, self.down = 1 / math.sqrt(2 * length), math.sqrt(length / 2) / m
 
@@ -155,7 +158,7 @@ class FourierGrid:
 Grid = MatrixGrid | ParityGrid | FourierGrid
 
 
-def midpoint_grid(n: int, m: int, dim: int, length: float, samples: int, dtype: type) -> Grid:
+def midpoint_grid(n: int, m: int, dim: int, length: float, samples: int, dtype: Real) -> Grid:
     """The fastest transform between n modes and m > n midpoints in each direction."""
     if dim == 1 and n > 256:
         return FourierGrid(n, m, length, samples, dtype)
@@ -164,7 +167,7 @@ def midpoint_grid(n: int, m: int, dim: int, length: float, samples: int, dtype: 
     return MatrixGrid(n, dim, length, (np.arange(m) + 0.5) * length / m, length / m, samples, dtype)
 
 
-def collocation_grid(n: int, m: int, dim: int, length: float, samples: int, dtype: type) -> Grid:
+def collocation_grid(n: int, m: int, dim: int, length: float, samples: int, dtype: Real) -> Grid:
     """The plain rule on the m interior points j * length / (m + 1)."""
     h = length / (m + 1)
     return MatrixGrid(n, dim, length, np.arange(1, m + 1) * h, h, samples, dtype)

@@ -7,16 +7,17 @@ import math
 import numpy as np
 
 from . import basis
+from .basis import Real
 from .job import Level
 
 
-def _across(modes: np.ndarray, samples: int, dtype: type) -> np.ndarray:
+def _across(modes: np.ndarray, samples: int, dtype: Real) -> np.ndarray:
     """A copy for every sample, as NumPy is much faster without broadcasting; no denormals."""
     modes = np.where(np.abs(modes) < negligible(dtype), 0, modes)
     return np.repeat(modes[..., None], samples, -1).astype(dtype)
 
 
-def negligible(dtype: type) -> float:
+def negligible(dtype: Real) -> float:
     """Numbers below this are set to zero, because arithmetic on denormals is slow."""
     return 1e-30 if dtype is np.float32 else 1e-290
 
@@ -24,7 +25,7 @@ def negligible(dtype: type) -> float:
 class Drift:
     """F = P_n f, from coefficients to coefficients. The next call overwrites the result."""
 
-    def __init__(self, level: Level, n: int, samples: int, dtype: type) -> None:
+    def __init__(self, level: Level, n: int, samples: int, dtype: Real) -> None:
         p, galerkin = level.problem, level.projection == "galerkin"
         self.tau, self.tamed = level.tau, level.tamed
         self.affine = p.affine if galerkin else None
@@ -61,7 +62,7 @@ class Drift:
 class Chain:
     """The state `y` of a level, holding its live modes, in float64 at either precision."""
 
-    def __init__(self, level: Level, fine: float, samples: int, dtype: type) -> None:
+    def __init__(self, level: Level, fine: float, samples: int, dtype: Real) -> None:
         p, scheme = level.problem, level.scheme
         self.level, self.dtype, self.stride = level, dtype, round(level.tau / fine)
         self.modes = basis.first(level.live, p.dim)

@@ -14,7 +14,7 @@ from . import __version__
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="spdelib",
-        description="Reproduce the experiments of Chen, Gan and Wang on invariant measures of SPDEs.",
+        description="Reproduce Chen, Gan and Wang's experiments on invariant measures of SPDEs.",
     )
     parser.add_argument("--version", action="version", version=f"spdelib {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -34,10 +34,27 @@ def _parser() -> argparse.ArgumentParser:
             help="a name with or without its number, a number, or a file (default: all)",
         )  # fmt: skip
     add = run.add_argument
-    add("--profile", default="quick", metavar="quick|paper", help="the defaults, or the printed parameters (hours)")
-    add("-p", "--parameter", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="set a parameter in each notebook that has it")
-    add("-f", "--file", type=Path, action="append", default=[], help="a YAML or JSON parameter file")
-    add("-o", "--output", type=Path, default=Path("results"), metavar="DIR", help="default: results")
+    add(
+        "--profile",
+        default="quick",
+        metavar="quick|paper",
+        help="the defaults, or the printed parameters (hours)",
+    )
+    add(
+        "-p",
+        "--parameter",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a parameter in each notebook that has it",
+    )
+    add(
+        "-f", "--file", type=Path, action="append", default=[], help="a YAML or JSON parameter file"
+    )
+    add(
+        "-o", "--output", type=Path, default=Path("results"), metavar="DIR", help="default: results"
+    )
     add("--workers", metavar="N", help="processes to use (default: every usable core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     add("--checkpoint", type=Path, metavar="DIR", help="keep checkpoints here, also when done")
@@ -56,7 +73,15 @@ def _run(arguments: argparse.Namespace) -> None:
         from .runner import reproduce
 
         profile, output = arguments.profile.strip().lower(), arguments.output.expanduser()
-        reproduce(plan, output, profile, arguments.checkpoint, arguments.fresh, workers, arguments.scheduler)
+        reproduce(
+            plan,
+            output,
+            profile,
+            arguments.checkpoint,
+            arguments.fresh,
+            workers,
+            arguments.scheduler,
+        )
         return
     sources = [catalogue.find(word) for word in arguments.notebooks or catalogue.shipped()]
     if arguments.command == "list":

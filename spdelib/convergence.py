@@ -148,7 +148,9 @@ def temporal_errors(
 def covariance(table: pd.DataFrame) -> np.ndarray:
     """The covariance of the rows: from their run if they still belong to one, else diagonal."""
     if "covariance" not in table.attrs:
-        return np.diag(table["stderr"].to_numpy() ** 2 if "stderr" in table else np.zeros(len(table)))
+        return np.diag(
+            table["stderr"].to_numpy() ** 2 if "stderr" in table else np.zeros(len(table))
+        )
     for errors, matrix in zip(table.attrs["errors"], table.attrs["covariance"], strict=True):
         sizes, wanted = [abs(error) for error in errors], table["error"].abs().tolist()
         if set(wanted) <= set(sizes):

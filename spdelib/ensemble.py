@@ -9,7 +9,6 @@ from __future__ import annotations
 import os
 import threading
 import time
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -30,7 +29,7 @@ CHECKPOINT = "SPDELIB_CHECKPOINT"  # names the folder for calls that do not give
 WORKERS = "SPDELIB_WORKERS"  # the number of workers for calls that do not give one
 
 #: Seconds of worker time behind the results so far: "total", and of those "resumed" from files.
-seconds: Counter[str] = Counter()
+seconds = {"total": 0.0, "resumed": 0.0}
 
 
 def _exit_with(parent: int) -> None:
@@ -83,7 +82,7 @@ def records(job: Job, workers: Any, options: Options) -> Iterator[np.ndarray]:
             for k, state in states.items():
                 if state is not None:
                     progress.update(job.block_size(k) * reached(state), resumed=True)
-                    seconds.update(resumed=float(state["seconds"]))
+                    seconds["resumed"] += float(state["seconds"])
             while pending := [k for k in wave if reached(states[k]) < job.steps]:
                 tasks = [joblib.delayed(advance)(job, k, states[k], SLICE) for k in pending]
                 for k, state in zip(pending, pool(tasks), strict=True):
@@ -92,7 +91,7 @@ def records(job: Job, workers: Any, options: Options) -> Iterator[np.ndarray]:
                     progress.update(job.block_size(k) * (reached(state) - reached(states[k])))
                     states[k] = state
             for k in wave:
-                seconds.update(total=float(states[k]["seconds"]))
+                seconds["total"] += float(states[k]["seconds"])
                 yield states.pop(k)["records"]
 
 
@@ -123,4 +122,6 @@ def moments(job: Job, workers: Any, options: Options) -> Moments:
             products += shift[..., :, None] * shift[..., None, :] * (count * size / (count + size))
         count += size
         mean += shift * (size / count)
-    return Moments(count, mean, products / (count * (count - 1)) if count > 1 else products + np.inf)
+    return Moments(
+        count, mean, products / (count * (count - 1)) if count > 1 else products + np.inf
+    )

@@ -57,7 +57,9 @@ class Estimate:
     def affine(self, factor: float = 1.0, shift: float = 0.0) -> Estimate:
         """The estimate of factor * (this quantity) + shift."""
         size = abs(factor)
-        return Estimate(factor * self.value + shift, size * self.stderr, self.samples, size * self.bias)
+        return Estimate(
+            factor * self.value + shift, size * self.stderr, self.samples, size * self.bias
+        )
 
     def __float__(self) -> float:
         return self.value

@@ -79,13 +79,32 @@ def execute(
     """The executed notebook. The kernel runs in `scratch`, with `settings` in its environment."""
     spec = scratch / "kernels" / KERNEL
     spec.mkdir(parents=True)
-    argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
-    (spec / "kernel.json").write_text(json.dumps({"argv": argv, "display_name": KERNEL, "language": "python"}))
-    notebook, result, status = tidy(catalogue.read(source)), scratch / "out.ipynb", scratch / "status"
+    argv = [
+        sys.executable,
+        "-m",
+        "ipykernel_launcher",
+        "-f",
+        "{connection_file}",
+        "--log-level=ERROR",
+    ]
+    (spec / "kernel.json").write_text(
+        json.dumps({"argv": argv, "display_name": KERNEL, "language": "python"})
+    )
+    notebook, result, status = (
+        tidy(catalogue.read(source)),
+        scratch / "out.ipynb",
+        scratch / "status",
+    )
     nbformat.write(notebook, scratch / "in.ipynb")
-    private = {"JUPYTER_PATH": str(scratch), "IPYTHONDIR": str(scratch / "ipython"), STATUS: str(status)}
+    private = {
+        "JUPYTER_PATH": str(scratch),
+        "IPYTHONDIR": str(scratch / "ipython"),
+        STATUS: str(status),
+    }
     if source.parent != catalogue.FOLDER:  # an edited copy may import its neighbours
-        private["PYTHONPATH"] = os.pathsep.join(filter(None, [str(source.parent), os.getenv("PYTHONPATH")]))
+        private["PYTHONPATH"] = os.pathsep.join(
+            filter(None, [str(source.parent), os.getenv("PYTHONPATH")])
+        )
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     try:
         with _environment({**private, **settings}), _reporting(label, status):
@@ -94,7 +113,9 @@ def execute(
                 progress_bar=False, request_save_on_cell_execute=False, autosave_cell_every=0,
             )  # fmt: skip
     except papermill.PapermillExecutionError as error:
-        cause = f"{source.stem} failed in cell [{error.exec_count}] with {error.ename}: {error.evalue}"
+        cause = (
+            f"{source.stem} failed in cell [{error.exec_count}] with {error.ename}: {error.evalue}"
+        )
         raise NotebookError(cause, tidy(nbformat.read(result, 4))) from None
     except RuntimeError as error:  # the kernel died, perhaps for lack of memory
         raise NotebookError(f"{source.stem} failed: {error}", None) from None

@@ -13,6 +13,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from . import kernels
+
 MAX_LENGTH = 5000
 MAX_DEPTH = 60
 
@@ -49,9 +51,7 @@ _SYMBOLS = str.maketrans(
         **{"π": " pi ", "λ": " lam ", "√": " sqrt "},
     }
 )
-_TOKEN = re.compile(
-    r"(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[+-]?\d*)?|[a-z_]\w*|[<>=!]=|\S", re.ASCII
-)
+_TOKEN = re.compile(r"(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[+-]?\d*)?|[a-z_]\w*|[<>=!]=|\S", re.ASCII)
 
 # A program is a formula in postfix order: numbers, variable names and operation names.
 Program = list[float | str]
@@ -254,7 +254,10 @@ class Formula:
         """Whether the formula is built as a + b * variable."""
         degrees: list[float] = []
         rules: dict[str, Callable[..., float]] = {
-            **{"+": max, "-": max, "neg": lambda a: a, "*": lambda a, b: a + b},
+            "+": max,
+            "-": max,
+            "neg": lambda a: a,
+            "*": lambda a, b: a + b,
             "/": lambda a, b: math.inf if b else a,
         }
         for item in self.program:
@@ -273,7 +276,7 @@ class Formula:
         It allocates nothing, leaves the arrays alone, and returns the same buffer every time.
         """
         like = arrays[0]
-        calls: list[Callable[[], Any]] = []
+        calls: kernels.Calls = []
         stack: list[tuple[np.ndarray, bool]] = []  # a value, and whether it is a spare buffer
         spare: list[np.ndarray] = []
         for item in self.program:
@@ -288,13 +291,12 @@ class Formula:
             values = [value for value, _ in taken]
             freed = [value for value, ours in taken if ours]
             if item == "power" and values[1].ndim == 0 and float(values[1]) in range(2, 9):
-                # Repeated products: np.power is tens of times slower on negative bases.
-                base, out = values[0], spare.pop() if spare else np.empty_like(like)
-                factors = [base] + [out] * (int(values[1]) - 2)
-                calls += [partial(np.multiply, factor, base, out) for factor in factors]
+                out = spare.pop() if spare else np.empty_like(like)
+                calls += kernels.power(values[0], int(values[1]), out)
             else:
                 out = freed.pop() if freed else spare.pop() if spare else np.empty_like(like)
-                calls.append(partial(operation, *values, out=out))
+                plain = [partial(operation, *values, out=out)]
+                calls += kernels.sine(values[0], out) if item == "sin" else plain
             spare += freed
             stack.append((out, True))
         result, ours = stack[0]

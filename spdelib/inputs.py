@@ -125,7 +125,7 @@ def several(name: str, value: Any, read: Callable[[str, Any], Item]) -> list[Ite
         items = split(value)
     elif isinstance(value, Mapping | bytes):
         raise TypeError(f"{name} = {shown(value)} must be a list such as [2, 4, 8]")
-    elif isinstance(value, Iterable) and getattr(value, "ndim", 1):
+    elif isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0:
         items = [item for _, item in zip(range(MAX_ITEMS + 1), value, strict=False)]
     else:
         items = [value]

@@ -86,7 +86,9 @@ class Level:
     @property
     def work(self) -> int:
         """Grid points in one step of one sample. An affine f needs no grid, only the modes."""
-        return int((self.live if self.problem.affine else self.points(self.live)) ** self.problem.dim)
+        return int(
+            (self.live if self.problem.affine else self.points(self.live)) ** self.problem.dim
+        )
 
     def points(self, n: int) -> int:
         """Quadrature points in each direction when n modes are in use."""
@@ -114,7 +116,9 @@ class Probe:
     stride: int = 1
 
     @classmethod
-    def read(cls, weights: dict[int, float], burn_in: Any, T: float, tau: float, fine: float) -> Probe:
+    def read(
+        cls, weights: dict[int, float], burn_in: Any, T: float, tau: float, fine: float
+    ) -> Probe:
         """A probe of a level with step tau. With `burn_in` None it does not average."""
         if burn_in is None:
             return cls(tuple(weights.items()))
@@ -201,4 +205,6 @@ class Job:
     @property
     def work(self) -> float:
         """Grid-point steps in the job, a measure of its cost that is the same on any machine."""
-        return self.samples * sum(level.work * self.steps / self.stride(level) for level in self.levels)
+        return self.samples * sum(
+            level.work * self.steps / self.stride(level) for level in self.levels
+        )

@@ -124,7 +124,9 @@ class _Sum:
         ]
         return ChainTerm(kind, self.task, plan, parts)
 
-    def add_chains(self, plan: Plan, base: ChainTerm, control: bool, fixed: float) -> dict[str, float]:
+    def add_chains(
+        self, plan: Plan, base: ChainTerm, control: bool, fixed: float
+    ) -> dict[str, float]:
         """Refine and sample until the interval is narrow enough. `fixed` is bias from elsewhere."""
         chains, tol = [base], self.task.tol
         others = self.stderr()
@@ -222,15 +224,20 @@ def ergodic_limit(
     workers = None if workers is None else inputs.count("workers", workers)
     floor = 1e-6 if precision == "mixed" else 1e-9
     if tol < floor:
-        raise LimitError(f"tol = {tol:g} is below {floor:g}, the floor of precision = {precision!r}")
-    if isinstance(checked(problem).q, np.ndarray):
+        raise LimitError(
+            f"tol = {tol:g} is below {floor:g}, the floor of precision = {precision!r}"
+        )
+    if isinstance(q := checked(problem).q, np.ndarray):
         raise ValueError(
-            f"q lists {problem.q.size} modes, but the limit of the equation involves all of them. "
+            f"q lists {q.size} modes, but the limit of the equation involves all of them. "
             "Give a formula, such as '(i <= 4)/i'"
         )
     problem.require_invariant_law()
     options: Options = {"progress": progress}
     if checkpoint is not None:
         options["checkpoint"] = checkpoint
-    tasks = [Task(problem, one, tol, max_work, seed, workers, precision, options) for one in observables(phi)]
+    tasks = [
+        Task(problem, one, tol, max_work, seed, workers, precision, options)
+        for one in observables(phi)
+    ]
     return like(phi, [_limit(task, control) for task in tasks])

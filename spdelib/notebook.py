@@ -67,7 +67,9 @@ class Run:
 
     def _save(self, name: str, content: str | bytes) -> None:
         if self.folder:
-            (self.folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+            (self.folder / name).write_bytes(
+                content.encode() if isinstance(content, str) else content
+            )
 
     def table(self, name: str, rows: Sequence[Row], caption: str) -> None:
         """Show a table, and save it as CSV and LaTeX."""
@@ -87,7 +89,7 @@ class Run:
     def claim(
         self, item: str, paper: str, here: str, verdict: str, figure: str = "", timing: bool = False
     ) -> None:
-        """Note a claim for the closing table. One that rests on a timing goes to the report only."""
+        """Note a claim for the closing table. One that rests on a timing is only reported."""
         row = {"claim": item, "paper": paper, "here": here, "verdict": verdict}
         self.claims[item] = {**row, "figure": figure, "timing": timing}
 

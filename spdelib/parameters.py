@@ -30,7 +30,9 @@ def _optional_count(name: str, value: Any) -> int | None:
 
 READERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(["n", "n_ref", "samples"], inputs.count),
-    **dict.fromkeys(["tau", "tau_ref", "T", "tol", "max_work", "diffusion", "length"], inputs.positive),
+    **dict.fromkeys(
+        ["tau", "tau_ref", "T", "tol", "max_work", "diffusion", "length"], inputs.positive
+    ),
     **dict.fromkeys(["taus", "times", "tols"], partial(inputs.several, read=inputs.positive)),
     "ns": partial(inputs.several, read=inputs.count),
     "powers": partial(inputs.several, read=inputs.nonnegative),

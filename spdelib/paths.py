@@ -74,7 +74,7 @@ def simulate(
     precision: str = "double",
     **options: Unpack[Options],
 ) -> Paths:
-    """Paths on [0, T]: the first and last state, and those at multiples of the time `save_every`."""
+    """Paths on [0, T]: the first and last state, and those at the multiples of `save_every`."""
     level, T = Level.read(problem, n, tau, scheme, options), inputs.positive("T", T)
     every = steps = inputs.steps("T", T, "tau", level.tau)
     if save_every is not None:

@@ -135,7 +135,10 @@ def survey(task: Task, leftover: float) -> tuple[int, Plan]:
     scale, stream, every = reach * math.sqrt(volume), task.stream(), 1
     while True:
         marks = range(0, 65 * every, every)
-        jobs = [Job([one], tau, marks, PAIRS, task.seed, task.precision, stream=stream) for one in levels]
+        jobs = [
+            Job([one], tau, marks, PAIRS, task.seed, task.precision, stream=stream)
+            for one in levels
+        ]
         task.spend(sum(job.work for job in jobs))
         paths = [states(job, task.workers, task.options) for job in jobs]
         gap = np.maximum(_norms(paths[1] - paths[2]) + _norms(paths[0] - paths[1]), 1e-30 * scale)

@@ -23,7 +23,9 @@ Panels = Mapping[str, Series]
 def _panels(titles: Sequence[str], height: float = 3.7) -> tuple[Figure, list[Axes]]:
     columns = min(2, len(titles))
     rows = math.ceil(len(titles) / columns)
-    figure = Figure(figsize=(4.7 * columns + 1.3 * (columns == 1), height * rows), layout="constrained")
+    figure = Figure(
+        figsize=(4.7 * columns + 1.3 * (columns == 1), height * rows), layout="constrained"
+    )
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(titles))]
     for ax, title in zip(axes, titles, strict=True):
         ax.set_title({"white": "white noise", "trace": "trace-class noise"}.get(title, title))
@@ -39,7 +41,9 @@ def _finish(figure: Figure, x: str, y: str) -> Figure:
         handles, labels = ax.get_legend_handles_labels()
         entries |= zip(labels, handles, strict=True)
     columns = 2 if len(figure.axes) == 1 or max(map(len, entries), default=0) > 36 else 3
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False)
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+    )
     figure.set_figheight(figure.get_figheight() + 0.22 * math.ceil(len(entries) / columns))
     return figure
 
@@ -85,7 +89,9 @@ def convergence(
                 ax.plot(*points, MARKERS[k], ms=9, mfc="none", **style)  # type: ignore[arg-type]
             else:
                 ax.plot(*points, ls=DASHES[k], lw=1.2, **style)  # type: ignore[arg-type]
-        for order, anchor, shift in zip(orders[title], (drawn[0], drawn[-1]), (1.7, 0.4), strict=False):
+        for order, anchor, shift in zip(
+            orders[title], (drawn[0], drawn[-1]), (1.7, 0.4), strict=False
+        ):
             _guide(ax, order, 1 if key == "tau" else -1, anchor, shift)
         ax.set_xscale("log", base=2)
         ax.set_yscale("log")
@@ -102,12 +108,16 @@ def curves(panels: Panels, x: str, y: str, log: str = "") -> Figure:
         for k, (label, table) in enumerate(series.items()):
             t, value = table.iloc[:, 0], table.iloc[:, 1]
             if "stderr" in table and len(table) < 12:
-                ax.errorbar(t, value, _bars(table), fmt=MARKERS[k], capsize=2, color=COLOURS[k], label=label)
+                ax.errorbar(
+                    t, value, _bars(table), fmt=MARKERS[k], capsize=2, color=COLOURS[k], label=label
+                )
                 continue
             marker = MARKERS[k] if 2 < len(table) < 12 else None
             ax.plot(t, value, ls=DASHES[k], marker=marker, ms=4, color=COLOURS[k], label=label)
             if "stderr" in table:
-                ax.fill_between(t, value - _bars(table), value + _bars(table), color=COLOURS[k], alpha=0.2, lw=0)
+                ax.fill_between(
+                    t, value - _bars(table), value + _bars(table), color=COLOURS[k], alpha=0.2, lw=0
+                )
         ax.set(**{f"{axis}scale": "log" for axis in log})
     return _finish(figure, x, y)
 

@@ -177,5 +177,7 @@ class Problem:
 def checked(problem: Any) -> Problem:
     """Refuse anything but a Problem."""
     if not isinstance(problem, Problem):
-        raise TypeError(f"problem = {shown(problem)} must be a Problem, such as Problem(f='sin(u)')")
+        raise TypeError(
+            f"problem = {shown(problem)} must be a Problem, such as Problem(f='sin(u)')"
+        )
     return problem

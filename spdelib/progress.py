@@ -42,7 +42,9 @@ class Progress:
         left = elapsed * (self.total - self.done) / (self.done - self.resumed)
         text = f"{tqdm.format_interval(left)} left"
         if self.status:
-            Path(self.status).write_text(f"{self.done / self.total:.0%} of this computation, {text}")
+            Path(self.status).write_text(
+                f"{self.done / self.total:.0%} of this computation, {text}"
+            )
         if self.wanted:
             if self.bar is None:
                 layout = "{percentage:3.0f}%|{bar}| {desc}"

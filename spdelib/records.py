@@ -22,7 +22,9 @@ def load(folder: Path) -> dict[str, Any]:
         if record["format"] != FORMAT:
             raise ValueError(f"it has format {record['format']}, and this spdelib reads {FORMAT}")
     except (ValueError, KeyError, TypeError) as error:
-        raise ValueError(f"cannot read {path} ({error}); move it or choose another --output") from None
+        raise ValueError(
+            f"cannot read {path} ({error}); move it or choose another --output"
+        ) from None
     return record
 
 

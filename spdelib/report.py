@@ -23,7 +23,12 @@ from . import verdicts
 from .tables import Table, text
 
 Record = Mapping[str, Any]
-_TONES = {verdicts.YES: "good", verdicts.CONFIRMED: "good", verdicts.NO: "bad", verdicts.REFUTED: "bad"}
+_TONES = {
+    verdicts.YES: "good",
+    verdicts.CONFIRMED: "good",
+    verdicts.NO: "bad",
+    verdicts.REFUTED: "bad",
+}
 
 
 def _formula(latex: str, options: dict[str, Any]) -> str:
@@ -118,7 +123,10 @@ def index(records: Mapping[str, Record]) -> str:
         parts.append("<th>claim<th>paper<th>here<th>verdict<th>figure</thead><tbody>")
         for claim in record["claims"]:
             words = "".join(f"<td>{escape(claim[k])}" for k in ("claim", "paper", "here"))
-            tone, image = _TONES.get(claim["verdict"], "plain"), f"{link}/{quote(claim['figure'])}.png"
+            tone, image = (
+                _TONES.get(claim["verdict"], "plain"),
+                f"{link}/{quote(claim['figure'])}.png",
+            )
             figure = f'<a href="{image}"><img src="{image}" alt="{escape(claim["claim"])}"></a>'
             parts.append(
                 f'<tr>{words}<td><span class="{tone}">{escape(claim["verdict"])}</span>'

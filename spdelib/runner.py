@@ -30,10 +30,17 @@ PACKAGES = ("numpy", "scipy", "pandas", "matplotlib", "joblib", "papermill")
 def _check_output(output: Path, names: list[str]) -> None:
     """Refuse to overwrite anything that an earlier run did not write."""
     ours = records.load_all(output) if output.is_dir() else {}
-    taken = [output / f"{name}{end}" for name in names if name not in ours for end in (".ipynb", ".html", "")]
+    taken = [
+        output / f"{name}{end}"
+        for name in names
+        if name not in ours
+        for end in (".ipynb", ".html", "")
+    ]
     for path in taken + ([] if ours else [output / "index.html"]):
         if path.exists():
-            raise ValueError(f"{path} exists and is not a result of spdelib; choose another --output")
+            raise ValueError(
+                f"{path} exists and is not a result of spdelib; choose another --output"
+            )
     output.mkdir(parents=True, exist_ok=True)
 
 
@@ -72,12 +79,21 @@ def _publish(output: Path, name: str, notebook: Any, made: Path, record: dict[st
     files.write(output / "index.html", report.index(records.load_all(output)))
 
 
-def _run(source: Path, given: dict[str, Any], output: Path, profile: str, settings: dict[str, str], label: str) -> dict[str, Any]:
+def _run(
+    source: Path,
+    given: dict[str, Any],
+    output: Path,
+    profile: str,
+    settings: dict[str, str],
+    label: str,
+) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         made, began = Path(scratch, "made"), time.monotonic()
         made.mkdir()
         try:
-            notebook = execution.execute(source, given, Path(scratch), {**settings, OUTPUT: str(made)}, label)
+            notebook = execution.execute(
+                source, given, Path(scratch), {**settings, OUTPUT: str(made)}, label
+            )
         except execution.NotebookError as error:
             if error.notebook:
                 files.write(output / f"{source.stem}.failed.ipynb", nbformat.writes(error.notebook))

@@ -34,7 +34,15 @@ def explore(problem: Problem, n: int, T: float, seed: int) -> None:
         note.value = f"q times {noise.value:g}, τ = 2^{step.value}, {scheme.value}"
         try:
             paths = simulate(
-                scaled, n, tau, steps * tau, 1, every * tau, scheme=scheme.value, seed=seed, tamed=True
+                scaled,
+                n,
+                tau,
+                steps * tau,
+                1,
+                every * tau,
+                scheme=scheme.value,
+                seed=seed,
+                tamed=True,
             )
             image.value = png(plots.fields({note.value: paths}))
         except (FloatingPointError, ValueError) as error:

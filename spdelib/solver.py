@@ -158,7 +158,9 @@ class Block:
                 if step % probe.stride == 0:
                     self.sums[k] += measure(probe)
                 if marked:
-                    self.records[mark, k] = self.sums[k] / ((step - probe.start) // probe.stride + 1)
+                    self.records[mark, k] = self.sums[k] / (
+                        (step - probe.start) // probe.stride + 1
+                    )
         if marked and not np.isfinite(self.records[mark]).all():
             raise self._blow_up(self.chains[0], step)
         return self._next_look(step)

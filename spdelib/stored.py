@@ -9,7 +9,7 @@ from typing import Any
 
 import nbformat
 
-from . import catalogue, execution, files
+from . import execution, files
 
 TIMING = "nbval-ignore-output"  # the tag of a cell whose output depends on the clock
 
@@ -45,8 +45,14 @@ def refresh(source: Path, timings: bool = False) -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         notebook = execution.execute(source, {}, Path(scratch), {}, source.stem)
     notebook.metadata["jupytext"] = {"formats": "ipynb,py:percent"}
-    if target.exists() and not timings and _results(old := nbformat.read(target, 4)) == _results(notebook):
-        code = ([cell for cell in book.cells if cell.cell_type == "code"] for book in (notebook, old))
+    if (
+        target.exists()
+        and not timings
+        and _results(old := nbformat.read(target, 4)) == _results(notebook)
+    ):
+        code = (
+            [cell for cell in book.cells if cell.cell_type == "code"] for book in (notebook, old)
+        )
         for cell, before in zip(*code, strict=True):
             cell.outputs = before.outputs or cell.outputs
     files.write(target, nbformat.writes(notebook) + "\n")

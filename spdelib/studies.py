@@ -47,12 +47,18 @@ def gathered(taus: Sequence[float], results: Sequence[Estimate], shared: float =
     matrix = np.diag([result.stderr**2 for result in results]) + shared**2
     errors = [result.value for result in results]
     table = pd.DataFrame({"tau": taus, "error": errors, "stderr": np.sqrt(np.diag(matrix))})
-    table.attrs = {"samples": results[0].samples, "errors": [errors], "covariance": [matrix.tolist()]}
+    table.attrs = {
+        "samples": results[0].samples,
+        "errors": [errors],
+        "covariance": [matrix.tolist()],
+    }
     return table
 
 
-def h1_moments(problem: Problem, n: int, taus: Sequence[float], seed: int, **run: Any) -> pd.DataFrame:
-    """The stationary mean of sum(lam y^2) under `ee`, in the column `error` so that it can be fitted."""
+def h1_moments(
+    problem: Problem, n: int, taus: Sequence[float], seed: int, **run: Any
+) -> pd.DataFrame:
+    """The stationary mean of sum(lam y^2) under `ee`, in the column `error` for fitting."""
     lam, results = problem.eigenvalues(n), []
     for k, tau in enumerate(taus):
         T = math.ceil(2 / tau) * tau
@@ -88,7 +94,13 @@ def plot_times(tau: float, T: float, count: int = 60) -> list[float]:
 
 
 def errors_against(
-    limit: Estimate, problem: Problem, control: str, scheme: str, taus: Sequence[float], seed: int, **run: Any
+    limit: Estimate,
+    problem: Problem,
+    control: str,
+    scheme: str,
+    taus: Sequence[float],
+    seed: int,
+    **run: Any,
 ) -> pd.DataFrame:
     """The error of a scheme's invariant law in E exp(-r^2), at each step.
 
@@ -98,7 +110,9 @@ def errors_against(
     linear, results = problem.replace(f=control), []
     for k, tau in enumerate(taus):
         known = exact.law(linear, tau=tau, scheme=scheme).expectation(paper.PHI)
-        rest = time_average(problem, paper.PHI, tau=tau, minus=linear, scheme=scheme, seed=seed + k, **run)
+        rest = time_average(
+            problem, paper.PHI, tau=tau, minus=linear, scheme=scheme, seed=seed + k, **run
+        )
         results.append(rest.affine(shift=known - limit.value))
     return gathered(taus, results, limit.margin() / 2)
 
@@ -118,7 +132,10 @@ def step_costs(problem: Problem, schemes: Sequence[str], n: int) -> dict[str, Es
     """Nanoseconds for one mode, step and sample, from five timings, with every mode live."""
     tau, steps = 1 / problem.eigenvalues(n).max(), max(10, 20_000 // n)
     seconds = [
-        [timed(expectation, problem, paper.PHI, n, tau, steps * tau, 100, scheme=s)[1] for s in schemes]
+        [
+            timed(expectation, problem, paper.PHI, n, tau, steps * tau, 100, scheme=s)[1]
+            for s in schemes
+        ]
         for _ in range(6)
     ]
     costs = np.array(seconds[1:]).T * 1e9 / (100 * steps * n)
@@ -133,11 +150,17 @@ def plain_costs(problem: Problem, limit: float, seed: int, most: float = 1e8) ->
     """
     rows, samples, burn_in = [], 32, 1
     for tau in 2.0 ** -np.arange(5, 30):
-        n = math.ceil(math.sqrt(5 / tau) / math.pi)  # later modes lose all but exp(-10) of their variance
+        n = math.ceil(
+            math.sqrt(5 / tau) / math.pi
+        )  # later modes lose all but exp(-10) of their variance
         bias = linear_errors(problem, "tau", [tau], {})["error"][0]
         T = burn_in + math.ceil((0.12 / bias) ** 2 / samples)  # a unit of time has deviation 0.03
         if samples * T / tau * n > most:
             break
-        result, seconds = timed(time_average, problem, paper.PHI, n, tau, T, samples, burn_in, seed=seed)
-        rows.append({"tau": tau, "seconds": seconds, "error": abs(result.value - limit) + result.margin()})
+        result, seconds = timed(
+            time_average, problem, paper.PHI, n, tau, T, samples, burn_in, seed=seed
+        )
+        rows.append(
+            {"tau": tau, "seconds": seconds, "error": abs(result.value - limit) + result.margin()}
+        )
     return pd.DataFrame(rows)

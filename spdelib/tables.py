@@ -90,7 +90,8 @@ class Table:
             [
                 '<div class="tex2jax_ignore mathjax_ignore">',
                 f"<p><em>{html.escape(self.caption)}</em></p>",
-                f'<table style="table-layout:auto"><thead>{line("th", self.columns)}</thead><tbody>',
+                '<table style="table-layout:auto">',
+                f"<thead>{line('th', self.columns)}</thead><tbody>",
                 *(line("td", cells) for cells in self.cells),
                 "</tbody></table></div>",
             ]
@@ -119,7 +120,9 @@ class Table:
         """A table float that needs the booktabs package."""
         widths = [max(map(len, cells)) for cells in zip(self.columns, *self.cells, strict=True)]
         layout = "".join("l" if width < 28 else r"p{0.25\linewidth}" for width in widths)
-        head, *body = (" & ".join(map(_latex, line)) + r" \\" for line in [self.columns, *self.cells])
+        head, *body = (
+            " & ".join(map(_latex, line)) + r" \\" for line in [self.columns, *self.cells]
+        )
         return "\n".join(
             [
                 r"\begin{table}\centering\footnotesize\setlength{\tabcolsep}{3pt}",

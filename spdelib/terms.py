@@ -58,7 +58,15 @@ class ChainTerm(Term):
         work = samples * marks[0] * sum(level.work * self.tau / level.tau for level in levels)
         task.spend(work)
         job = Job(
-            levels, self.tau, marks, samples, task.seed, task.precision, [task.phi], [probe], task.stream()
+            levels,
+            self.tau,
+            marks,
+            samples,
+            task.seed,
+            task.precision,
+            [task.phi],
+            [probe],
+            task.stream(),
         )
         batch = ensemble.moments(job, task.workers, task.options)
         self.time += samples * window
@@ -75,7 +83,9 @@ class GaussianTerm(Term):
     random digital shifts, and any others are pseudo-random.
     """
 
-    def __init__(self, kind: str, task: Task, linear: Problem, n: int, tails: dict[int, float]) -> None:
+    def __init__(
+        self, kind: str, task: Task, linear: Problem, n: int, tails: dict[int, float]
+    ) -> None:
         from scipy.stats import qmc  # slow to import
 
         super().__init__(kind, n, 0.0)

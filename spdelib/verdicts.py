@@ -54,7 +54,10 @@ def beside(
 
 
 def agreement(
-    ours: Mapping[Cell, Estimate], printed: Mapping[Cell, float], comparable: bool, rounding: float = 0
+    ours: Mapping[Cell, Estimate],
+    printed: Mapping[Cell, float],
+    comparable: bool,
+    rounding: float = 0,
 ) -> tuple[str, str]:
     """The evidence and the verdict on printed cells, allowing for the paper's own sampling error.
 
@@ -67,7 +70,9 @@ def agreement(
     if samples < FEWEST:
         return f"fewer than {FEWEST} samples", OPEN
     gaps = np.array([abs(ours[cell].value - printed[cell]) - rounding for cell in shared])
-    sizes = np.array([ours[cell].stderr for cell in shared]) * math.sqrt(1 + samples / paper.SAMPLES)
+    sizes = np.array([ours[cell].stderr for cell in shared]) * math.sqrt(
+        1 + samples / paper.SAMPLES
+    )
     worst = max(0.0, float((gaps / sizes).max()))
     allowed = Estimate(0, 1, samples).margin(1 - (1 - CONFIDENCE) / len(shared))
     evidence = f"largest gap over {len(shared)} cells: {worst:.1f} standard errors"

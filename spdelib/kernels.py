@@ -1,0 +1,36 @@
+"""Faster routes to two operations that are common in a reaction term and slow in NumPy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.lib.introspect import opt_func_info
+
+Calls = list[Callable[[], Any]]
+_TANGENT = opt_func_info("^tan$", "float64").get("tan", {}).get("dd", {}).get("current", "baseline")
+
+
+def power(base: np.ndarray, exponent: int, out: np.ndarray) -> Calls:
+    """Repeated products, as np.power is tens of times slower on negative bases."""
+    return [partial(np.multiply, factor, base, out) for factor in [base] + [out] * (exponent - 2)]
+
+
+def sine(u: np.ndarray, out: np.ndarray) -> Calls:
+    """sin u, as 2t/(1 + t^2) with t = tan(u/2) where that is faster; good to a few last places.
+
+    With AVX-512, NumPy vectorises its float64 tangent but not its sine, which takes 7 times longer.
+    """
+    if u.dtype != np.float64 or u.size < 512 or _TANGENT.startswith("baseline"):
+        return [partial(np.sin, u, out)]
+    below, half, one = np.empty_like(u), np.array(0.5), np.array(1.0)
+    return [
+        partial(np.multiply, u, half, out),
+        partial(np.tan, out, out),
+        partial(np.square, out, below),
+        partial(np.add, below, one, below),
+        partial(np.add, out, out, out),
+        partial(np.divide, out, below, out),
+    ]
