@@ -73,9 +73,11 @@ class Chain:
             variance = np.expm1(-2 * lam * level.tau) / np.expm1(-2 * lam * fine)
         c["spread"] = c["spread"] * root_q / np.sqrt(variance)
         self.blur = c.pop("blur")[..., None] * root_q[..., None] if "blur" in c else None
-        self.c = {k: _across(v, samples, float if k == "decay" else dtype) for k, v in c.items()}
+        self.c = {
+            k: _across(v, samples, np.float64 if k == "decay" else dtype) for k, v in c.items()
+        }
         self.F = Drift(level, level.live, samples, dtype)
-        self.y = _across(level.start[self.modes], samples, float)
+        self.y = _across(level.start[self.modes], samples, np.float64)
         self.w = np.empty(self.y.shape, dtype)
         self.lowest = self.y.reshape(-1, samples)[0]
 
@@ -99,7 +101,7 @@ class Increments:
     def __init__(self, level: Level, source_tau: float, n: int, samples: int) -> None:
         self.modes = basis.first(n, level.problem.dim)
         fade = np.exp(-level.problem.eigenvalues(n) * source_tau)
-        self.fade = _across(fade, samples, float) if level.scheme.convolved else None
+        self.fade = _across(fade, samples, np.float64) if level.scheme.convolved else None
         self.sum = np.zeros((*fade.shape, samples))
 
     def add(self, z: np.ndarray, restart: bool) -> None:

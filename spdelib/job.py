@@ -17,7 +17,7 @@ from .functions import Observable
 from .problem import Problem, checked
 from .schemes import SCHEMES, Scheme
 
-PRECISIONS = {"double": np.float64, "mixed": np.float32}
+PRECISIONS: dict[str, basis.Real] = {"double": np.float64, "mixed": np.float32}
 PROJECTIONS = ("galerkin", "collocation")
 BLOCK = 2**16  # most coefficients in a block; smaller ones lose time to NumPy's call overhead
 

@@ -9,6 +9,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Sequence
 
+import pandas as pd
+
 from .problem import Problem
 
 Cell = tuple[str, float, str]
@@ -23,6 +25,8 @@ PHI = "exp(-r^2)"
 PHIS = {"exp(-r²)": PHI, "sin r": "sin(r)", "cos r": "cos(r)"}
 SAMPLES = 100
 TIMES = (10, 20, 50, 100, 200, 500)
+NS = [2**i for i in range(1, 8)]  # of Figure 1a
+TAUS = [2.0**-j for j in range(12, 4, -1)]  # of Figure 1b
 #: From here on the law is that of T = 20: the start acts through exp(-7.87 T) = 1.5e-7 at most.
 SETTLED = 2
 
@@ -30,6 +34,13 @@ SETTLED = 2
 def examples(f: str = F, u0: str = STARTS["u0²"]) -> dict[str, Problem]:
     """The paper's equation with each of its two noises."""
     return {noise: Problem(f, q, u0) for noise, q in NOISES.items()}
+
+
+def example_in(dim: int, noise: str) -> Problem:
+    """The same f on the unit square or cube, with "rough" (beta = 1/2) or "trace" noise."""
+    decay = dim / 2 + {"rough": -0.5, "trace": 0.05}[noise]
+    u0 = "*".join(f"sqrt(2)*sin(pi*{axis})" for axis in "xyz"[:dim])
+    return Problem(F, f"(lam/({dim}*pi^2))^-{decay:g}", u0, dim)
 
 
 def _table(
@@ -63,9 +74,9 @@ TABLE2 = _table(
     0.93516  0.22176  0.96521  0.93859  0.21043  0.96723
     """,
 )
-TABLE3 = _table(
+TABLE3 = _table(  # its spatial column is filed under the rule that reproduces it
     TIMES,
-    [(noise, column) for column in ("spatial", "temporal") for noise in NOISES],
+    [(noise, column) for column in ("n-point", "temporal") for noise in NOISES],
     """
     0.0000043250  0.0000043352  0.0323918796  0.0236526091
     0.0000032528  0.0000032601  0.0325885619  0.0249577624
@@ -87,3 +98,21 @@ TABLE4 = _table(
     0.0069976095  0.0180278780  0.0016330434  0.0088346321
     """,
 )
+#: T times the gap between the first column of Table 1 and another, in its first row.
+STARTUP = {
+    (noise, T, start): round(T * (TABLE1[noise, T, "u0¹"] - value), 4)
+    for (noise, T, start), value in TABLE1.items()
+    if TIMES[0] == T and start != "u0¹"
+}
+
+
+def table4(noise: str, scheme: str) -> pd.DataFrame:
+    """A column of Table 4 as an error table."""
+    rows = [(tau, error) for (k, tau, s), error in TABLE4.items() if (k, s) == (noise, scheme)]
+    return pd.DataFrame(rows, columns=["tau", "error"])
+
+
+def misprints() -> dict[float, float]:
+    """The cells of Table 2 that should repeat a cell of Table 1 and do not, each with that cell."""
+    pairs = ((TABLE2[k, T, "exp(-r²)"], TABLE1[k, T, "u0²"]) for k in NOISES for T in TIMES)
+    return {second: first for second, first in pairs if second != first}

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .estimate import Estimate
 from .paths import Paths
 
 COLOURS = ("#00407a", "#d55e00", "#009e73", "#9a4a8c", "#b8960c", "#555555")
@@ -67,7 +68,10 @@ def _guide(ax: Axes, order: float, sign: int, anchor: pd.DataFrame, shift: float
 
 
 def convergence(
-    panels: Panels, orders: Mapping[str, Sequence[float]], y: str = r"error in $E\,\Phi$"
+    panels: Panels,
+    orders: Mapping[str, Sequence[float]],
+    y: str = r"error in $E\,\Phi$",
+    floor: float | None = None,
 ) -> Figure:
     """Sizes of errors against n or tau on logarithmic axes, with up to two reference slopes.
 
@@ -90,11 +94,13 @@ def convergence(
             else:
                 ax.plot(*points, ls=DASHES[k], lw=1.2, **style)  # type: ignore[arg-type]
         for order, anchor, shift in zip(
-            orders[title], (drawn[0], drawn[-1]), (1.7, 0.4), strict=False
+            orders.get(title, ()), (drawn[0], drawn[-1]), (1.7, 0.4), strict=False
         ):
             _guide(ax, order, 1 if key == "tau" else -1, anchor, shift)
         ax.set_xscale("log", base=2)
         ax.set_yscale("log")
+        if floor:
+            ax.set_ylim(floor, 2 * max(table["error"].max() for table in drawn))
     return _finish(figure, r"step $\tau$" if key == "tau" else "modes $n$", y)
 
 
@@ -125,6 +131,12 @@ def curves(panels: Panels, x: str, y: str, log: str = "") -> Figure:
 def line(x: Any, y: Any) -> pd.DataFrame:
     """A series for `curves`."""
     return pd.DataFrame({"x": x, "y": y})
+
+
+def points(estimates: Mapping[float, Estimate | None]) -> pd.DataFrame:
+    """A series with error bars for `curves`, from the estimates that exist."""
+    rows = [(x, e.value, e.stderr) for x, e in estimates.items() if e]
+    return pd.DataFrame(rows, columns=["x", "y", "stderr"], dtype=float)
 
 
 def fields(panels: Mapping[str, Paths]) -> Figure:

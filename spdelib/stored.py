@@ -16,7 +16,7 @@ TIMING = "nbval-ignore-output"  # the tag of a cell whose output depends on the 
 
 def copy(sources: Sequence[Path], folder: Path) -> None:
     """Copy both files of each pair into a folder, overwriting nothing."""
-    originals = [source.with_suffix(end) for source in sources for end in (".py", ".ipynb")]
+    originals = [source.with_suffix(end) for source in sources for end in (".ipynb", ".py")]
     contents = {folder / original.name: original.read_bytes() for original in originals}
     for path, content in contents.items():
         if path.exists() and path.read_bytes() != content:
@@ -56,3 +56,4 @@ def refresh(source: Path, timings: bool = False) -> None:
         for cell, before in zip(*code, strict=True):
             cell.outputs = before.outputs or cell.outputs
     files.write(target, nbformat.writes(notebook) + "\n")
+    source.touch()  # JupyterLab takes an .ipynb that is newer than its twin for a conflict

@@ -1,20 +1,19 @@
-"""Calculations that the notebooks share: closed-form error tables, moments and timings."""
+"""Calculations that the notebooks share: closed-form error tables and moments."""
 
 from __future__ import annotations
 
 import math
-import os
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from . import ensemble, exact, paper
-from .averages import expectation, time_average
+from . import exact, paper
+from .averages import time_average
 from .convergence import fit_order
 from .estimate import Estimate
+from .multilevel import Limit
 from .paths import Paths
 from .problem import Problem
 
@@ -61,7 +60,7 @@ def h1_moments(
     """The stationary mean of sum(lam y^2) under `ee`, in the column `error` for fitting."""
     lam, results = problem.eigenvalues(n), []
     for k, tau in enumerate(taus):
-        T = math.ceil(2 / tau) * tau
+        T = whole(2, tau)
         results.append(
             time_average(problem, lambda y: y**2 @ lam, n, tau, T, burn_in=1, seed=seed + k, **run)
         )
@@ -117,50 +116,59 @@ def errors_against(
     return gathered(taus, results, limit.margin() / 2)
 
 
-def timed(function: Callable[..., Any], *args: Any, **keywords: Any) -> tuple[Any, float]:
-    """The result of a call on one worker, and its CPU seconds. No checkpoint is consulted."""
-    folder = os.environ.pop(ensemble.CHECKPOINT, None)
-    try:
-        began = time.process_time()
-        return function(*args, workers=1, **keywords), time.process_time() - began
-    finally:
-        if folder is not None:
-            os.environ[ensemble.CHECKPOINT] = folder
+def power_moment(paths: Paths, power: float) -> pd.DataFrame:
+    """E r^power at each saved time."""
+    return means(paths.times, paths.norms() ** power)
 
 
-def step_costs(problem: Problem, schemes: Sequence[str], n: int) -> dict[str, Estimate]:
-    """Nanoseconds for one mode, step and sample, from five timings, with every mode live."""
-    tau, steps = 1 / problem.eigenvalues(n).max(), max(10, 20_000 // n)
-    seconds = [
-        [
-            timed(expectation, problem, paper.PHI, n, tau, steps * tau, 100, scheme=s)[1]
-            for s in schemes
-        ]
-        for _ in range(6)
+def trend(paths: Paths, power: float) -> Estimate | None:
+    """E r^power in the later half of the settled times less the earlier; None if too short."""
+    settled = paths.norms()[paths.times >= paper.SETTLED] ** power
+    if len(settled) < 2:
+        return None
+    early, late = np.array_split(settled, 2)
+    return Estimate.of(late.mean(0) - early.mean(0))
+
+
+def whole(span: float, tau: float) -> float:
+    """The least multiple of tau that is at least `span`."""
+    return math.ceil(span / tau) * tau
+
+
+def sizes(table: pd.DataFrame, times: Sequence[float]) -> pd.DataFrame:
+    """The errors of one level at these times, without their signs, as the paper prints them."""
+    return table.assign(T=sorted(times), error=table["error"].abs())
+
+
+def of(table: pd.DataFrame, scheme: str) -> pd.DataFrame:
+    """The rows of one scheme."""
+    return table[table["scheme"] == scheme]
+
+
+def closing_rate(a: Paths, b: Paths) -> float:
+    """The slowest exponential rate at which any pair of matching paths has closed in."""
+    gap = distances(a, b)
+    return float(np.log(gap[0] / np.maximum(gap[-1], 1e-300)).min() / a.times[-1])
+
+
+def level_rows(limit: Limit) -> list[dict[str, Any]]:
+    """The terms of an ergodic limit, as rows for a table."""
+    return [
+        {
+            "term": term.kind,
+            "n": term.n,
+            "τ": term.tau or None,
+            "samples": term.samples,
+            "value": Estimate(term.value, term.stderr, term.samples),
+            "work": f"{term.work:.0e}",
+        }
+        for term in limit.levels.itertuples()
     ]
-    costs = np.array(seconds[1:]).T * 1e9 / (100 * steps * n)
-    return {scheme: Estimate.of(row) for scheme, row in zip(schemes, costs, strict=True)}
 
 
-def plain_costs(problem: Problem, limit: float, seed: int, most: float = 1e8) -> pd.DataFrame:
-    """CPU seconds and error of `ee` time averages, at steps that halve until the work is `most`.
-
-    Each run keeps the modes that its step leaves alive, and is as long as makes its 95% margin
-    about half its bias. The error is the distance from `limit` plus that margin.
-    """
-    rows, samples, burn_in = [], 32, 1
-    for tau in 2.0 ** -np.arange(5, 30):
-        n = math.ceil(
-            math.sqrt(5 / tau) / math.pi
-        )  # later modes lose all but exp(-10) of their variance
-        bias = linear_errors(problem, "tau", [tau], {})["error"][0]
-        T = burn_in + math.ceil((0.12 / bias) ** 2 / samples)  # a unit of time has deviation 0.03
-        if samples * T / tau * n > most:
-            break
-        result, seconds = timed(
-            time_average, problem, paper.PHI, n, tau, T, samples, burn_in, seed=seed
-        )
-        rows.append(
-            {"tau": tau, "seconds": seconds, "error": abs(result.value - limit) + result.margin()}
-        )
-    return pd.DataFrame(rows)
+def exact_limit(problem: Problem, phi: str) -> float | None:
+    """The exact mean of phi under the invariant law, if there is a formula for it."""
+    try:
+        return exact.law(problem).expectation(phi) if problem.affine else exact.gibbs(problem, phi)
+    except ValueError:
+        return None

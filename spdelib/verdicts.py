@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from . import paper
 from .convergence import covariance, fit_order
 from .estimate import Estimate
 from .paper import Cell
+from .tables import digits, power
 
 CONFIDENCE = 0.999  # of a whole claim, shared out over its cells
 FEWEST = 10  # samples, below which a standard error is too rough to judge by
@@ -31,13 +32,42 @@ def estimates(table: pd.DataFrame, key: str) -> dict[Any, Estimate]:
     return {k: Estimate(value, stderr, table.attrs["samples"]) for k, value, stderr in rows}
 
 
-def cells(tables: Mapping[tuple[str, str], pd.DataFrame], key: str) -> dict[Cell, Estimate]:
+def cells(
+    tables: Mapping[tuple[str, str], pd.DataFrame], key: str, only: Collection[float] | None = None
+) -> dict[Cell, Estimate]:
     """Result tables, each under its (noise, column), as the cells of one table."""
     return {
         (noise, row, column): estimate
         for (noise, column), table in tables.items()
         for row, estimate in estimates(table, key).items()
+        if only is None or row in only
     }
+
+
+def against(
+    measured: Mapping[str, pd.DataFrame], linear: Mapping[str, pd.DataFrame], key: str
+) -> list[dict[str, Any]]:
+    """Rows for a table of errors beside their closed form."""
+    return [
+        {"noise": noise, key.replace("tau", "τ"): row, "error": error, "f = 1 + 2u": digits(known)}
+        for noise, table in measured.items()
+        for (row, error), known in zip(
+            estimates(table, key).items(), linear[noise]["error"], strict=True
+        )
+    ]
+
+
+def last(
+    printed: Mapping[Cell, float], ours: Mapping[Cell, Estimate], column: str, name: str = "T"
+) -> tuple[str, str]:
+    """The paper's entries and ours, in the last row of a column that each of us has."""
+
+    def entries(table: Mapping[Cell, Any]) -> str:
+        row = [cell[1] for cell in table if cell[2] == column][-1]
+        values = {k: table[k, row, column] for k in paper.NOISES}
+        return f"{column} at {name} = {power(row)}: {listing(values, 5)}"
+
+    return entries(printed), entries(ours)
 
 
 def beside(
@@ -127,6 +157,15 @@ def exceeds(table: pd.DataFrame, first: str, second: str) -> str:
     return CONFIRMED if (gaps > margins).all() else REFUTED if (gaps < -margins).any() else OPEN
 
 
+def ratio(table: pd.DataFrame, first: str, second: str) -> Estimate:
+    """The error of scheme `first` over that of `second`, in a table with one row for each."""
+    pair = pd.concat([table[table["scheme"] == name] for name in (first, second)])
+    (a, b), matrix = pair["error"].to_numpy(), covariance(pair)
+    gradient = np.array([1 / b, -a / b**2])
+    variance = gradient @ matrix @ gradient if np.isfinite(matrix).all() else math.inf
+    return Estimate(abs(a / b), math.sqrt(max(variance, 0)), table.attrs["samples"])
+
+
 def near(estimate: Estimate, value: float) -> str:
     """Whether an estimate agrees with a known value."""
     if estimate.samples < FEWEST:
@@ -143,9 +182,9 @@ def weakest(verdicts: Any) -> str:
     return max(verdicts, key=[YES, CONFIRMED, OPEN, OTHER, REFUTED, NO].index)
 
 
-def listing(values: Mapping[Any, Any]) -> str:
+def listing(values: Mapping[Any, Any], places: int = 3) -> str:
     """Values with their labels, for the text of a claim."""
     return ", ".join(
-        f"{'no fit' if v is None else f'{v:.3g}' if isinstance(v, float) else v} ({label})"
+        f"{'no fit' if v is None else f'{v:.{places}g}' if isinstance(v, float) else v} ({label})"
         for label, v in values.items()
     )
