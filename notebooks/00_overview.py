@@ -44,13 +44,13 @@
 
 # %%
 import spdelib as sp
-from spdelib import paper, plots, verdicts
+from spdelib import paper, plots, studies, verdicts
 from spdelib.notebook import Run
 
 # %% tags=["parameters"]
 n = 100  # modes
 tau = 2**-10  # step
-T = 2  # final time
+T = 20  # final time of the time averages
 burn_in = 1  # time averages start here
 tol = 1e-4  # half-width of the 95% interval for the limit
 samples = 100  # paths in a time average
@@ -69,8 +69,9 @@ problems = paper.examples()
 # Both paths start from $\sqrt{2} \sin(\pi x)$ and use the same normal numbers.
 
 # %%
-single = run.sampling | {"samples": 1, "save_every": run.tau * max(1, run.T / run.tau // 512)}
-paths = {k: sp.simulate(p, run.n, run.tau, run.T, **single) for k, p in problems.items()}
+span = {"T": studies.whole(2, run.tau), "save_every": studies.whole(2**-8, run.tau)}
+single = run.sampling | {"samples": 1}
+paths = {k: sp.simulate(p, run.n, run.tau, **span, **single) for k, p in problems.items()}
 run.figure("paths", plots.fields(paths), "One path for each noise, over time and space")
 
 # %% [markdown]
@@ -110,7 +111,7 @@ run.table("limit", rows, "The mean of exp(-r²) under the invariant law.")
 
 # %% [markdown]
 # The scheme damps the high modes too strongly, so it has too little energy and its mean of
-# $\exp(-r^2)$ lies too high, by about $0.008$ for white noise at $\tau = 2^{-10}$. Here and in
+# $\exp(-r^2)$ lies too high: by nearly $0.01$ for white noise at $\tau = 2^{-10}$. Here and in
 # every notebook, a number after ± is one standard error unless it is marked 95%, and bars and bands
 # in figures span two standard errors each way.
 #

@@ -215,13 +215,14 @@ run.figure("h1_moment", figure, "The H1 moment grows as the step falls")
 # the rows with $T \ge 100$, where the start-up no longer matters.
 
 # %%
-for number, ours, printed in ((1, table1, paper.TABLE1), (2, table2, paper.TABLE2)):
+both = {1: (table1, paper.TABLE1, "u0²"), 2: (table2, paper.TABLE2, "sin r")}
+for number, (ours, printed, column) in both.items():
     late = {cell: value for cell, value in ours.items() if cell[1] >= 100}
     evidence, verdict = verdicts.agreement(late, printed, as_printed, rounding=5e-6)
-    theirs, here = verdicts.last(printed, ours, "u0²" if number == 1 else "sin r")
+    theirs, here = verdicts.last(printed, ours, column, f"{column} at T")
     run.claim(f"Table {number}: limits", theirs, f"{here}; {evidence}", verdict, "running_averages")
 evidence, verdict = verdicts.agreement(startup, paper.STARTUP, as_printed, rounding=1e-4)
-theirs, here = verdicts.last(paper.STARTUP, startup, "u0²")
+theirs, here = verdicts.last(paper.STARTUP, startup, "u0²", "c for u0² at T")
 run.claim(
     "Table 1: start-up", theirs, here, "differs a little" if verdict == verdicts.NO else verdict
 )
@@ -236,13 +237,13 @@ run.claim(
 # %%
 as_printed = (n_ref, step, run.table3_tau_ref) == (100, 2**-5, 2**-8)
 evidence, verdict = verdicts.agreement(temporal, paper.TABLE3, as_printed)
-theirs, here = verdicts.last(paper.TABLE3, temporal, "temporal")
+theirs, here = verdicts.last(paper.TABLE3, temporal, "temporal", "at T")
 run.claim("Table 3: temporal", theirs, f"{here}; {evidence}", verdict)
 evidence, verdict = verdicts.agreement(
     spatial, paper.TABLE3, (run.table3_n, n_ref, step) == (50, 100, 2**-5)
 )
 galerkin = max(estimate.value for cell, estimate in spatial.items() if cell[2] == "Galerkin")
-theirs, here = verdicts.last(paper.TABLE3, spatial, "n-point")
+theirs, here = verdicts.last(paper.TABLE3, spatial, "n-point", "at T")
 verdict = "quadrature error" if verdict == verdicts.YES and galerkin < 1e-9 else verdict
 run.claim(
     "Table 3: spatial", theirs, f"Galerkin {galerkin:.1g}; n-point rule {here}; {evidence}", verdict

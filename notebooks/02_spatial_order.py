@@ -57,7 +57,8 @@ slopes = {k: [order] for k, order in stated.items()}
 # ## Figure 1a
 #
 # All levels run on the same noise. Beside them is the closed form for the tangent $f = 1 + 2u$,
-# which should be close, since $u$ stays small.
+# which should be close, since $u$ stays small. Under the `paper` profile the smallest error comes
+# within ten times the floor of mixed precision, and a warning says so.
 
 # %%
 errors, linear = {}, {}
@@ -101,7 +102,7 @@ run.figure(
 # %%
 rows = [
     {"step": label, **{k: studies.slope(panels[k][label]) for k in panels}}
-    for label in list(steps)[1:]
+    for label in list(steps)[2:]
 ]
 run.table("damping", rows, "Closed-form orders for n = 2, ..., 128 against 1024.")
 

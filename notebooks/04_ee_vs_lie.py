@@ -182,7 +182,7 @@ as_printed = (run.n, run.tau_ref) == (100, 2**-15) and run.T >= paper.SETTLED
 for s in pair:
     ours = {cell: value for cell, value in table4.items() if cell[2] == s}
     evidence, verdict = verdicts.agreement(ours, paper.TABLE4, as_printed)
-    theirs, here = verdicts.last(paper.TABLE4, ours, s, "τ")
+    theirs, here = verdicts.last(paper.TABLE4, ours, s, "at τ")
     run.claim(f"Table 4: {s.upper()}", theirs, f"{here}; {evidence}", verdict, "table4")
 
 # %%

@@ -24,8 +24,8 @@
 # | `etd2` | `aee`, and a second stage that corrects the drift | 3/2 | 2 |
 # | `postprocessed` | `lie` with shifted noise (Bréhier and Vilmart, arXiv:1505.05061) | 3/2 | 2 |
 #
-# These are the orders of the error in the invariant law as $\tau \to 0$. For an affine $f$ they
-# follow from the closed form. Here we measure them for the paper's nonlinear $f$.
+# These are the orders of the error in the invariant law as $\tau \to 0$, for an affine $f$, from
+# the closed form. Here we measure them for nonlinear $f$, and one of them does not survive.
 
 # %%
 import spdelib as sp
@@ -35,9 +35,13 @@ from spdelib.notebook import Run
 # %% tags=["parameters"]
 n = 64  # modes that are sampled
 taus = [2**-3, 2**-4, 2**-5, 2**-6]  # steps
-T = 40  # length of each time average
+T = 30  # length of each time average
 burn_in = 2  # the averages start here
-tol = 2e-5  # half-width of the interval for the limit
+curved_taus = [2**-5, 2**-6, 2**-7, 2**-8]  # steps for the curved f
+curved_tau_ref = 2**-10  # step of their reference, which uses etd2
+curved_T = 6  # their final time
+curved_burn_in = 1  # their errors are averaged from here to curved_T
+tol = 1e-5  # half-width of the interval for the limit
 cost_tols = [1e-2, 1e-3, 1e-4, 3e-5]  # tolerances at which ergodic_limit is timed
 samples = 100  # paths
 seed = 0  # fixes the noise
@@ -45,8 +49,9 @@ precision = "double"  # or "mixed", which is faster
 
 # %%
 run = Run(
-    n=n, taus=taus, T=T, burn_in=burn_in, tol=tol, cost_tols=cost_tols, samples=samples, seed=seed,
-    precision=precision,
+    n=n, taus=taus, T=T, burn_in=burn_in, curved_taus=curved_taus, curved_tau_ref=curved_tau_ref,
+    curved_T=curved_T, curved_burn_in=curved_burn_in, tol=tol, cost_tols=cost_tols,
+    samples=samples, seed=seed, precision=precision,
 )  # fmt: skip
 problems = paper.examples()
 
@@ -78,7 +83,8 @@ run.table(
 #
 # For white noise the limit is exact, and for trace-class noise it is the estimate above. To resolve
 # errors of $10^{-4}$ we use the same control: only the difference from the affine equation is
-# sampled, and that equation's error is added in closed form, with all of its modes.
+# sampled, and that equation's error is added in closed form, with all of its modes. Cutting the
+# sampled part off at $n = 64$ leaves a bias of a few $10^{-6}$, which the error bars do not show.
 
 # %%
 truth, errors, linear = limits | {"white": sp.Estimate(exact, 0, 2)}, {}, {}
@@ -120,9 +126,38 @@ for (k, s), table in errors.items():
 run.table("orders", rows, "Orders in τ. Far out is between 2^-12 and 2^-13.")
 
 # %% [markdown]
-# The measured orders are near those of the closed form, and far out those approach the stated ones.
-# Several trace-class orders fall short by about 0.1, for the logarithm met in
-# [notebook 03](03_temporal_order.ipynb).
+# Far out, the closed form approaches the stated orders. Several trace-class orders fall short by
+# about 0.1, for the logarithm met in [notebook 03](03_temporal_order.ipynb). The measured orders
+# match the closed form, with one exception: `postprocessed` with white noise.
+#
+# ## A strongly curved $f$
+#
+# That exception is a warning. The paper's $f$ is nearly affine, so we try $f = 5 \cos 3u$, and
+# measure against `etd2` at a finer step on the same noise.
+
+# %%
+curved, levels = {}, (run.n, run.curved_taus, run.curved_tau_ref, run.curved_T)
+window = {"burn_in": run.curved_burn_in, "scheme_ref": "etd2", **run.sampling}
+for k, p in paper.examples("5*cos(3*u)").items():
+    table = sp.temporal_errors(p, paper.PHI, *levels, scheme=list(sp.SCHEMES), **window)
+    curved[k] = {s: studies.of(table, s) for s in sp.SCHEMES}
+
+# %%
+figure = plots.convergence(curved, {"white": [0.5, 1.5], "trace": [1, 2]})
+run.figure("curved", figure, "With a curved f, postprocessed loses its high order")
+curved_fits = {s: {k: verdicts.order(curved[k][s]) for k in curved} for s in sp.SCHEMES}
+run.table(
+    "curved",
+    [{"scheme": s, **curved_fits[s]} for s in sp.SCHEMES],
+    "Measured orders for f = 5 cos 3u.",
+)
+
+# %% [markdown]
+# With white noise `etd2` keeps its order, but `postprocessed` falls to about $1/2$. A likely cause
+# is that its postprocessor restores the variance of the high modes in what is observed, but not in
+# the argument of $f$, where a part of order $\tau^{1/2}$ is still missing. An affine $f$ cannot
+# feel that, and a curved one does. This contradicts no theorem: Bréhier and Vilmart prove the
+# higher order in a linear case. It is why `ergodic_limit` uses `etd2`.
 #
 # ## Error against CPU time
 #
@@ -135,7 +170,7 @@ run.table("orders", rows, "Orders in τ. Far out is between 2^-12 and 2^-13.")
 # %% tags=["nbval-ignore-output"]
 panels, rows = {}, []
 for k, p in problems.items():
-    plain = costs.plain_costs(p, truth[k].value, run.seed)
+    plain = costs.plain_costs(p, run.seed)
     quick = costs.limit_costs(p, truth[k].value, run.cost_tols, run.seed)
     beyond = costs.extrapolated(plain, quick["error"].min(), paper.BETA[k])
     panels[k] = {"ee time average": plain, "ee, extrapolated": beyond, "ergodic_limit": quick}
@@ -151,9 +186,9 @@ run.figure("cost", plots.curves(panels, "CPU seconds", "error", log="xy"), "Erro
 run.table("cost", rows, "CPU seconds to reach the same error. Timings vary from run to run.")
 
 # %% [markdown]
-# The error of `ee` is its distance from the limit plus its 95% margin, and that of `ergodic_limit`
-# is its half-width, or its distance if that is larger. Seconds of `ergodic_limit` reach an error
-# for which the time average would need hours with trace-class noise, and years with white noise.
+# The error of `ee` is its bias, from the closed form, plus its 95% margin. That of `ergodic_limit`
+# is its half-width, or its distance from the limit if that is larger. In about a second it reaches
+# an error that is far beyond the reach of a plain time average.
 #
 # ## Verdict
 #
@@ -177,6 +212,12 @@ for s, scheme in sp.SCHEMES.items():
         here,
         verdict,
         "schemes",
+    )
+for s in ("etd2", "postprocessed"):
+    fit = {"white": curved_fits[s]["white"]}
+    verdict = verdicts.orders(fit, {"white": sp.SCHEMES[s].orders[0]})
+    run.claim(
+        f"{s} keeps order 3/2 for a curved f", "not tried", verdicts.listing(fit), verdict, "curved"
     )
 found = f"{limits['white']}; exactly {exact:.9f}"
 run.claim(

@@ -44,11 +44,11 @@ def step_costs(problem: Problem, schemes: Sequence[str], n: int) -> dict[str, Es
     return {scheme: Estimate.of(row) for scheme, row in zip(schemes, costs, strict=True)}
 
 
-def plain_costs(problem: Problem, limit: float, seed: int, most: float = 1e8) -> pd.DataFrame:
+def plain_costs(problem: Problem, seed: int, most: float = 1e8) -> pd.DataFrame:
     """CPU seconds and error of `ee` time averages, at steps that halve until the work is `most`.
 
     Each run keeps the modes that its step leaves alive, and is as long as makes its 95% margin
-    about half its bias. The error is the distance from `limit` plus that margin.
+    about half its bias. The error is the closed-form bias for the tangent of f plus that margin.
     """
     rows, samples, burn_in = [], 32, 1
     for tau in 2.0 ** -np.arange(5, 30):
@@ -62,12 +62,12 @@ def plain_costs(problem: Problem, limit: float, seed: int, most: float = 1e8) ->
         result, seconds = timed(
             time_average, problem, paper.PHI, n, tau, T, samples, burn_in, seed=seed
         )
-        rows.append({"seconds": seconds, "error": abs(result.value - limit) + result.margin()})
+        rows.append({"seconds": seconds, "error": bias + result.margin()})
     return pd.DataFrame(rows)
 
 
 def limit_costs(problem: Problem, limit: float, tols: Sequence[float], seed: int) -> pd.DataFrame:
-    """CPU seconds and error of `ergodic_limit` at each tolerance, as in `plain_costs`."""
+    """CPU seconds and error of `ergodic_limit` at each tolerance; `limit` is the true value."""
     rows = []
     for tol in tols:
         result, seconds = timed(ergodic_limit, problem, paper.PHI, tol, seed=seed)

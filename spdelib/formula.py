@@ -238,8 +238,8 @@ class Formula:
     """A formula in the given variables, called with one array for each, all of one shape."""
 
     def __init__(self, name: str, text: str, variables: Sequence[str] = ()) -> None:
-        parser = _Parser(name, text, variables)
         self.text, self.variables = text, tuple(variables)
+        parser = _Parser(name, text, self.variables)
         self.program = parser.expression()
         parser.expect("")
 

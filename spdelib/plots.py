@@ -62,7 +62,7 @@ def _guide(ax: Axes, order: float, sign: int, anchor: pd.DataFrame, shift: float
         line = shift * (offsets.max() if shift > 1 else offsets.min()) * ends ** (sign * order)
         ax.plot(ends, line, color="0.45", lw=0.8)
         middle = (math.sqrt(ends.prod()), math.sqrt(line.prod()))
-        right, side = (shift > 1) == (sign < 0), "bottom" if shift > 1 else "top"
+        right, side = (shift > 1) == (sign * order < 0), "bottom" if shift > 1 else "top"
         place = {"ha": "left" if right else "right", "va": side}
         ax.text(*middle, f" slope {sign * order:g} ", color="0.3", fontsize=9, **place)  # type: ignore[arg-type]
 
@@ -93,10 +93,14 @@ def convergence(
                 ax.plot(*points, MARKERS[k], ms=9, mfc="none", **style)  # type: ignore[arg-type]
             else:
                 ax.plot(*points, ls=DASHES[k], lw=1.2, **style)  # type: ignore[arg-type]
+        drawn.sort(key=lambda table: -table["error"].max() if len(table) else 0)
         for order, anchor, shift in zip(
             orders.get(title, ()), (drawn[0], drawn[-1]), (1.7, 0.4), strict=False
         ):
             _guide(ax, order, 1 if key == "tau" else -1, anchor, shift)
+        if all(table.empty for table in drawn):
+            ax.text(0.5, 0.5, "every error is zero", ha="center", transform=ax.transAxes)
+            continue
         ax.set_xscale("log", base=2)
         ax.set_yscale("log")
         if floor:

@@ -109,8 +109,8 @@ def _run(
             "parameters": given,
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
             "seconds": round(time.monotonic() - began, 1),
-            "solver_seconds": round(summary["seconds"].get("total", 0), 1),
-            "solver_seconds_resumed": round(summary["seconds"].get("resumed", 0), 1),
+            "solver_seconds": round(summary["seconds"].get("total", 0), 3),
+            "solver_seconds_resumed": round(summary["seconds"].get("resumed", 0), 3),
             "machine": f"{platform.system()} {platform.machine()}, {joblib.cpu_count()} cores",
             "versions": {
                 "spdelib": __version__,

@@ -24,7 +24,8 @@ class Scheme:
     include "blur", what is observed is y + blur sqrt(q) z', with z' independent of y.
     """
 
-    #: Weak orders in tau of the invariant law in dimension 1: white noise, trace-class noise.
+    #: Weak orders in tau of the invariant law, for an affine f in dimension 1: white noise,
+    #: trace-class noise.
     orders: ClassVar[tuple[float, float]]
     #: Whether z stands for the stochastic convolution over a step, not the Wiener increment.
     convolved: ClassVar[bool] = False
@@ -102,7 +103,8 @@ class Postprocessed(Scheme):
     """y <- R (y + tau F(y + w/2) + (sqrt2 - 1)/2 w) + k w. Brehier and Vilmart, arXiv:1505.05061.
 
     Here k = (3 - sqrt2)/2 and w = sqrt(q tau) z/(1 + k lam tau). What is observed is
-    y + sqrt(q tau/(1 + lam tau/2)) z'/2. The high order holds for the invariant law only.
+    y + sqrt(q tau/(1 + lam tau/2)) z'/2. The high order holds for the invariant law and an affine f
+    only: the high modes of y + w/2 lack variance, which costs any other f the order of `lie`.
     """
 
     orders = (1.5, 2.0)

@@ -58,14 +58,14 @@ def against(
 
 
 def last(
-    printed: Mapping[Cell, float], ours: Mapping[Cell, Estimate], column: str, name: str = "T"
+    printed: Mapping[Cell, float], ours: Mapping[Cell, Estimate], column: str, name: str
 ) -> tuple[str, str]:
     """The paper's entries and ours, in the last row of a column that each of us has."""
 
     def entries(table: Mapping[Cell, Any]) -> str:
         row = [cell[1] for cell in table if cell[2] == column][-1]
         values = {k: table[k, row, column] for k in paper.NOISES}
-        return f"{column} at {name} = {power(row)}: {listing(values, 5)}"
+        return f"{name} = {power(row)}: {listing(values, 5)}"
 
     return entries(printed), entries(ours)
 

@@ -1,0 +1,60 @@
+# Each target sets up what it needs, in a virtual environment with the pinned versions.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+PIP = -m pip install --quiet --disable-pip-version-check
+
+.PHONY: reproduce test lab refresh figures lint test-portable test-browser test-install benchmark coverage pins
+
+reproduce: $(VENV)/ready  # every notebook, into results/; ARGS="04 -p samples 20" passes options
+	$(BIN)/spdelib reproduce $(ARGS)
+
+test: lint
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+lab: $(VENV)/ready
+	$(BIN)/jupyter lab --ip 127.0.0.1 notebooks/00_overview.ipynb --ServerApp.root_dir=. $(ARGS)
+
+refresh: $(VENV)/ready  # execute notebooks/*.py into their .ipynb twins
+	$(BIN)/spdelib refresh $(ARGS)
+
+figures: $(VENV)/ready  # the paper's full scale, into figures/; it takes hours
+	$(BIN)/spdelib reproduce --profile paper --output figures $(ARGS)
+
+lint: $(VENV)/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-portable: $(VENV)/ready  # nbval as on an older processor with one core
+	NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_ICL AVX512_SPR" LOKY_MAX_CPU_COUNT=1 \
+		$(BIN)/pytest -k stored_outputs $(ARGS)
+
+test-browser: $(VENV)/ready  # needs Chromium on the PATH, or named by CHROMIUM
+	$(BIN)/python $(PIP) -c requirements.txt -e ".[browser]"
+	$(BIN)/pytest -m browser $(ARGS)
+
+test-install: $(VENV)/ready
+	$(BIN)/pytest -m install $(ARGS)
+
+benchmark: $(VENV)-benchmark/ready
+	$(VENV)-benchmark/bin/python benchmarks/speed.py $(ARGS)
+
+coverage: $(VENV)/ready  # how often the interval of ergodic_limit holds the exact value
+	$(BIN)/python benchmarks/intervals.py $(ARGS)
+
+pins:  # needs uv
+	uv pip compile pyproject.toml --extra test --universal --python-version 3.11 --upgrade \
+		--no-annotate --custom-compile-command "make pins" --quiet -o requirements.txt
+
+$(VENV)/ready: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python $(PIP) -r requirements.txt -e .
+	touch $@
+
+# The peers limit the NumPy version, so they get an environment of their own.
+$(VENV)-benchmark/ready: pyproject.toml
+	$(PYTHON) -m venv $(VENV)-benchmark
+	$(VENV)-benchmark/bin/python $(PIP) -e ".[benchmark]"
+	touch $@

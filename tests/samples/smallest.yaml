@@ -1,0 +1,26 @@
+# The least that each notebook can be asked to do.
+samples: 1
+n: 4
+ns: 2
+n_ref: 4
+tau: 2^-4
+taus: 2^-4
+tau_ref: 2^-4
+T: 1
+times: 1
+tol: 0.02
+table3_times: 1
+h1_taus: 2^-4
+aee_ns: 2
+aee_taus: 2^-4
+aee_T: 1
+powers: 0
+sweep_taus: 2^-4
+curved_taus: 2^-4
+curved_T: 1
+cost_tols: 0.02
+plane_ns: 2
+plane_n_ref: 2
+cube_ns: 1
+cube_n_ref: 2
+burn_in: 0

@@ -1,0 +1,69 @@
+import math
+
+import numpy as np
+import pytest
+from conftest import PHI
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import spdelib as sp
+
+
+@pytest.mark.parametrize(
+    ("f", "phi", "value", "digits"),
+    [  # from a separate implementation
+        ("0", PHI, 0.92245223629, 10),
+        ("0", "r^2", 1 / 12, 10),
+        ("1 + 2u", PHI, 0.90053628903, 10),
+        ("1 + u + sin(u)", PHI, 0.90113948667, 10),
+        ("1 + u + sin(u)", "r^2", 0.10939155, 8),
+        ("u - u^3", PHI, 0.91907867914, 10),
+        ("u - u^3", "r^2", 0.08728322, 8),
+        ("15(u - u^3)", PHI, 0.82763843473, 10),
+        ("15(u - u^3)", "r^2", 0.20012401, 8),
+    ],
+)
+def test_gibbs(f, phi, value, digits):
+    assert sp.exact.gibbs(sp.Problem(f), phi) == pytest.approx(value, abs=10.0**-digits)
+
+
+@settings(max_examples=8)
+@given(*[st.floats(0.5, 1.5)] * 4, st.floats(-3, 1))
+def test_gibbs_and_the_gaussian_law_against_the_formula_for_a_bridge(q, diffusion, length, s, a):
+    def kernel(c):  # the product of 1 + c/lam over all modes
+        z = length * np.sqrt(complex(c / diffusion))
+        return np.sinc(1j * z / np.pi).real
+
+    problem, phi = sp.Problem(f"{a!r}*u", q, 0, 1, diffusion, length), f"exp(-{s!r}*r^2)"
+    expected = math.sqrt(kernel(-a) / kernel(s * q - a))
+    assert sp.exact.gibbs(problem, phi) == pytest.approx(expected, abs=1e-9)
+    assert sp.exact.law(problem).expectation(phi) == pytest.approx(expected, abs=1e-9)
+
+
+def test_the_law_at_a_finite_time():
+    law, rate = sp.exact.law(sp.Problem("3 + 12u", 2, [5]), n=1, T=0.5), np.pi**2 - 12
+    forced = 3 * 2 * math.sqrt(2) / np.pi * -math.expm1(-rate / 2) / rate
+    assert law.mean[0] == pytest.approx(5 * math.exp(-rate / 2) + forced)
+    assert law.variance[0] == pytest.approx(-math.expm1(-rate) / rate)
+
+
+def test_all_modes_of_the_square():
+    # The sum of (i^2 + j^2)^-2 over i, j >= 1 is zeta(2) G - zeta(4), with Catalan's constant G.
+    expected = (np.pi**2 / 6 * 0.915965594177219 - np.pi**4 / 90) / (2 * np.pi**4)
+    law = sp.exact.law(sp.Problem(q="1/lam", dim=2))
+    assert law.expectation("r^2") == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: sp.exact.gibbs(sp.Problem(q="1/i"), PHI), "constant q"),
+        (lambda: sp.exact.gibbs(sp.Problem(), "sin(r)"), "no exact value"),
+        (lambda: sp.exact.gibbs(sp.Problem("12u"), PHI), "no invariant law"),
+        (lambda: sp.exact.law(sp.Problem("12u"), 4), "no invariant law"),
+        (lambda: sp.exact.law(sp.Problem("sin(u)"), 4), "affine"),
+    ],
+)
+def test_no_exact_value_is_made_up(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call()

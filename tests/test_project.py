@@ -1,0 +1,45 @@
+import tomllib
+
+import yaml
+from conftest import ROOT, python
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
+from packaging.utils import canonicalize_name
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+
+
+def dependencies(path):
+    return yaml.safe_load((ROOT / path).read_text("utf-8"))["dependencies"]
+
+
+def test_the_pins_satisfy_pyproject():
+    lines = (ROOT / "requirements.txt").read_text("utf-8").splitlines()
+    pins = [Requirement(line) for line in lines if not line.startswith("#")]
+    extras = PROJECT["optional-dependencies"]
+    for wanted in map(Requirement, PROJECT["dependencies"] + extras["test"] + extras["dask"]):
+        versions = [
+            str(pin.specifier) for pin in pins if pin.name == canonicalize_name(wanted.name)
+        ]
+        assert versions, f"{wanted.name} is not pinned: run make pins"
+        assert all(version.removeprefix("==") in wanted.specifier for version in versions)
+
+
+def test_the_conda_environment_installs_the_project_with_its_pins():
+    pip = {"pip": ["-r requirements.txt", "-e ."]}
+    assert dependencies("environment.yml") == [f"python{PROJECT['requires-python']}", "pip", pip]
+
+
+def test_binder_has_an_exact_python_and_paths_from_its_own_folder():
+    version, *rest = dependencies("binder/environment.yml")
+    assert version.removeprefix("python=") in SpecifierSet(PROJECT["requires-python"])
+    assert rest == ["pip", {"pip": ["-c ../requirements.txt", "-e .."]}]
+
+
+def test_the_library_loads_neither_matplotlib_nor_jupyter():
+    code = (
+        "import sys; from spdelib import *; expectation(Problem(), 'r', T=1); print(*sys.modules)"
+    )
+    loaded = {name.split(".")[0] for name in python("-c", code, check=True).stdout.split()}
+    assert "numpy" in loaded
+    assert not loaded & {"matplotlib", "IPython", "ipywidgets", "nbformat", "jupytext", "papermill"}
