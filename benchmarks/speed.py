@@ -81,19 +81,31 @@ def same_law(a: np.ndarray, b: np.ndarray) -> bool:
     return bool(abs(a.mean() - b.mean()) < size * b.std() and abs(a.std() / b.std() - 1) < size)
 
 
+def require(results: Mapping[str, np.ndarray], reference: np.ndarray) -> None:
+    for name, values in results.items():
+        if not same_law(values, reference):
+            raise SystemExit(f"{name} computes another law")
+
+
+def check(contenders: Mapping[str, Any]) -> None:
+    """A sharper test than the timed runs allow: few modes and many samples."""
+    size = (32, 2.0**-12, 256)
+    reference = ours(*size, 20_000, scheme="etd2")(1)
+    require({name: make(*size, 4000)(0) for name, make in contenders.items()}, reference)
+    if same_law(ours(*size, 4000, f="1 + u")(0), reference):
+        raise SystemExit("the check is too weak to notice a wrong f")
+
+
 def compare() -> None:
     contenders: dict[str, Any] = {**OURS, **DOUBLE, **SINGLE}
+    check(contenders)
     costs: dict[str, dict[str, float]] = {}
     for n, (tau, steps) in SIZES.items():
         best, results = race(
             {name: make(n, tau, steps, SAMPLES) for name, make in contenders.items()}
         )
         reference = ours(n, tau, steps, 20 * SAMPLES, precision="mixed")(ROUNDS + 1)
-        for name, values in results.items():
-            if not same_law(np.concatenate(values), reference):
-                raise SystemExit(f"{name} computes another law at n = {n}")
-        if n == 100 and same_law(ours(n, tau, steps, 6 * SAMPLES, f="1 + u")(0), reference):
-            raise SystemExit("the check is too weak to notice a wrong f")
+        require({name: np.concatenate(values) for name, values in results.items()}, reference)
         costs[f"n = {n}"] = {name: t * 1e9 / (n * steps * SAMPLES) for name, t in best.items()}
     rows = [
         {"code": name, **{n: f"{c[name]:.1f}" for n, c in costs.items()}} for name in contenders

@@ -121,17 +121,12 @@ run.table("limit", rows, "The mean of exp(-r²) under the invariant law.")
 hold = all(p.assumptions().hold for p in problems.values())
 rate = verdicts.listing({k: p.assumptions().contraction_rate for k, p in problems.items()})
 run.claim(
-    "The example meets the assumptions",
-    "it does",
-    f"λ1 - L_F = {rate}",
-    verdicts.holds(hold),
+    "The example meets the assumptions", "it does", f"λ1 - L_F = {rate}", verdicts.holds(hold),
     "paths",
 )
 found = f"{limits['white']}; exactly {exact['white']}"
 run.claim(
-    "The ergodic limit, white noise",
-    "not given",
-    found,
+    "The ergodic limit, white noise", "not given", found,
     verdicts.near(limits["white"], exact["white"]),
 )
 run.verdict()

@@ -46,7 +46,7 @@ run = Run(
     n=n, tau=tau, times=times, table3_times=table3_times, table3_n=table3_n,
     table3_n_ref=table3_n_ref, table3_tau=table3_tau, table3_tau_ref=table3_tau_ref,
     h1_taus=h1_taus, samples=samples, seed=seed, precision=precision,
-)  # fmt: skip
+)
 problems, as_printed = paper.examples(), (run.n, run.tau) == (100, 2**-6)
 
 # %% [markdown]
@@ -228,10 +228,8 @@ run.claim(
 )
 swaps = paper.misprints()
 run.claim(
-    "Table 2: first column",
-    " and ".join(map(str, swaps)),
-    "Table 1 has " + " and ".join(map(str, swaps.values())),
-    f"{len(swaps)} misprints",
+    "Table 2: first column", " and ".join(map(str, swaps)),
+    "Table 1 has " + " and ".join(map(str, swaps.values())), f"{len(swaps)} misprints",
 )
 
 # %%
@@ -252,19 +250,13 @@ run.claim(
 # %%
 here = f"distance over bound, at most {verdicts.listing(worst)}"
 run.claim(
-    "Contraction",
-    "at rate λ1 - L_F or more",
-    here,
-    verdicts.holds(max(worst.values()) <= 1),
+    "Contraction", "at rate λ1 - L_F or more", here, verdicts.holds(max(worst.values()) <= 1),
     "contraction",
 )
 trends = {k: studies.trend(paths[k], 2) for k in paths}
 verdict = verdicts.weakest(verdicts.near(e, 0) if e else verdicts.OPEN for e in trends.values())
 run.claim(
-    "Moments",
-    "bounded in time",
-    f"late less early E r²: {verdicts.listing(trends)}",
-    verdict,
+    "Moments", "bounded in time", f"late less early E r²: {verdicts.listing(trends)}", verdict,
     "moments",
 )
 far = {
@@ -275,11 +267,8 @@ verdict = verdicts.weakest(
     verdicts.follows(h1[k], linear[k], far[k], paper.BETA[k] - 1) for k in h1
 )
 run.claim(
-    "H1 moment",
-    "at most C τ^(β - 1 - ε)",
-    f"slope near τ = 2^-23: {verdicts.listing(far)}",
-    verdict,
-    "h1_moment",
+    "H1 moment", "at most C τ^(β - 1 - ε)", f"slope near τ = 2^-23: {verdicts.listing(far)}",
+    verdict, "h1_moment",
 )
 run.verdict()
 

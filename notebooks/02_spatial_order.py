@@ -49,7 +49,7 @@ run = Run(
     ns=ns, n_ref=n_ref, tau=tau, T=T, aee_ns=aee_ns, aee_n_ref=aee_n_ref, aee_tau=aee_tau,
     aee_T=aee_T, aee_burn_in=aee_burn_in, samples=samples, blocks=blocks, seed=seed,
     precision=precision,
-)  # fmt: skip
+)
 problems, stated = paper.examples(), {k: 2 * beta for k, beta in paper.BETA.items()}
 slopes = {k: [order] for k, order in stated.items()}
 
@@ -85,8 +85,9 @@ run.table("figure1a", verdicts.against(errors, linear, "n"), "Errors of ee again
 #
 # $$ \frac{2 \lambda_i \tau}{e^{2 \lambda_i \tau} - 1}, $$
 #
-# which is nearly 0 once $\lambda_i \tau > 1$. The reference then lacks the very modes whose absence
-# we want to measure. The closed form shows what each step would make of the paper's experiment.
+# which falls quickly to 0 beyond $\lambda_i \tau = 1$. The reference then lacks the very modes
+# whose absence we want to measure. The closed form shows what each step would make of the paper's
+# experiment.
 
 # %%
 steps, panels = {f"τ = 2^-{j}": 2.0**-j for j in (10, 14, 17, 20)} | {"τ → 0": None}, {}
@@ -108,7 +109,7 @@ run.table("damping", rows, "Closed-form orders for n = 2, ..., 128 against 1024.
 
 # %% [markdown]
 # Each curve drops away near $n = 1/(\pi \sqrt{\tau})$. To see $n = 128$ at all takes about the
-# paper's $\tau = 2^{-20}$, and even that steepens the slopes by about 0.1.
+# paper's $\tau = 2^{-20}$, and even that steepens the slopes by 0.1 or more.
 #
 # ## The same order in seconds
 #
@@ -131,8 +132,7 @@ panels = {
 }
 run.figure("aee", plots.convergence(panels, slopes), "The error of aee against n")
 run.table(
-    "aee",
-    verdicts.against(fast, undamped, "n"),
+    "aee", verdicts.against(fast, undamped, "n"),
     f"Errors of aee at τ = {tables.power(run.aee_tau)}.",
 )
 
@@ -146,11 +146,8 @@ run.table(
 # their noise, and measures sampling only, not the bend of the curve.
 
 # %%
-as_printed = (sorted(run.ns), run.n_ref, run.tau) == (
-    paper.NS,
-    1024,
-    2**-20,
-) and run.T >= paper.SETTLED
+as_printed = (sorted(run.ns), run.n_ref, run.tau) == (paper.NS, 1024, 2**-20)
+as_printed &= run.T >= paper.SETTLED
 fits = {k: verdicts.order(table) for k, table in errors.items()}
 verdict = verdicts.printed_orders(fits, stated, as_printed)
 run.claim(
@@ -158,11 +155,8 @@ run.claim(
 )
 fits = {k: verdicts.order(table) for k, table in fast.items()}
 run.claim(
-    "Order in n, with aee",
-    verdicts.listing(stated),
-    verdicts.listing(fits),
-    verdicts.orders(fits, stated),
-    "aee",
+    "Order in n, with aee", verdicts.listing(stated), verdicts.listing(fits),
+    verdicts.orders(fits, stated), "aee",
 )
 run.verdict()
 

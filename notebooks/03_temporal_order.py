@@ -48,7 +48,7 @@ run = Run(
     n=n, taus=taus, tau_ref=tau_ref, T=T, powers=powers, sweep_taus=sweep_taus,
     sweep_tau_ref=sweep_tau_ref, sweep_T=sweep_T, sweep_burn_in=sweep_burn_in, samples=samples,
     seed=seed, precision=precision,
-)  # fmt: skip
+)
 problems = paper.examples()
 
 # %% [markdown]
@@ -68,8 +68,7 @@ for k, p in problems.items():
 # %%
 panels = {
     k: {
-        "ee, measured": errors[k],
-        "ee, closed form for f = 1 + 2u": linear[k],
+        "ee, measured": errors[k], "ee, closed form for f = 1 + 2u": linear[k],
         "ee, paper": paper.table4(k, "ee"),
     }
     for k in errors
@@ -124,10 +123,8 @@ for power in sorted(run.powers):
     far[power] = studies.slope(studies.linear_errors(p, "tau", [2**-22, 2**-24], {}))
 
 # %%
-betas, sweep_fits = (
-    {power: min(1, (1 + power) / 2) for power in sweep},
-    {power: verdicts.order(table) for power, table in sweep.items()},
-)
+betas = {power: min(1, (1 + power) / 2) for power in sweep}
+sweep_fits = {power: verdicts.order(table) for power, table in sweep.items()}
 dense = np.linspace(0, max(*sweep, 1), 201)
 series = {
     r"$\beta$": plots.line(dense, np.minimum(1, (1 + dense) / 2)),
@@ -135,15 +132,14 @@ series = {
 }
 series["closed form near τ = 2^-23"] = plots.line(list(far), list(far.values()))
 run.figure(
-    "beta",
-    plots.curves({"$q_i = i^{-p}$": series}, "$p$", r"order in $\tau$"),
+    "beta", plots.curves({"$q_i = i^{-p}$": series}, "$p$", r"order in $\tau$"),
     "The order against p",
 )
+
+# %%
 rows = [
     {
-        "p": power,
-        "β": betas[power],
-        "measured": sweep_fits[power],
+        "p": power, "β": betas[power], "measured": sweep_fits[power],
         "closed form, same steps": studies.slope(linear_sweep[power]),
         "closed form near τ = 2^-23": far[power],
     }
@@ -163,18 +159,12 @@ run.table("beta", rows, "The order in τ as the noise gets smoother.")
 # form, and that has the order $\beta$ far out.
 
 # %%
-as_printed = (run.n, sorted(run.taus), run.tau_ref) == (
-    100,
-    paper.TAUS,
-    2**-15,
-) and run.T >= paper.SETTLED
+as_printed = (run.n, sorted(run.taus), run.tau_ref) == (100, paper.TAUS, 2**-15)
+as_printed &= run.T >= paper.SETTLED
 fits = {k: verdicts.order(table) for k, table in errors.items()}
 verdict = verdicts.printed_orders(fits, paper.BETA, as_printed)
 run.claim(
-    "Figure 1b: order in τ",
-    verdicts.listing(paper.BETA),
-    verdicts.listing(fits),
-    verdict,
+    "Figure 1b: order in τ", verdicts.listing(paper.BETA), verdicts.listing(fits), verdict,
     "figure1b",
 )
 verdict = verdicts.weakest(
@@ -182,11 +172,8 @@ verdict = verdicts.weakest(
 )
 ends = {f"p = {power:g}": sweep_fits[power] for power in (min(sweep), max(sweep))}
 run.claim(
-    "Order in τ, from white to smooth noise",
-    "β = min(1, (1 + p)/2)",
-    verdicts.listing(ends),
-    verdict,
-    "beta",
+    "Order in τ, from white to smooth noise", "β = min(1, (1 + p)/2)", verdicts.listing(ends),
+    verdict, "beta",
 )
 run.verdict()
 

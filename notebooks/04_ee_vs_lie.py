@@ -50,7 +50,7 @@ precision = "double"  # or "mixed", which is faster
 run = Run(
     n=n, taus=taus, tau_ref=tau_ref, T=T, aee_taus=aee_taus, aee_tau_ref=aee_tau_ref, aee_T=aee_T,
     aee_burn_in=aee_burn_in, samples=samples, seed=seed, precision=precision,
-)  # fmt: skip
+)
 problems, pair = paper.examples(), ["ee", "lie"]
 
 # %% [markdown]
@@ -116,8 +116,7 @@ for k, p in problems.items():
     table = studies.linear_errors(p, "tau", [16 * t for t in steps], reference, n=100, scheme="lie")
     guess |= {(k, t, "lie"): tables.digits(e) for t, e in zip(steps, table["error"], strict=True)}
 run.table(
-    "guess",
-    verdicts.beside(guess, paper.TABLE4, "τ"),
+    "guess", verdicts.beside(guess, paper.TABLE4, "τ"),
     "LIE at 16 τ, in closed form for f = 1 + 2u.",
 )
 
@@ -137,12 +136,7 @@ run.table(
 three, levels, every = [*pair, "aee"], (run.n, run.aee_taus, run.aee_tau_ref, run.aee_T), {}
 for k, p in problems.items():
     every[k] = sp.temporal_errors(
-        p,
-        paper.PHI,
-        *levels,
-        burn_in=run.aee_burn_in,
-        scheme=three,
-        scheme_ref="etd2",
+        p, paper.PHI, *levels, burn_in=run.aee_burn_in, scheme=three, scheme_ref="etd2",
         **run.sampling,
     )
 panels = {k: {s: studies.of(every[k], s) for s in three} for k in every}
@@ -154,7 +148,7 @@ run.table("aee", verdicts.beside(beside, {}, "τ"), "Errors against etd2, averag
 
 # %% [markdown]
 # At $\tau = 2^{-6}$, `aee` has about 30 (white) and 20 (trace class) times less error than EE, and
-# it has order 1 for both noises.
+# its order approaches 1 for both noises.
 #
 # ## Cost of a step
 #
@@ -164,8 +158,7 @@ run.table("aee", verdicts.beside(beside, {}, "τ"), "Errors against etd2, averag
 # %% tags=["nbval-ignore-output"]
 cost = costs.step_costs(problems["white"], three, run.n)
 run.table(
-    "cost",
-    [{"scheme": s, "time": cost[s]} for s in three],
+    "cost", [{"scheme": s, "time": cost[s]} for s in three],
     "Nanoseconds for one mode, step and sample.",
 )
 
@@ -192,17 +185,16 @@ verdict = (
     {verdicts.CONFIRMED: verdicts.NO}.get(ranking, verdicts.OPEN) if as_printed else verdicts.OTHER
 )
 run.claim("Table 4: ranking", "EE is more accurate", here, verdict, "variances")
+
+# %%
 step = min(run.aee_taus, key=lambda t: abs(t - 2**-6))
 gains = {k: verdicts.ratio(table[table["tau"] == step], "ee", "aee") for k, table in every.items()}
 verdict = verdicts.weakest(
     verdicts.exceeds(table, s, "aee") for table in every.values() for s in pair
 )
 run.claim(
-    "aee beats both",
-    "not tried",
-    f"EE over aee at τ = {tables.power(step)}: {verdicts.listing(gains)}",
-    verdict,
-    "aee",
+    "aee beats both", "not tried",
+    f"EE over aee at τ = {tables.power(step)}: {verdicts.listing(gains)}", verdict, "aee",
 )
 run.verdict()
 

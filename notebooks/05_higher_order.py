@@ -52,7 +52,7 @@ run = Run(
     n=n, taus=taus, T=T, burn_in=burn_in, curved_taus=curved_taus, curved_tau_ref=curved_tau_ref,
     curved_T=curved_T, curved_burn_in=curved_burn_in, tol=tol, cost_tols=cost_tols,
     samples=samples, seed=seed, precision=precision,
-)  # fmt: skip
+)
 problems = paper.examples()
 
 # %% [markdown]
@@ -70,8 +70,7 @@ limits = {
 }
 exact = sp.exact.gibbs(problems["white"], paper.PHI)
 run.table(
-    "levels",
-    studies.level_rows(limits["white"]),
+    "levels", studies.level_rows(limits["white"]),
     f"The terms of {limits['white']}, for white noise.",
 )
 
@@ -98,11 +97,8 @@ for k, p in problems.items():
 panels = {k: {s: errors[k, s] for s in sp.SCHEMES} for k in problems}
 figure = plots.convergence(panels, {"white": [0.5, 1.5], "trace": [1, 2]})
 run.figure("schemes", figure, "The errors of five schemes against the limit")
-run.table(
-    "errors",
-    verdicts.beside(verdicts.cells(errors, "tau"), {}, "τ"),
-    "Mean under the scheme, less the limit.",
-)
+rows = [{"noise": k, "scheme": s, **verdicts.by_step(table)} for (k, s), table in errors.items()]
+run.table("errors", rows, "The mean under each scheme less the limit, by step.")
 
 # %% [markdown]
 # The second-order schemes are far ahead: `etd2` at $\tau = 2^{-4}$ is closer to the white-noise
@@ -117,9 +113,7 @@ for (k, s), table in errors.items():
         studies.linear_errors(problems[k], "tau", [2**-12, 2**-13], {}, scheme=s)
     )
     row = {
-        "noise": k,
-        "scheme": s,
-        "measured": verdicts.order(table),
+        "noise": k, "scheme": s, "measured": verdicts.order(table),
         "closed form": studies.slope(linear[k, s]),
     }
     rows.append(row | {"far out": far[k, s], "stated": sp.SCHEMES[s].orders[k == "trace"]})
@@ -147,8 +141,7 @@ figure = plots.convergence(curved, {"white": [0.5, 1.5], "trace": [1, 2]})
 run.figure("curved", figure, "With a curved f, postprocessed loses its high order")
 curved_fits = {s: {k: verdicts.order(curved[k][s]) for k in curved} for s in sp.SCHEMES}
 run.table(
-    "curved",
-    [{"scheme": s, **curved_fits[s]} for s in sp.SCHEMES],
+    "curved", [{"scheme": s, **curved_fits[s]} for s in sp.SCHEMES],
     "Measured orders for f = 5 cos 3u.",
 )
 
@@ -176,8 +169,7 @@ for k, p in problems.items():
     panels[k] = {"ee time average": plain, "ee, extrapolated": beyond, "ergodic_limit": quick}
     rows.append(
         {
-            "noise": k,
-            "error": tables.digits(quick["error"].min(), 1),
+            "noise": k, "error": tables.digits(quick["error"].min(), 1),
             "ergodic_limit": tables.digits(quick["seconds"].max(), 2),
             "ee, extrapolated": f"{beyond['seconds'].iloc[-1]:.0e}",
         }
@@ -197,22 +189,19 @@ run.table("cost", rows, "CPU seconds to reach the same error. Timings vary from 
 
 # %%
 for s, scheme in sp.SCHEMES.items():
-    stated, fits = (
-        dict(zip(problems, scheme.orders, strict=True)),
-        {k: verdicts.order(errors[k, s]) for k in problems},
-    )
+    stated = dict(zip(problems, scheme.orders, strict=True))
+    fits = {k: verdicts.order(errors[k, s]) for k in problems}
     verdict = verdicts.weakest(
         verdicts.follows(errors[k, s], linear[k, s], far[k, s], stated[k]) for k in problems
     )
     limiting = {k: far[k, s] for k in problems}
     here = f"measured {verdicts.listing(fits)}; far out {verdicts.listing(limiting)}"
     run.claim(
-        f"Order of {s}",
-        verdicts.listing(stated) if s == "ee" else "not measured",
-        here,
-        verdict,
+        f"Order of {s}", verdicts.listing(stated) if s == "ee" else "not measured", here, verdict,
         "schemes",
     )
+
+# %%
 for s in ("etd2", "postprocessed"):
     fit = {"white": curved_fits[s]["white"]}
     verdict = verdicts.orders(fit, {"white": sp.SCHEMES[s].orders[0]})
@@ -221,10 +210,7 @@ for s in ("etd2", "postprocessed"):
     )
 found = f"{limits['white']}; exactly {exact:.9f}"
 run.claim(
-    "ergodic_limit finds the limit",
-    "not tried",
-    found,
-    verdicts.near(limits["white"], exact),
+    "ergodic_limit finds the limit", "not tried", found, verdicts.near(limits["white"], exact),
     "cost",
 )
 run.verdict()

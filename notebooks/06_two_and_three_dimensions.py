@@ -44,7 +44,7 @@ precision = "double"  # or "mixed", which is faster
 run = Run(
     plane_ns=plane_ns, plane_n_ref=plane_n_ref, cube_ns=cube_ns, cube_n_ref=cube_n_ref, taus=taus,
     tau_ref=tau_ref, T=T, burn_in=burn_in, samples=samples, seed=seed, precision=precision,
-)  # fmt: skip
+)
 problems = {
     f"{d}D {noise}": paper.example_in(d, noise) for d in (2, 3) for noise in ("rough", "trace")
 }
@@ -139,18 +139,13 @@ stated = {(x, k): beta[k] * (2 if x == "n" else 1) for x, k in measured}
 fits = {key: verdicts.order(table) for key, table in measured.items()}
 rows = [
     {
-        "order in": key[0],
-        "case": key[1],
-        "measured": fits[key],
-        "closed form": studies.slope(linear[key]),
-        "far out": far[key],
-        "theorem": stated[key],
+        "order in": key[0], "case": key[1], "measured": fits[key],
+        "closed form": studies.slope(linear[key]), "far out": far[key], "theorem": stated[key],
     }
     for key in measured
 ]
 run.table(
-    "orders",
-    rows,
+    "orders", rows,
     "Far out is n from 32 to 64, or τ from 2^-13 to 2^-14, against the equation itself.",
 )
 
@@ -165,20 +160,14 @@ run.table(
 contracts = all(gaps[k] >= p.assumptions().contraction_rate for k, p in problems.items())
 here = f"slowest rate {verdicts.listing(gaps)}"
 run.claim(
-    "Contraction in 2D and 3D",
-    "at rate dπ² - 2 or more",
-    here,
-    verdicts.holds(contracts),
+    "Contraction in 2D and 3D", "at rate dπ² - 2 or more", here, verdicts.holds(contracts),
     "running_averages",
 )
 for (x, k), table in measured.items():
     verdict = verdicts.follows(table, linear[x, k], far[x, k], stated[x, k])
     here = verdicts.listing({"measured": fits[x, k], "far out": far[x, k]})
     run.claim(
-        f"Order in {x}, {k}",
-        f"{stated[x, k]:g}",
-        here,
-        verdict,
+        f"Order in {x}, {k}", f"{stated[x, k]:g}", here, verdict,
         "spatial" if x == "n" else "temporal",
     )
 run.verdict()

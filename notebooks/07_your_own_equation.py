@@ -52,7 +52,7 @@ run = Run(
     f=f, q=q, u0=u0, phi=phi, dim=dim, diffusion=diffusion, length=length, tol=tol,
     max_work=max_work, n=n, tau=tau, T=T, scheme=scheme, tamed=tamed, samples=samples, seed=seed,
     precision=precision,
-)  # fmt: skip
+)
 problem = sp.Problem(run.f, run.q, run.u0, run.dim, run.diffusion, run.length)
 method = {"scheme": run.scheme, "tamed": run.tamed, **run.sampling}
 
@@ -65,7 +65,7 @@ method = {"scheme": run.scheme, "tamed": run.tamed, **run.sampling}
 run.table("assumptions", problem.assumptions().rows(), f"The paper's assumptions for f = {run.f}.")
 
 # %% [markdown]
-# A cubic fails both conditions on $f$, so the theorems say nothing here. An invariant law still
+# This cubic fails both conditions on $f$, so the theorems say nothing here. An invariant law still
 # exists, because $f$ points inwards for large $|u|$.
 #
 # ## Paths
@@ -121,11 +121,8 @@ run.figure("running_average", figure, "A running average beside the limit")
 # %%
 verdict = "they hold" if problem.assumptions().hold else "they do not hold"
 run.claim(
-    f"Assumptions for f = {run.f}",
-    "needs L finite, L_F < λ1",
-    f"L = {problem.assumptions().L:.3g}, L_F = {problem.assumptions().L_F:.3g}",
-    verdict,
-    "path",
+    f"Assumptions for f = {run.f}", "needs L finite, L_F < λ1",
+    f"L = {problem.assumptions().L:.3g}, L_F = {problem.assumptions().L_F:.3g}", verdict, "path",
 )
 if limit and exact is not None:
     here, verdict = f"{limit}; exactly {exact:.8g}", verdicts.near(limit, exact)

@@ -60,9 +60,8 @@ def load(path: Path) -> dict[str, Any]:
         # A byte of a legacy code page is harmless in a comment, and refused in a name or a value.
         text = raw.decode(json.detect_encoding(raw), "replace").lstrip("\ufeff").rstrip("\x1a")
         content = _parse(re.sub(r"\r\n?", "\n", text).replace("\xa0", " "))
-        if content is not None and not isinstance(content, dict):
+        if not isinstance(content, dict):
             raise ValueError("it must hold lines such as 'samples: 100', or a JSON object")
-        content = content or {}
         if (version := str(content.pop("format", FORMAT))) != str(FORMAT):
             raise ValueError(f"it has format {version}, and this spdelib reads format {FORMAT}")
         return dict(content)

@@ -32,6 +32,11 @@ def estimates(table: pd.DataFrame, key: str) -> dict[Any, Estimate]:
     return {k: Estimate(value, stderr, table.attrs["samples"]) for k, value, stderr in rows}
 
 
+def by_step(table: pd.DataFrame) -> dict[str, Estimate]:
+    """The errors of a table as one row, with a column for each step."""
+    return {power(tau): error for tau, error in estimates(table, "tau").items()}
+
+
 def cells(
     tables: Mapping[tuple[str, str], pd.DataFrame], key: str, only: Collection[float] | None = None
 ) -> dict[Cell, Estimate]:
@@ -60,10 +65,11 @@ def against(
 def last(
     printed: Mapping[Cell, float], ours: Mapping[Cell, Estimate], column: str, name: str
 ) -> tuple[str, str]:
-    """The paper's entries and ours, in the last row of a column that each of us has."""
+    """The paper's entries and ours, in the last row of a column; a row that both have, if any."""
 
     def entries(table: Mapping[Cell, Any]) -> str:
-        row = [cell[1] for cell in table if cell[2] == column][-1]
+        own = [cell for cell in table if cell[2] == column]
+        row = ([cell for cell in own if cell in printed and cell in ours] or own)[-1][1]
         values = {k: table[k, row, column] for k in paper.NOISES}
         return f"{name} = {power(row)}: {listing(values, 5)}"
 

@@ -38,6 +38,7 @@ def test_a_parameter_file_in_any_encoding(tmp_path, text, newline, encoding):
     ("text", "cause"),
     [
         ("seed: 1\nseed: 2", "twice"),
+        ("", "samples: 100"),
         ("- 1", "samples: 100"),
         ("tau: [", "cannot read"),
         ("tau:", "tau = ''"),
