@@ -97,7 +97,10 @@ def title(notebook: Any) -> str:
 
 def page(notebook: Any, record: Record) -> str:
     """An executed notebook as one file."""
-    parts = ['<nav><a href="index.html">All claims</a></nav>']
+    parts = [
+        f'<nav><a href="index.html">All claims</a>. This is a run of the profile '
+        f"{escape(record['profile'])}. Its values are in the cell headed “Parameters”.</nav>"
+    ]
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             parts.append(_markdown(cell.source))
