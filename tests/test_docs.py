@@ -25,7 +25,9 @@ def rows(page, *header):
     return [line[2:-2].split(" | ") for line in lines.split("\n\n")[0].splitlines()[1:]]
 
 
-@pytest.mark.parametrize("page", [p for p in DOCUMENTS if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in DOCUMENTS if blocks(p, "python")], ids=lambda p: p.name
+)
 def test_python_examples_run(page, tmp_path):
     code = "\n".join(block for block in blocks(page, "python") if "SLURMCluster" not in block)
     (tmp_path / "example.py").write_text(code, "utf-8")
@@ -56,7 +58,9 @@ def test_links_lead_somewhere(page):
 
 def test_figures_holds_the_paper_profile_of_every_notebook():
     plan = catalogue.plan([], "paper", [], {})
-    assert {s.stem: values for s, values in plan.items()} == {name: record["parameters"] for name, record in RECORDS.items()}
+    assert {s.stem: values for s, values in plan.items()} == {
+        name: record["parameters"] for name, record in RECORDS.items()
+    }
     for name, record in RECORDS.items():
         assert all((ROOT / "figures" / name / file).exists() for file in record["files"])
         assert f"../figures/{name}.ipynb" in catalogue.find(name).read_text("utf-8")
@@ -65,13 +69,22 @@ def test_figures_holds_the_paper_profile_of_every_notebook():
 def test_the_comparison_lists_the_recorded_claims_on_the_papers_experiments():
     columns = ("claim", "paper", "here", "verdict")
     printed = [claim for name, claim in CLAIMS.items() if name.startswith(("Table", "Figure"))]
-    assert rows("docs/comparison.md", *columns) == [[claim[k] for k in columns] for claim in printed]
+    assert rows("docs/comparison.md", *columns) == [
+        [claim[k] for k in columns] for claim in printed
+    ]
 
 
 def test_the_comparison_has_the_recorded_table_4():
     with (ROOT / "figures" / "04_ee_vs_lie" / "table4.csv").open(encoding="utf-8") as file:
         recorded = [
-            [text for s in ("ee", "lie") for text in (f"{float(row[f'{s} paper']):.3g}", plus_minus(float(row[s]), float(row[f"{s} stderr"])))]
+            [
+                text
+                for s in ("ee", "lie")
+                for text in (
+                    f"{float(row[f'{s} paper']):.3g}",
+                    plus_minus(float(row[s]), float(row[f"{s} stderr"])),
+                )
+            ]
             for row in csv.DictReader(file)
         ]
     header = ("noise", "τ", "EE, paper", "EE, here", "LIE, paper", "LIE, here")
