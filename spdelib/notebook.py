@@ -86,17 +86,14 @@ class Run:
             self._save(f"{name}.png", png(figure, 150))
             figure.savefig(self.folder / f"{name}.pdf", metadata={"CreationDate": None})
 
-    def claim(
-        self, item: str, paper: str, here: str, verdict: str, figure: str = "", timing: bool = False
-    ) -> None:
-        """Note a claim for the closing table. One that rests on a timing is only reported."""
+    def claim(self, item: str, paper: str, here: str, verdict: str, figure: str = "") -> None:
+        """Note a claim for the closing table. The report shows the named figure beside it."""
         row = {"claim": item, "paper": paper, "here": here, "verdict": verdict}
-        self.claims[item] = {**row, "figure": figure, "timing": timing}
+        self.claims[item] = {**row, "figure": figure}
 
     def verdict(self) -> None:
         """Show the claims, and save them with the cost of the run."""
-        columns = ("claim", "paper", "here", "verdict")
-        rows = [{k: c[k] for k in columns} for c in self.claims.values() if not c["timing"]]
+        rows = [{k: v for k, v in c.items() if k != "figure"} for c in self.claims.values()]
         self.table("verdict", rows, "Verdicts, computed from this run.")
         summary = {"claims": list(self.claims.values()), "seconds": ensemble.seconds}
         self._save("summary.json", json.dumps(summary))

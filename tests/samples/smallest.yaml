@@ -12,6 +12,7 @@ tol: 0.02
 table3_times: 1
 h1_taus: 2^-4
 aee_ns: 2
+aee_n_ref: 4
 aee_taus: 2^-4
 aee_T: 1
 powers: 0
