@@ -186,7 +186,7 @@ class Job:
 
     def block_size(self, block: int) -> int:
         """Samples in a block. It depends on the job alone, never on the workers."""
-        unit = 4 if self.samples >= 8 * self.blocks else 1  # FFTs take four samples at a time
+        unit = 4 if self.samples >= 4 * self.blocks else 1  # FFTs take four samples at a time
         units = -(-self.samples // unit)
         edges = (-(-k * units // self.blocks) * unit for k in (block + 1, block))
         return int(min(next(edges), self.samples) - next(edges))
