@@ -8,6 +8,7 @@ import io
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,13 +16,22 @@ from .estimate import Estimate
 
 Row = Mapping[str, Any]
 
+_SIGNS = {
+    **{"±": "pm", "∞": "infty", "×": "times", "→": "to", "√": "surd", "÷": "div", "≈": "approx"},
+    **{"≤": "le", "≥": "ge", "≠": "ne", "·": "cdot", "⋅": "cdot", "∙": "cdot", "∗": "ast"},
+    **{  # the Greek letters that have a command; Unicode spells one of them "lamda"
+        c: unicodedata.name(c).split()[-1].lower().replace("lamda", "lambda")
+        for c in "αβγδεζηθικλμνξπρστυφχψω"
+    },
+}
 _LATEX = {
     **{c: "\\" + c for c in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}"},
+    **dict.fromkeys("^ˆ", r"\textasciicircum{}"),
     **{c: f"${c}$" for c in "<>|"},
-    **{"[": "{[}", "*": "{*}", "¹": "$^1$", "²": "$^2$", "³": "$^3$", "−": "$-$"},
-    **{"τ": r"$\tau$", "β": r"$\beta$", "λ": r"$\lambda$", "π": r"$\pi$", "Φ": r"$\Phi$"},
-    **{"±": r"$\pm$", "∞": r"$\infty$", "×": r"$\times$", "→": r"$\to$", "√": r"$\surd$"},
+    **{"[": "{[}", "*": "{*}", "−": "$-$", "∣": "$|$", "∕": "/", "⁄": "/"},
+    **{c: f"$\\{name}$" for c, name in _SIGNS.items()},
+    **{c: f"$\\{_SIGNS[c.lower()].title()}$" for c in "ΓΔΘΛΞΠΣΦΨΩ"},
 }
 
 
@@ -45,13 +55,24 @@ def digits(value: float, count: int = 3) -> float:
     return float(f"{value:.{count}g}")
 
 
+def _character(c: str) -> str:
+    """One character for pdfLaTeX. Accented letters and other scripts pass as they are."""
+    if c in _LATEX:
+        return _LATEX[c]
+    if (plain := unicodedata.normalize("NFKC", c)) != c:  # as in ³, ½ or a PDF's italic u
+        inner = "".join(map(_character, plain))
+        script = re.match("<(super|sub)>", unicodedata.decomposition(c))
+        return rf"\text{script[1]}script{{{inner}}}" if script else inner
+    return {"Pd": "-", "Cf": "", "Cc": ""}.get(unicodedata.category(c), c)  # dashes; invisibles
+
+
 def _latex(cell: str) -> str:
     if number := re.fullmatch(r"(\(?[-\d.]+(?: ± [\d.]+)?\)?)(?:e([-+]?\d+))?", cell):
         scale = rf" \times 10^{{{int(number[2])}}}" if number[2] else ""
         return "$" + number[1].replace("±", r"\pm") + scale + "$"
     pieces = re.split(r"\b2\^(-\d+)\b", " ".join(cell.split()))
     return "".join(
-        f"$2^{{{piece}}}$" if k % 2 else "".join(_LATEX.get(c, c) for c in piece)
+        f"$2^{{{piece}}}$" if k % 2 else "".join(map(_character, piece))
         for k, piece in enumerate(pieces)
     )
 
@@ -117,7 +138,7 @@ class Table:
         return file.getvalue()
 
     def latex(self) -> str:
-        """A table float that needs the booktabs package."""
+        """A table float, shrunk if it is wider than the text. It needs booktabs and graphicx."""
         widths = [max(map(len, cells)) for cells in zip(self.columns, *self.cells, strict=True)]
         layout = "".join("l" if width < 28 else r"p{0.25\linewidth}" for width in widths)
         head, *body = (
@@ -127,8 +148,9 @@ class Table:
             [
                 r"\begin{table}\centering\footnotesize\setlength{\tabcolsep}{3pt}",
                 rf"\caption{{{_latex(self.caption)}}}",
+                r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
                 rf"\begin{{tabular}}{{{layout}}}",
                 *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
-                "\\end{tabular}\n\\end{table}\n",
+                "\\end{tabular}}\n\\end{table}\n",
             ]
         )
