@@ -44,7 +44,7 @@ coverage: $(VENV)/ready  # how often the interval of ergodic_limit holds the exa
 	$(BIN)/python benchmarks/intervals.py $(ARGS)
 
 pins:  # needs uv
-	uv pip compile pyproject.toml --extra test --universal --python-version 3.11 --upgrade \
+	uv pip compile pyproject.toml --extra test --extra binder --universal --python-version 3.11 --upgrade \
 		--no-annotate --custom-compile-command "make pins" --quiet -o requirements.txt
 
 $(VENV)/ready: requirements.txt pyproject.toml

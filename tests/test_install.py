@@ -6,6 +6,7 @@ import subprocess
 import venv
 
 import pytest
+import yaml
 from conftest import ROOT, python
 
 pytestmark = pytest.mark.install
@@ -36,3 +37,18 @@ def test_a_plain_install_reproduces_in_an_empty_folder(tmp_path, route):
     run("spdelib", "copy", "mine")
     run("spdelib", "reproduce", "mine/00_overview.py", "-o", "again")
     assert (work / "again" / "index.html").exists()
+
+
+def test_the_pins_agree_with_binders_base_image(tmp_path):
+    """The Jupyter packages of repo2docker 2026.4, which Binder installs ours on top of."""
+    base = [
+        *("ipykernel==7.0.1", "ipython==9.6.0", "ipywidgets==8.1.7", "jupyter-server==2.17.0"),
+        *("jupyter-offlinenotebook==0.3.2", "jupyter-resource-usage==1.2.0", "jupyterhub==5.4.0"),
+        *("jupyterlab==4.4.9", "nbconvert==7.16.6", "notebook==7.4.7", "tornado==6.5.2"),
+    ]
+    listed = yaml.safe_load((ROOT / "binder" / "environment.yml").read_bytes())["dependencies"]
+    venv.create(tmp_path / "env", with_pip=True)
+    pip = [tmp_path / "env" / ("Scripts" if os.name == "nt" else "bin") / "python", "-m", "pip"]
+    for words in (base, " ".join(listed[-1]["pip"]).split()):
+        subprocess.run([*pip, "install", "--quiet", *words], cwd=ROOT / "binder", check=True)
+    subprocess.run([*pip, "check"], check=True)

@@ -17,7 +17,10 @@ def test_the_pins_satisfy_pyproject():
     lines = (ROOT / "requirements.txt").read_text("utf-8").splitlines()
     pins = [Requirement(line) for line in lines if not line.startswith("#")]
     extras = PROJECT["optional-dependencies"]
-    for wanted in map(Requirement, PROJECT["dependencies"] + extras["test"] + extras["dask"]):
+    for wanted in map(
+        Requirement,
+        PROJECT["dependencies"] + [r for k in ("test", "dask", "binder") for r in extras[k]],
+    ):
         versions = [
             str(pin.specifier) for pin in pins if pin.name == canonicalize_name(wanted.name)
         ]
@@ -33,7 +36,7 @@ def test_the_conda_environment_installs_the_project_with_its_pins():
 def test_binder_has_an_exact_python_and_paths_from_its_own_folder():
     version, *rest = dependencies("binder/environment.yml")
     assert version.removeprefix("python=") in SpecifierSet(PROJECT["requires-python"])
-    assert rest == ["pip", {"pip": ["-c ../requirements.txt", "-e .."]}]
+    assert rest == ["pip", {"pip": ["-c ../requirements.txt", "-e ..[binder]"]}]
 
 
 def test_the_library_loads_neither_matplotlib_nor_jupyter():
