@@ -7,14 +7,16 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+import sys
+import warnings
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .formula import Formula, shown
+from .formula import ALIASES, Formula, shown
 
 MAX_COUNT = 10**9
 MAX_STEPS = 10**11
@@ -28,8 +30,32 @@ Numbers = Number | Iterable[Number]
 Item = TypeVar("Item")
 
 
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn in the name of the nearest caller outside the library."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("spdelib."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def symbolic(name: str, value: Any, variables: Sequence[str] = ()) -> Any:
+    """A SymPy expression as the text of a formula, and anything else as it is."""
+    sympy = sys.modules.get("sympy")
+    if sympy is None or not isinstance(value, sympy.Basic):
+        return value
+    if isinstance(value, sympy.Lambda) and len(value.variables) <= len(variables):
+        value = value(*sympy.symbols(list(variables[: len(value.variables)])))
+    for symbol in map(str, value.free_symbols):  # one named e or pi must not pass for a constant
+        if ALIASES.get(symbol, symbol) not in variables:
+            advice = f"; the variables are {', '.join(variables)}" if variables else ""
+            raise ValueError(f"{name} = {shown(value)} needs a value for {symbol}{advice}")
+    return sympy.sstr(value.xreplace({x: sympy.Float(x, 17) for x in value.atoms(sympy.Float)}))
+
+
 def number(name: str, value: Any) -> float:
     """A finite real number."""
+    value = symbolic(name, value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, str):
@@ -67,15 +93,24 @@ def nonnegative(name: str, value: Any) -> float:
 
 
 def count(name: str, value: Any, least: int = 1, most: int = MAX_COUNT) -> int:
-    """A whole number in a range."""
+    """A whole number in a range. Round-off is forgiven, as in np.geomspace(2, 64, 6)."""
     result = number(name, value)
-    if result != int(result) or not least <= result <= most:
+    if (
+        abs(result - round(result)) > min(1e-13 * result, 1e-4)
+        or not least <= round(result) <= most
+    ):
         raise ValueError(f"{name} = {shown(value)} must be a whole number from {least} to {most:,}")
-    return int(result)
+    return round(result)
 
 
 def seed(name: str, value: Any) -> int:
     """A seed. Integers and strings of digits keep all of their digits."""
+    if value is None or type(value).__module__.startswith(("numpy.random", "random")):
+        source = "rng" if isinstance(value, np.random.Generator) else "np.random.default_rng()"
+        raise TypeError(
+            f"{name} = {shown(value)} cannot be recorded or shared among workers. Write "
+            f"{name}=0, or for fresh noise {name}=int({source}.integers(2**63)) and keep that"
+        )
     if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,70}\s*", value):
         return int(value)
     if isinstance(value, numbers.Integral) and number(name, value) >= 0:

@@ -13,6 +13,8 @@ from typing import Any
 
 import yaml
 
+from . import inputs
+
 FORMAT = 1
 MAX_BYTES = 1_000_000
 _COMMENT = re.compile(r'("(?:\\.|[^"\\\n])*")|//[^\n]*|#[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
@@ -62,8 +64,8 @@ def load(path: Path) -> dict[str, Any]:
         content = _parse(re.sub(r"\r\n?", "\n", text).replace("\xa0", " "))
         if not isinstance(content, dict):
             raise ValueError("it must hold lines such as 'samples: 100', or a JSON object")
-        if (version := str(content.pop("format", FORMAT))) != str(FORMAT):
+        if (version := inputs.count("format", content.pop("format", FORMAT))) != FORMAT:
             raise ValueError(f"it has format {version}, and this spdelib reads format {FORMAT}")
         return dict(content)
-    except (OSError, ValueError, RecursionError, yaml.YAMLError) as error:
+    except (OSError, TypeError, ValueError, RecursionError, yaml.YAMLError) as error:
         raise ValueError(f"cannot read the parameter file {path}: {error}") from None

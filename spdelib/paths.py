@@ -2,17 +2,39 @@
 
 from __future__ import annotations
 
+import pickle
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Unpack
 
+import cloudpickle
 import numpy as np
 
 from . import basis, ensemble, inputs
 from .formula import shown
+from .functions import Pointwise
 from .inputs import Number
 from .job import Job, Level, Options
 from .problem import Problem
 from .schemes import Scheme
+
+
+def _packed(function: Pointwise) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(function))
+    except Exception:
+        return b""
+
+
+def _lost(name: str, *_: Any) -> None:
+    raise TypeError(f"{name} did not survive pickling; give it again with problem.replace")
+
+
+def _unpacked(name: str, packed: bytes) -> Any:
+    try:
+        return pickle.loads(packed)
+    except Exception:  # its module may be gone
+        return Pointwise(name, partial(_lost, name), 1)
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +68,21 @@ class Paths:
         weights = self.problem.eigenvalues(self.coefficients.shape[2]).ravel() ** order
         flat = self.coefficients.reshape(*self.coefficients.shape[:2], -1)
         return np.asarray(np.sqrt(np.einsum("tsi,tsi,i->ts", flat, flat, weights)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Callables of the problem are packed apart, so that none can cost the numbers."""
+        parts = {
+            k: _packed(v) if isinstance(v, Pointwise) else v for k, v in vars(self.problem).items()
+        }
+        return {**vars(self), "problem": parts}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if isinstance(parts := state["problem"], dict):
+            state = {**state, "problem": Problem.__new__(Problem)}
+            vars(state["problem"]).update(
+                {k: _unpacked(k, v) if isinstance(v, bytes) else v for k, v in parts.items()}
+            )
+        vars(self).update(state)
 
     def __repr__(self) -> str:
         return f"Paths(coefficients of shape {self.coefficients.shape}, T={self.times[-1]:g})"

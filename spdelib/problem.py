@@ -10,7 +10,7 @@ import numpy as np
 
 from . import assumptions, basis, inputs
 from .formula import Formula, shown
-from .functions import Function, Pointwise, pointwise
+from .functions import Function, Pointwise, Undefined, pointwise
 
 Spectrum = Function | Sequence[Any] | np.ndarray
 
@@ -63,9 +63,11 @@ class Problem:
         self.f = pointwise("f", f, ["u"])
         self.q = _function_or_list("q", q, ["lam", "i"][: 1 + (self.dim == 1)], 1, self.dim)
         self.u0 = _function_or_list("u0", u0, ["x", "y", "z"][: self.dim], self.dim, self.dim)
+        self._try_f()
         if not math.isfinite(self.f0):
             raise ValueError(f"f = {self.f!r} must be finite at u = 0, the boundary value")
-        self.noise_variances(min(self.q.shape) if isinstance(self.q, np.ndarray) else 8)
+        listed, typed = isinstance(self.q, np.ndarray), isinstance(self.q, Formula)
+        self.noise_variances(min(np.shape(self.q)) if listed else 8 if typed else 1)  # type: ignore[arg-type]
         if self.noise_regularity() <= 0:
             raise ValueError(
                 f"q = {self.q!r} is too rough in dim = {self.dim}: the equation has no solution "
@@ -73,6 +75,15 @@ class Problem:
                 f"as 'lam^{0.5 - self.dim / 2:g}' does"
             )
         self.initial(2)
+
+    def _try_f(self) -> None:
+        """An early check of a callable, beside the boundary value, where every run needs it."""
+        near = 1e-12 * np.arange(6.0).reshape(2, 3)
+        with np.errstate(all="ignore"):
+            try:
+                self.f.checked(near)
+            except Undefined:
+                self.f.checked(-near)
 
     def replace(self, **changes: Any) -> Problem:
         """A copy with some arguments changed: `p.replace(q="i^-2")`."""
@@ -101,9 +112,9 @@ class Problem:
         return float((high - low) / (2 * far)), self.f0
 
     def reaction(self, u: np.ndarray) -> np.ndarray:
-        """f(u), without warnings and without touching u."""
+        """f(u), without warnings and without touching u. It is NaN where a callable fails."""
         with np.errstate(all="ignore"):
-            return self.f(np.array(u, dtype=float))
+            return self.f.where_defined(np.array(u, dtype=float))
 
     def eigenvalues(self, n: int) -> np.ndarray:
         """Eigenvalues of -A, of shape (n,) * dim."""
@@ -123,7 +134,8 @@ class Problem:
     def _q_at(self, lam: np.ndarray, i: np.ndarray) -> np.ndarray:
         assert not isinstance(self.q, np.ndarray)
         with np.errstate(all="ignore"):
-            return self._checked(self.q(lam, i) if isinstance(self.q, Formula) else self.q(lam))
+            arrays = (lam, i) if isinstance(self.q, Formula) else (lam,)
+            return self._checked(self.q.checked(*arrays))
 
     def _checked(self, q: np.ndarray) -> np.ndarray:
         bad = q[~(np.isfinite(q) & (q >= 0))]
@@ -136,12 +148,19 @@ class Problem:
     def noise_regularity(self) -> float:
         """The supremum of the beta with sum(lam^(beta - 1) q) < inf, from the decay of q far out.
 
-        It is infinite for a list, and for a q that vanishes there.
+        It is infinite for a list, and for a q that vanishes there or is a table that ends before.
         """
         if isinstance(self.q, np.ndarray):
             return math.inf
         i = np.arange(2.0**14, 2.0**14 + 840)  # a run of modes evens out a periodic pattern
-        near, far = (self._q_at(self.lam1 * k**2, k).mean() for k in (i, i + 3 * 2.0**14 + 1258))
+        try:
+            near, far = (
+                self._q_at(self.lam1 * k**2, k).mean() for k in (i, i + 3 * 2.0**14 + 1258)
+            )
+        except Exception:
+            if isinstance(self.q, Formula):
+                raise
+            return math.inf
         if near == 0 or far == 0:
             return math.inf
         return round(1 + math.log(near / far, 16) - self.dim / 2, 3)
@@ -153,7 +172,7 @@ class Problem:
         if isinstance(self.u0, Formula) and self.u0.constant is not None:
             return self.u0.constant * basis.one(n, self.dim, self.length)
         with np.errstate(all="ignore"):
-            y = basis.project(self.u0, n, self.dim, self.length)
+            y = basis.project(self.u0.checked, n, self.dim, self.length)
         if not np.isfinite(y).all():
             raise ValueError(f"u0 = {self.u0!r} must be finite on all of (0, {self.length:g})")
         return y
@@ -167,7 +186,8 @@ class Problem:
 
     def require_invariant_law(self) -> None:
         """Refuse an f that outgrows the diffusion, so that solutions can escape."""
-        if not self.assumptions().dissipative:
+        slope = (self.affine or (-math.inf,))[0]
+        if slope >= self.lam1 or math.isinf(assumptions.radius(self.reaction, self.lam1)):
             raise ValueError(
                 f"f = {self.f!r} gives no invariant law: f(u)/u must stay below "
                 f"lam1 = {self.lam1:.6g} for large |u|. Weaken f or raise diffusion"

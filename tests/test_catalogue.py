@@ -87,3 +87,8 @@ def test_the_paper_profile_has_the_printed_parameters():
 def test_parameters_are_checked_against_each_other(word, overrides, cause):
     with pytest.raises(ValueError, match=cause):
         planned(word, **overrides)
+
+
+def test_the_format_is_a_number(tmp_path):
+    (tmp_path / "p.yaml").write_text("format: 1.0\nseed: 3")
+    assert planned("02", files=[tmp_path / "p.yaml"]) == planned("02", seed=3)

@@ -99,3 +99,15 @@ def test_a_scheme_is_named_in_any_case(example):
 def test_too_large_a_run_is_refused_with_its_size(dim, arguments):
     with pytest.raises(ValueError, match=r"would need about [\d.e+]+ GB"):
         sp.simulate(sp.Problem(q="lam^-2", dim=dim), **arguments)
+
+
+def test_whole_numbers_up_to_round_off_are_whole():
+    assert inputs.several("ns", np.geomspace(2, 64, 6), inputs.count) == [2, 4, 8, 16, 32, 64]
+    with pytest.raises(ValueError, match="whole number"):
+        inputs.count("n", 8 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", [None, np.random.default_rng(0), np.random.SeedSequence(1)])
+def test_a_seed_that_cannot_be_recorded_is_refused_with_what_to_write(example, seed):
+    with pytest.raises(TypeError, match=r"Write seed=0, or for fresh noise seed=int\("):
+        sp.simulate(example, seed=seed)
