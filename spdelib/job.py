@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,8 +13,8 @@ from typing import Any, TypedDict
 import numpy as np
 
 from . import basis, inputs
-from .formula import shown
-from .functions import Observable
+from .formula import Formula, shown
+from .functions import Observable, Pointwise
 from .problem import Problem, checked
 from .schemes import SCHEMES, Scheme
 
@@ -83,6 +84,14 @@ class Level:
         """The eigenvalues of Q."""
         return self.problem.noise_variances(self.n)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker gets the values of q and u0, and not the callables that gave them."""
+        problem, values = copy.copy(self.problem), {"q": self.q, "u0": self.start}
+        vars(problem).update(
+            {k: v for k, v in values.items() if isinstance(vars(problem)[k], Pointwise)}
+        )
+        return {**vars(self), "problem": problem}
+
     @property
     def work(self) -> int:
         """Grid points in one step of one sample. An affine f needs no grid, only the modes."""
@@ -95,6 +104,11 @@ class Level:
         if self.projection == "collocation":
             return self.n
         return self.grid or basis.grid_size(n, self.problem.dim)
+
+
+def built_in(scheme: Scheme) -> bool:
+    """Whether a scheme is one of the library's, unchanged."""
+    return type(scheme).__module__ == Scheme.__module__ and not vars(scheme)
 
 
 def read_scheme(scheme: Any) -> Scheme:
@@ -164,9 +178,19 @@ class Job:
         )
         for level in self.levels:
             _ = level.q, level.start  # found once, here, so that their errors come early
-        for n in {level.n for level in self.levels}:
+        for level in {level.n: level for level in self.levels}.values():
             for phi in self.phis:
-                phi.check(n, self.dim)
+                phi.check(level.n, self.dim, level.start)
+
+    @property
+    def user_code(self) -> list[Any]:
+        """The callables and schemes that run in its steps and are not the library's own."""
+        functions = [level.problem.f for level in self.levels]
+        return [
+            *(f.function for f in functions if isinstance(f, Pointwise)),
+            *(phi.function for phi in self.phis if not isinstance(phi.function, Formula)),
+            *(level.scheme for level in self.levels if not built_in(level.scheme)),
+        ]
 
     @property
     def steps(self) -> int:

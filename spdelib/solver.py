@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 from . import basis, noise
 from .chain import Chain, Increments, negligible
 from .job import PRECISIONS, Job, Probe
+from .witness import Witness
 
 State = dict[str, np.ndarray]
 """Everything needed to carry on with a block. A finished one has no "generator"."""
@@ -42,21 +43,23 @@ class Block:
         record = self.sums.shape if job.probes else (samples, *self.shape[:-1])
         self.records = np.zeros((len(job.marks), *record))
         self.cadences = {(p.start, p.stride) for p in job.probes if p.start is not None}
+        self.looks = [0] * len(job.levels)
+        self.witness: Witness | None = None
         self._link()
 
     def _link(self) -> None:
         """Give each coarse step a running sum, fed by the coarsest finer one that divides it."""
         self.merges: list[tuple[Increments, int, Increments | None, int]] = []
-        self.feeds: list[tuple[Chain, Increments | None]] = []
+        self.feeds: list[tuple[int, Chain, Increments | None]] = []
         made: dict[tuple[bool, int], Increments] = {}
-        for chain in sorted(self.chains, key=lambda chain: chain.stride):
+        for index, chain in sorted(enumerate(self.chains), key=lambda pair: pair[1].stride):
             kind, stride = chain.level.scheme.convolved, chain.stride
             if stride > 1 and (kind, stride) not in made:
                 finer = max((s for k, s in made if k == kind and stride % s == 0), default=1)
                 n = max(other.level.live for other in self.chains if other.stride >= stride)
                 made[kind, stride] = Increments(chain.level, finer * self.job.tau, n, self.samples)
                 self.merges.append((made[kind, stride], stride, made.get((kind, finer)), finer))
-            self.feeds.append((chain, made.get((kind, stride))))
+            self.feeds.append((index, chain, made.get((kind, stride))))
 
     def arrays(self) -> State:
         """The arrays that change as the block runs."""
@@ -89,9 +92,12 @@ class Block:
                 for total, stride, source, finer in self.merges:
                     if step % finer == 0:
                         total.add(source.sum if source else z, (step - finer) % stride == 0)
-                for chain, source in self.feeds:
+                for index, chain, source in self.feeds:
                     if step % chain.stride == 0:
-                        if not chain.step(source.sum if source else z, step == chain.stride):
+                        increments = source.sum if source else z
+                        if self.witness:
+                            self.witness.step(index, chain, increments)
+                        if not chain.step(increments, step == chain.stride):
                             raise self._blow_up(chain, step)
                 if step == look:
                     look = self._look(step)
@@ -140,7 +146,11 @@ class Block:
                 if k not in seen:
                     whole = not all(phi.radial for phi in job.phis)
                     y = self._observe(self.chains[k], step, whole)
-                    seen[k] = np.array([phi(y, job.levels[k].tail) for phi in job.phis])
+                    self.looks[k] += 1
+                    tail = job.levels[k].tail
+                    seen[k] = np.array([phi.checked(y, tail, self.looks[k]) for phi in job.phis])
+                    if self.witness and whole:
+                        self.witness.look(k, y, seen[k])
                     if not np.isfinite(seen[k]).all():
                         raise BlowUpError(
                             f"phi is not finite at t = {step * job.tau:.6g}. Use a phi that is "
@@ -171,13 +181,17 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def advance(job: Job, index: int, state: State | None, seconds: float) -> State:
+def advance(
+    job: Job, index: int, state: State | None, seconds: float, witnessed: bool = False
+) -> State:
     """Carry block `index` on from `state` for about `seconds`. Pausing changes no number."""
     began = time.monotonic()
     with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
         block = Block(job, index)
         if state is not None:
             block.restore(state)
+        block.witness = Witness() if witnessed else None
         block.run(seconds)
+        statement = block.witness.statement(job, state or {}) if block.witness else {}
     spent = time.monotonic() - began + (float(state["seconds"]) if state else 0.0)
-    return {**block.save(), "seconds": np.array(spent)}
+    return {**block.save(), **statement, "seconds": np.array(spent)}

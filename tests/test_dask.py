@@ -1,5 +1,7 @@
+import importlib
 import json
 import threading
+import warnings
 
 import joblib
 import numpy as np
@@ -9,7 +11,7 @@ from conftest import PHI, SAMPLES, python, wait_for
 from distributed import Client, LocalCluster
 
 import spdelib as sp
-from spdelib import ensemble
+from spdelib import cli, ensemble
 
 LOOPBACK = "127.0.0.1"
 
@@ -80,3 +82,25 @@ def test_the_command_runs_on_a_scheduler(client, tmp_path):
         )
         claims.append(json.loads((tmp_path / name / "tiny" / "record.json").read_bytes())["claims"])
     assert claims[0] == claims[1] and tasks_done(client) > before
+
+
+def test_a_cluster_follows_a_change_in_a_module_that_it_does_not_have(
+    client, tmp_path, monkeypatch
+):
+    (tmp_path / "my_model.py").write_text("a = 2\ndef f(u): return a*u")
+    monkeypatch.syspath_prepend(tmp_path)
+    model, before = importlib.import_module("my_model"), tasks_done(client)
+    for model.a in (2, 9):
+        with joblib.parallel_config(backend="dask"), warnings.catch_warnings(action="error"):
+            remote = sp.expectation(sp.Problem(model.f), PHI, 4, T=1, blocks=2)
+        assert remote == sp.expectation(sp.Problem(model.f), PHI, 4, T=1, blocks=2)
+    assert tasks_done(client) >= before + 4
+
+
+def test_a_scheduler_that_is_absent_or_has_no_worker_is_an_error(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("SPDELIB_WAIT", "1")
+    words = ["reproduce", str(SAMPLES / "tiny.py"), "-o", str(tmp_path / "out"), "--scheduler"]
+    with LocalCluster(n_workers=0, host=LOOPBACK, dashboard_address=f"{LOOPBACK}:0") as empty:
+        address = empty.scheduler_address
+        assert cli.main([*words, address]) == 1 and "has no worker" in capsys.readouterr().err
+    assert cli.main([*words, address]) == 1 and "no Dask scheduler" in capsys.readouterr().err

@@ -1,0 +1,154 @@
+"""All that a user's code can be seen to depend on: code, values, the environment and files.
+
+No reading of code is complete, so what the code does is checked too; see witness.py.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import dis
+import functools
+import hashlib
+import json
+import os
+import re
+import sys
+import sysconfig
+import types
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+_STANDARD = sysconfig.get_path("stdlib")
+_PLAIN = (str, bytes, int, float, complex, type(None))
+_HIDDEN = re.compile(r"_abc_impl|__(dict__|weakref|slot|firstlineno|doc__|dataclass)")
+
+
+@functools.cache
+def _library(name: str, file: str) -> bool:
+    top, path = name.split(".")[0], Path(file)
+    if top in ("spdelib", "numpy", "scipy", "pandas") or file.startswith(_STANDARD):
+        return True
+    homes = {"site-packages", "dist-packages"} & set(path.parts)
+    return bool(homes) or any(any(p.glob(f"{top}-*.dist-info")) for p in path.parents if p.name)
+
+
+def installed(thing: Any) -> bool:
+    """Whether a module, or a function or class, belongs to Python or an installed package."""
+    module = thing if isinstance(thing, types.ModuleType) else sys.modules.get(thing.__module__)
+    if module is None or module.__name__ == "__main__":
+        return False
+    file = vars(module).get("__file__")
+    return _library(module.__name__, file) if file else module.__name__ in sys.builtin_module_names
+
+
+def _names(code: types.CodeType, *operations: str) -> list[str]:
+    """The names and strings that these operations of a function take, also in its inner ones."""
+    inner = (_names(c, *operations) for c in code.co_consts if isinstance(c, types.CodeType))
+    own = (i.argval for i in dis.get_instructions(code) if i.opname.startswith(operations))
+    return list(dict.fromkeys(n for names in (own, *inner) for n in names if isinstance(n, str)))
+
+
+class Reach:
+    """A walk from some objects. `digest` holds no file name of code and no address."""
+
+    def __init__(self, *things: Any) -> None:
+        self.modules: dict[str, set[str]] = {}  #: the user's own, with the attributes in use
+        self.environment: dict[str, str | None] = {}  #: every string that may name a variable
+        self._seen: dict[int, Any] = {}  # held, so that no address is used twice
+        description = json.dumps([self._walk(thing, 0) for thing in things])
+        self.digest = hashlib.sha256(description.encode()).hexdigest()
+
+    def _text(self, text: str) -> Any:
+        """A string, with the variable or the file that it may name."""
+        content = None
+        if text.isidentifier():
+            self.environment[text] = os.environ.get(text)
+        with contextlib.suppress(OSError, ValueError):
+            if os.path.isfile(text):
+                with open(text, "rb") as file:
+                    content = hashlib.file_digest(file, "sha256").hexdigest()
+        return [text, self.environment.get(text), content]
+
+    def _attributes(self, things: list[Any], names: list[str]) -> list[Any]:
+        """What these names lead to in the modules among `things`, and in the modules in those."""
+        modules, found = [m for m in things if isinstance(m, types.ModuleType)], []
+        for module in modules:
+            if not installed(module):
+                self.modules.setdefault(module.__name__, set()).update(names)
+            for value in (vars(module)[name] for name in names if name in vars(module)):
+                if isinstance(value, types.ModuleType):
+                    modules += [value] * (value not in modules)
+                    found.append(value)
+                elif not installed(module) or isinstance(value, _PLAIN):
+                    found.append(value)
+        return found
+
+    def _function(self, function: types.FunctionType) -> list[Any]:
+        cells = [cell.cell_contents for cell in function.__closure__ or ()]
+        parts = [function.__qualname__, cells, function.__defaults__, function.__kwdefaults__]
+        if installed(function):
+            return [*parts, function.__code__.co_code]
+        self.modules.setdefault(function.__module__, set())
+        scope, code = function.__globals__, function.__code__
+        used = [scope[name] for name in _names(code, "LOAD_GLOBAL", "LOAD_NAME") if name in scope]
+        names = [part for name in _names(code, "LOAD", "IMPORT") for part in name.split(".")]
+        imported = [sys.modules.get(name) for name in _names(code, "IMPORT_NAME")]
+        own = [module for module in imported if module and not installed(module)]
+        roots = [*used, *cells, *(function.__defaults__ or ()), *own]
+        return [*parts, code, vars(function), used, self._attributes(roots, names)]
+
+    def _parts(self, thing: Any) -> Any:
+        if isinstance(thing, types.CodeType):
+            return [thing.co_code, thing.co_consts, thing.co_names]
+        if isinstance(thing, types.FunctionType):
+            return self._function(thing)
+        if isinstance(thing, types.ModuleType):
+            if installed(thing):
+                return [thing.__name__]
+            # Any code may hold a module for its settings, so those count as in use.
+            plain = {k: v for k, v in vars(thing).items() if k[0] != "_" and isinstance(v, _PLAIN)}
+            self.modules.setdefault(thing.__name__, set()).update(plain)
+            return sorted(plain.items())
+        if isinstance(thing, type):
+            if installed(thing):
+                return [thing.__qualname__]
+            self.modules.setdefault(thing.__module__, set())
+            own = [v for k, v in sorted(vars(thing).items()) if not _HIDDEN.match(k)]
+            own = [v for v in own if not isinstance(v, types.MemberDescriptorType)]
+            return [thing.__name__, thing.__bases__, own]
+        if isinstance(thing, types.MethodType):
+            return [thing.__func__, thing.__self__]
+        if isinstance(thing, staticmethod | classmethod | property | functools.cached_property):
+            return [getattr(thing, name, None) for name in ("fget", "__func__", "func")]
+        if isinstance(thing, functools.partial):
+            return [thing.func, thing.args, thing.keywords]
+        if isinstance(thing, set | frozenset):  # their order differs from process to process
+            return sorted(thing, key=repr)
+        if isinstance(thing, list | tuple | dict):
+            return list(thing.items() if isinstance(thing, dict) else thing)
+        if isinstance(thing, types.SimpleNamespace):
+            return [vars(thing)]
+        if not installed(type(thing)) or type(thing).__module__.startswith("spdelib."):
+            state: Any = object.__getstate__(thing)  # a dict, or one and another of the slots
+            parts = state if isinstance(state, tuple) else [state]
+            return [type(thing), {k: v for part in parts for k, v in (part or {}).items()}]
+        if hasattr(thing, "__wrapped__") or isinstance(thing, np.vectorize):
+            return [thing.pyfunc if isinstance(thing, np.vectorize) else thing.__wrapped__]
+        if thing is not os.environ:
+            with contextlib.suppress(Exception):  # such as a lock or an open file
+                return [joblib.hash(thing)]
+        return [type(thing)]
+
+    def _walk(self, thing: Any, depth: int) -> Any:
+        if isinstance(thing, str | Path):
+            return self._text(str(thing))
+        if isinstance(thing, _PLAIN):
+            return repr(thing)
+        if id(thing) in self._seen or depth > 100:
+            return "seen"
+        if not isinstance(thing, tuple | frozenset):  # equal constants may or may not be shared
+            self._seen[id(thing)] = thing
+        return [self._walk(part, depth + 1) for part in self._parts(thing)]
