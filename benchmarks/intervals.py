@@ -3,29 +3,72 @@
 from __future__ import annotations
 
 import argparse
+import math
 import time
+from dataclasses import dataclass
 from typing import Any
 
 import joblib
+import numpy as np
+from scipy.integrate import quad
 
 import spdelib as sp
 from spdelib import paper, studies
+from spdelib.tables import Table
+
+
+def exceeds(r: float, slope: float = 0.0) -> float:
+    """P(|u| > r) for f = slope * u and white noise, by inverting the characteristic function."""
+
+    def integrand(t: float) -> float:
+        variances = 0.5 / ((np.pi * np.arange(1, 2001)) ** 2 - slope)
+        rest = 1 / (2 * np.pi**2 * 2000.5)
+        log = -np.log(1 - 2j * t * variances).sum() / 2 + 1j * t * (rest - r**2)
+        return float(np.exp(log).imag / t)
+
+    return 0.5 + float(quad(integrand, 0, 4000, limit=4000)[0]) / math.pi
+
+
+def growth(s: float) -> float:
+    """E exp(s r^2) for f = 0 and white noise."""
+    return math.sqrt(math.sqrt(s) / math.sin(math.sqrt(s)))
+
+
+@dataclass(frozen=True)
+class Case:
+    problem: sp.Problem
+    phi: Any = paper.PHI
+    tol: float = 1e-3
+    truth: float | None = None  #: by default from spdelib.exact; infinite if there is no mean
+    control: bool = True
+
 
 SLOW = sp.Problem("9*u + 0.2", "0.2/i", "20*sin(pi*x)")  # it relaxes at the rate 0.87
+FREE, PAPER, CUBIC = sp.Problem(), paper.examples()["white"], sp.Problem("u - u^3")
 CASES = {
-    "paper": (paper.examples()["white"], True),
-    "two-wells": (sp.Problem("15*(u - u^3)"), True),
-    "slow": (SLOW, True),
+    "paper": Case(PAPER),
+    "two-wells": Case(sp.Problem("15*(u - u^3)")),
+    "slow": Case(SLOW),
     # With its control an affine problem takes no time steps, so this is the test of the burn-in.
-    "slow-without-control": (SLOW, False),
+    "slow-without-control": Case(SLOW, control=False),
+    "rare": Case(CUBIC, "r > 0.75", truth=0.00156),  # from a separate implementation
+    "rarer": Case(PAPER, "r > 1", 1e-4, 2.6e-4),  # likewise
+    "rare-affine": Case(FREE, "r > 0.9", 1e-4, exceeds(0.9)),
+    "rare-callable": Case(sp.Problem(lambda u: 2 * u), "r > 0.9", 3e-4, exceeds(0.9, 2)),
+    "long-tail": Case(FREE, "exp(4*r^2)", 0.02, growth(4)),
+    "heavy-tail": Case(FREE, "exp(7*r^2)", 0.3, growth(7)),
+    "heavier-tail": Case(FREE, "exp(9*r^2)", 0.3, growth(9)),
+    "no-mean": Case(FREE, "exp(10*r^2)", 0.3, math.inf),
 }
 
 
-def attempt(case: str, tol: float, seed: int, precision: str) -> tuple[Any, float]:
-    (problem, control), began = CASES[case], time.process_time()
-    limit = sp.ergodic_limit(
-        problem, paper.PHI, tol, control=control, seed=seed, workers=1, precision=precision
-    )
+def attempt(case: Case, tol: float, seed: int, precision: str) -> tuple[Any, float]:
+    """The limit, or None if it was refused, and the CPU seconds."""
+    began, run = time.process_time(), {"seed": seed, "workers": 1, "precision": precision}
+    try:
+        limit = sp.ergodic_limit(case.problem, case.phi, tol, control=case.control, **run)  # type: ignore[arg-type]
+    except sp.LimitError:
+        limit = None
     return limit, time.process_time() - began
 
 
@@ -33,25 +76,27 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
     parser.add_argument("--seeds", type=int, default=100)
-    parser.add_argument("--tol", type=float, default=1e-3)
+    parser.add_argument("--tol", type=float, help="in place of each case's own")
     parser.add_argument("--precision", default="mixed")
-    given, failed = parser.parse_args(), False
-    for case in given.cases:
-        exact = studies.exact_limit(CASES[case][0], paper.PHI)
-        tasks = (
-            joblib.delayed(attempt)(case, given.tol, seed, given.precision)
-            for seed in range(given.seeds)
+    given, rows, failed = parser.parse_args(), [], False
+    for name in given.cases:
+        case = CASES[name]
+        tol, truth = given.tol or case.tol, case.truth
+        truth = studies.exact_limit(case.problem, case.phi) if truth is None else truth
+        tasks = (joblib.delayed(attempt)(case, tol, s, given.precision) for s in range(given.seeds))
+        results, seconds = zip(*joblib.Parallel(-1)(tasks), strict=True)
+        limits = [limit for limit in results if limit]
+        hits = sum(limit.interval[0] <= truth <= limit.interval[1] for limit in limits)
+        errors = [limit.value - truth for limit in limits]
+        rows.append(
+            {"case": name, "tol": tol, "hold": hits, "miss": len(limits) - hits}
+            | {"refused": given.seeds - len(limits)}
+            | {"mean error": sp.Estimate.of(errors) if errors else None}
+            | {"CPU seconds each": f"{sum(seconds) / given.seeds:.2g}"}
         )
-        limits, seconds = zip(*joblib.Parallel(-1)(tasks), strict=True)
-        hits = sum(limit.interval[0] <= exact <= limit.interval[1] for limit in limits)
-        print(
-            f"{case}: {hits} of {given.seeds} intervals hold {exact:.8f}; the widest half-width is "
-            f"{max(limit.margin() for limit in limits):.2e}; the mean error is "
-            f"{sp.Estimate.of([limit.value - exact for limit in limits])}; "
-            f"{sum(seconds) / given.seeds:.1f} CPU seconds each",
-            flush=True,
-        )
-        failed |= hits < 0.9 * given.seeds
+        print(*rows[-1].values(), sep=" | ", flush=True)
+        failed |= len(limits) - hits > 0.1 * given.seeds
+    print(Table(rows, f"\nIntervals that hold the exact value, of {given.seeds}."))
     raise SystemExit(failed)
 
 

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from . import ensemble, inputs
+from . import ensemble, inputs, mixing, tails
 from .estimate import Estimate
 from .functions import Functions, like, observables
 from .inputs import Number, Numbers
@@ -35,7 +35,10 @@ def _moments(
     probe = Probe.read(dict(enumerate([1.0, -1.0][: len(levels)])), burn_in, times[0], tau, tau)
     phis, blocks = observables(phi), options.get("blocks")
     job = Job(levels, tau, marks, samples, seed, precision, phis, [probe], blocks=blocks)
-    return ensemble.moments(job, workers, options)
+    result = tails.widened(job, ensemble.moments(job, workers, options))
+    if burn_in is not None:
+        mixing.warn_if_trapped(job)
+    return result
 
 
 def _estimates(phi: Functions, m: ensemble.Moments) -> Any:
@@ -81,6 +84,7 @@ def time_average(
 ) -> Any:
     """An Estimate of the mean of E phi over the steps with burn_in <= t <= T.
 
+    That is the mean up to T from this start. It is near the limit only if the start is forgotten.
     With `minus`, the same mean for that problem is subtracted, path by path on common noise.
     """
     problems = [problem] if minus is None else [problem, minus]

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from . import ensemble, inputs
+from . import ensemble, inputs, tails
 from .estimate import Estimate
 from .functions import Functions, like, observables
 from .inputs import Number, Numbers
@@ -51,7 +50,7 @@ def _errors(
     probes.append(Probe(((last, 1.0),)))
     phis, blocks = observables(phi), options.get("blocks")
     job = Job([*levels, reference], fine, marks, samples, seed, precision, phis, probes, (), blocks)
-    m = ensemble.moments(job, workers, options)
+    m = tails.widened(job, ensemble.moments(job, workers, options))
     tables = []
     for j in range(len(phis)):
         error, stderr = m.mean[:, j, :last].ravel(), m.stderr[:, j, :last].ravel()
@@ -68,11 +67,10 @@ def _errors(
         spread = m.stderr[-1, j, last] * math.sqrt(m.samples) if m.samples > 1 else 0
         floor = MIXED_FLOOR * (abs(m.mean[-1, j, last]) + spread)
         if job.precision == "mixed" and np.abs(error).min() < 10 * floor:
-            warnings.warn(
+            inputs.warn(
                 f"an error of {np.abs(error).min():.1e} is near the floor of precision='mixed', "
                 f"about {floor:.0e} here; use precision='double'",
                 PrecisionWarning,
-                stacklevel=3,
             )
     return like(phi, tables)
 
@@ -148,6 +146,12 @@ def temporal_errors(
 def covariance(table: pd.DataFrame) -> np.ndarray:
     """The covariance of the rows: from their run if they still belong to one, else diagonal."""
     if "covariance" not in table.attrs:
+        if "stderr" in table and not table.attrs.get("independent"):
+            inputs.warn(
+                "this table has lost the covariance of its rows, as after merge or a CSV file, so "
+                "they count as independent and the error bar may be wrong. Use the table that the "
+                "run returned, or set table.attrs = {'independent': True} if they are"
+            )
         return np.diag(
             table["stderr"].to_numpy() ** 2 if "stderr" in table else np.zeros(len(table))
         )
@@ -155,10 +159,11 @@ def covariance(table: pd.DataFrame) -> np.ndarray:
         sizes, wanted = [abs(error) for error in errors], table["error"].abs().tolist()
         if set(wanted) <= set(sizes):
             rows = [sizes.index(size) for size in wanted]
-            return np.array(matrix)[np.ix_(rows, rows)]
+            signs = np.where(np.array(errors)[rows] * table["error"].to_numpy() < 0, -1, 1)
+            return np.array(matrix)[np.ix_(rows, rows)] * np.outer(signs, signs)
     raise ValueError(
         "the errors in this table were changed after their run, so their covariance is unknown. "
-        "Select rows only, or set table.attrs = {} to treat the rows as independent"
+        "Select rows only, or set table.attrs = {'independent': True} if they are"
     )
 
 

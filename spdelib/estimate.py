@@ -31,17 +31,17 @@ class Estimate:
     """A Monte Carlo result. It prints as value ± standard error."""
 
     value: float
-    stderr: float  #: infinite if there was one sample only
+    stderr: float  #: infinite if the samples give no bound
     samples: int
     bias: float = 0.0  #: an allowance for bias, by which `interval` is widened on each side
 
     @classmethod
     def of(cls, values: Any) -> Estimate:
-        """The mean of independent values."""
+        """The mean of independent values. If they all agree, they give no error bar."""
         values = np.asarray(values, dtype=float)
         if values.ndim != 1 or values.size == 0 or not np.isfinite(values).all():
             raise ValueError("values must be a flat list of finite numbers, one for each sample")
-        spread = values.std(ddof=1) if values.size > 1 else math.inf
+        spread = values.std(ddof=1) if np.ptp(values) > 0 else math.inf
         return cls(float(values.mean()), float(spread / math.sqrt(values.size)), values.size)
 
     def margin(self, confidence: float = 0.95) -> float:

@@ -138,7 +138,8 @@ class _Sum:
                 return biases
             # Giles's allocation: the least work for a variance V is weight^2 / V.
             weight = sum(term.stderr * math.sqrt(term.work) for term in chains)
-            self.task.afford((weight * QUANTILE / tol) ** 2 / 2 - sum(t.work for t in chains))
+            least = sum(term.scatter * math.sqrt(term.work) for term in chains)
+            self.task.afford((least * QUANTILE / tol) ** 2 / 2 - sum(t.work for t in chains))
             if fixed + sum(biases.values()) > 0.6 * tol:
                 # Steps are halved first: their differences are the noisier, so cheaper at small n.
                 kind = "time" if biases["time"] > (0.6 * tol - fixed) / 2 else "space"
@@ -159,6 +160,9 @@ class _Sum:
 
 def _limit(task: Task, control: bool) -> Limit:
     p, tol = task.problem, task.tol
+    task.examine(pilot.coarsest_n(task))
+    if task.tails and not task.tails.flat and not p.affine:
+        control = False  # a linear equation's tail may be far heavier
     if control and p.affine:
         n, plan, total = pilot.coarsest_n(task), None, _Sum(task, p)
     else:
@@ -176,9 +180,9 @@ def _limit(task: Task, control: bool) -> Limit:
         base = total.chain_term("base", plan, n, plan.tau, False)
         if control:
             reduced = total.chain_term("base", plan, n, plan.tau, True)
-            if control := reduced.stderr < base.stderr / 3:
+            if control := reduced.scatter < base.scatter / 3:
                 base = reduced
-        task.afford(base.work * (QUANTILE * base.stderr / tol) ** 2 / 2)
+        task.afford(base.work * (QUANTILE * base.scatter / tol) ** 2 / 2)
         if control:
             biases["Gaussian"] = total.add_gaussian(n, tol / 5)
         biases |= total.add_chains(plan, base, control, sum(biases.values()))

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from . import assumptions, basis, exact
+from .formula import shown
 from .functions import Observable
 from .job import Job, Level, Options
 from .paths import Paths, states
 from .problem import Problem
 from .schemes import SCHEMES
+from .tails import Tails, deterministic
 
 PAIRS = 128  # coupled paths that watch the chain forget its start
 
@@ -37,9 +39,36 @@ class Task:
     work: float = 0.0
     streams: int = 0
     tamed: bool = field(init=False)
+    tails: Tails | None = field(init=False, default=None)  #: if phi has rare values that matter
 
     def __post_init__(self) -> None:
         self.tamed = math.isinf(self.problem.assumptions().L)
+
+    def examine(self, n: int) -> None:
+        """Look for rare values of phi, and refuse if no affordable run would see enough of them."""
+        level = Level(self.problem, n, 1.0, SCHEMES["etd2"])
+        if deterministic(level, self.phi) or (tails := Tails(level, self.phi)).ordinary:
+            return
+        self.tails, name = tails, f"phi = {shown(self.phi.function)}"
+        if not tails.span:
+            raise LimitError(
+                f"{name} has one value on every state tried, so no error bar can be given. "
+                "If it is an event, it is too rare to sample"
+            )
+        if (unseen := tails.unseen(self.max_work / n**self.problem.dim)) > self.tol / 2:
+            cause = "depends on too rare an event" if tails.flat else "has too heavy a tail"
+            cure = (
+                f"Use tol >= {4 * unseen:.1g} or raise max_work"
+                if unseen < math.inf
+                else "It may have no mean"
+            )
+            raise LimitError(
+                f"{name} {cause}: samples would miss more of its mean than tol. {cure}"
+            )
+
+    def unseen(self, looks: float) -> float:
+        """The standard error that stands for what so many independent looks may have missed."""
+        return self.tails.unseen(looks) / 2 if self.tails else 0.0
 
     def afford(self, work: float) -> None:
         """Refuse to go on if this much more work would pass the budget."""

@@ -27,6 +27,7 @@ class Term:
     stderr: float = 0.0
     samples: int = 0
     work: float = 0.0
+    scatter: float = 0.0  #: the part of `stderr` that the samples show; the rest is for rare values
 
     def grow(self, factor: float) -> None:
         """Sample `factor` times as much in all."""
@@ -72,7 +73,8 @@ class ChainTerm(Term):
         self.time += samples * window
         share = samples * window / self.time
         self.value += share * (batch.mean.item() - self.value)
-        self.stderr = math.hypot((1 - share) * self.stderr, share * batch.stderr.item())
+        self.scatter = math.hypot((1 - share) * self.scatter, share * batch.stderr.item())
+        self.stderr = math.hypot(self.scatter, task.unseen(self.time * plan.rate))
         self.samples, self.work = self.samples + samples, self.work + work
 
 
@@ -122,7 +124,8 @@ class GaussianTerm(Term):
             raise FloatingPointError("phi is not finite on some states; use one that is")
         self.points, self.work = self.points + points, self.work + work
         self.value = float(self.sums.mean() / self.points)
-        self.stderr = float(self.sums.std(ddof=1) / self.points / math.sqrt(REPLICATES))
+        self.scatter = float(self.sums.std(ddof=1) / self.points / math.sqrt(REPLICATES))
+        self.stderr = math.hypot(self.scatter, self.task.unseen(REPLICATES * self.points))
 
 
 def remainder(ladder: list[Term], ratio: float, sigmas: float = 1.0) -> float:

@@ -1,3 +1,4 @@
+import io
 import math
 
 import numpy as np
@@ -70,7 +71,7 @@ def test_the_error_bar_of_an_order_matches_its_scatter_and_an_independent_one_do
             sp.Problem(), PHI, 8, [2**-3, 2**-4], 2**-6, 0.25, 100, seed=seed
         )
         fits.append(sp.fit_order(table))
-        table.attrs = {}
+        table.attrs = {"independent": True}
         naive.append(sp.fit_order(table).stderr)
     scatter = np.std([fit.value for fit in fits])
     assert np.mean([fit.stderr for fit in fits]) == pytest.approx(scatter, rel=0.25)
@@ -92,3 +93,11 @@ def test_errors_near_the_mixed_floor_are_flagged(example):
         sp.spatial_errors(
             example.replace(q="i^-6"), PHI, 32, 64, 2**-6, 1, 4, scheme="aee", precision="mixed"
         )
+
+
+def test_a_table_that_lost_its_covariance_warns(example):
+    table = sp.temporal_errors(example, PHI, 4, T=1)
+    merged = table.merge(pd.DataFrame({"tau": table["tau"].tolist(), "label": ["a", "b"]}))
+    for copy in (merged, pd.read_csv(io.StringIO(table.to_csv()))):
+        with pytest.warns(UserWarning, match="lost the covariance"):
+            assert sp.fit_order(copy).value == pytest.approx(sp.fit_order(table).value)

@@ -1,0 +1,105 @@
+"""An interval claims no more than the samples show."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+from conftest import PHI
+
+import spdelib as sp
+
+FREE, CUBIC = sp.Problem(), sp.Problem("u - u^3")
+ONE_MODE = math.erfc(0.6 * math.pi)  # P(|y1| > 0.6), for the variance 1/(2 pi^2)
+
+
+def holds(estimate, truth):
+    return estimate.interval[0] <= truth <= estimate.interval[1]
+
+
+@pytest.mark.parametrize(
+    ("phi", "truth"),
+    [
+        ("r > 0.6", ONE_MODE),
+        ("5 - 1000(r > 0.6)", 5 - 1000 * ONE_MODE),
+        (lambda y: y[:, 0] > 0.6, ONE_MODE / 2),
+        ("r > 0.45", math.erfc(0.45 * math.pi)),
+        ("max(r - 0.6, 0)", math.exp(-0.36 * math.pi**2) / math.pi**1.5 - 0.6 * ONE_MODE),
+        ("exp(7r^2)", (1 - 7 / math.pi**2) ** -0.5),
+    ],
+)
+def test_a_mean_that_rests_on_few_samples_is_held(phi, truth):
+    found = [sp.expectation(FREE, phi, 1, 1, 2, scheme="aee", seed=seed) for seed in range(100)]
+    assert sum(holds(e, truth) for e in found) >= 85 and max(e.stderr for e in found) < math.inf
+
+
+def test_an_event_that_no_sample_shows():
+    estimate = sp.expectation(FREE, "r>0.7", scheme="aee", T=2)
+    assert holds(estimate, 0.0027) and estimate.margin() < 0.06
+    assert sp.time_average(FREE, "r > 2", 4, T=1).stderr > 0
+    assert (sp.running_average(FREE, "r > 2", 4, times=[1, 2])["stderr"] > 0).all()
+    assert (sp.temporal_errors(FREE, "r > 2", 4, T=1)["stderr"] > 0).all()
+    assert sp.expectation(FREE, lambda y: y[:, 6] > 0.2, 8, T=1, scheme="aee").stderr > 0
+    assert sp.Estimate.of([0, 0, 0]).stderr == math.inf
+
+
+def test_what_is_deterministic_has_no_width(example):
+    assert sp.expectation(example.replace(q=0), "r > 2", 4, T=1).stderr == 0
+    assert sp.expectation(example, "3", 4, T=1).stderr == 0
+    assert sp.time_average(example, PHI, 4, T=1, minus=example).stderr == 0
+    assert sp.spatial_errors(FREE, lambda y: y[:, 0], 2, 4, T=1)["stderr"][0] == 0
+    assert sp.ergodic_limit(sp.Problem("1", 0), "r^2", 1e-3).value == pytest.approx(
+        1 / 120, abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("phi", [PHI, "r^2", "sin(r)", "r > 0.25"])
+def test_an_ordinary_interval_is_students(example, phi):
+    formula = sp.Problem(phi.replace("r", "u")).reaction
+    for seed in range(10):
+        values = formula(sp.simulate(example, 8, 0.25, 1, 100, scheme="aee", seed=seed).norms()[-1])
+        found = sp.expectation(example, phi, 8, 0.25, 1, 100, scheme="aee", seed=seed)
+        assert found.stderr == pytest.approx(values.std(ddof=1) / 10)
+
+
+@pytest.mark.parametrize(
+    ("problem", "phi", "tol", "truth"),
+    [
+        (CUBIC, "r > 0.75", 2e-3, 0.00156),  # from a separate implementation
+        (FREE, "exp(7r^2)", 0.3, math.sqrt(7**0.5 / math.sin(7**0.5))),
+    ],
+)
+def test_the_limit_of_a_rare_event_or_a_heavy_tail(problem, phi, tol, truth):
+    limits = [sp.ergodic_limit(problem, phi, tol, seed=seed, workers=1) for seed in range(8)]
+    assert sum(holds(limit, truth) for limit in limits) >= 5
+
+
+@pytest.mark.parametrize(
+    ("phi", "cause"),
+    [
+        ("exp(9r^2)", "too heavy"),
+        ("exp(10r^2)", "too heavy"),
+        ("1/|r - 0.3|", "too heavy"),
+        (lambda y: 1 / np.abs(y[:, 0]), "too heavy"),
+        ("1e12(r > 1.5)", "too rare"),
+        ("r > 1000", "too rare"),
+    ],
+)
+def test_a_limit_that_samples_cannot_reach_is_refused(phi, cause):
+    with pytest.raises(sp.LimitError, match=cause):
+        sp.ergodic_limit(FREE, phi, 0.3)
+
+
+@pytest.mark.parametrize("f", ["u - u^3", lambda u: u - u**3])
+@pytest.mark.parametrize("u0", [0, 1])
+def test_a_time_average_in_one_well_warns(f, u0):
+    with pytest.warns(UserWarning, match="not mixed by T = 20"):
+        sp.time_average(
+            sp.Problem(f, 0.01, u0, diffusion=0.01), lambda y: y[:, 0], 16, T=20, samples=10
+        )
+
+
+@pytest.mark.parametrize("f", ["1 + u + sin(u)", "15(u - u^3)", "5cos(3u)"])
+def test_a_time_average_that_mixes_does_not(f):
+    with warnings.catch_warnings(action="error"):
+        assert 0 < sp.time_average(sp.Problem(f), PHI, 8, T=20, samples=4, tamed=True).value < 1
