@@ -2,30 +2,22 @@
 
 from __future__ import annotations
 
-import ast
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import jupytext
+import nbformat
 
-from . import inputs, parameter_files, parameters
+from . import declarations, inputs, parameter_files, parameters
+from .declarations import Expression
+from .declarations import Parameter as Parameter
 
 _HERE = Path(__file__).resolve().parent
 # A wheel carries the notebooks inside the package; a checkout has them beside it.
 FOLDER = _HERE / "notebooks" if (_HERE / "notebooks").is_dir() else _HERE.parent / "notebooks"
 PROFILES = {"quick": None, "paper": _HERE / "paper_profile.yaml"}
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A line of a notebook's `parameters` cell."""
-
-    default: Any
-    text: str
-    meaning: str
 
 
 def shipped() -> dict[str, Path]:
@@ -48,28 +40,26 @@ def find(word: str) -> Path:
 def read(source: Path) -> Any:
     """A notebook from either file of its pair."""
     try:
-        return jupytext.reads(source.read_text("utf-8-sig"), fmt=source.suffix)
+        text = source.read_text("utf-8-sig")
+        return nbformat.reads(text, 4) if source.suffix == ".ipynb" else jupytext.reads(text, ".py")
     except Exception as error:
         raise ValueError(f"cannot read the notebook {source}: {error}") from error
 
 
 def declared(source: Path) -> dict[str, Parameter]:
     """The parameters of a notebook, read without running it."""
-    result = {}
-    for cell in read(source).cells:
-        if "parameters" not in cell.metadata.get("tags", []):
-            continue
-        for node in ast.parse(cell.source).body:
-            if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Name):
-                text = ast.get_source_segment(cell.source, node.value) or ""
-                try:
-                    default = ast.literal_eval(node.value)
-                except ValueError:
-                    default = text  # such as 2**-6, which the formula reader takes
-                line = cell.source.splitlines()[(node.end_lineno or 1) - 1]
-                comment = line.encode()[node.end_col_offset :].decode().strip(" #")
-                result[node.targets[0].id] = Parameter(default, text, comment)
-    return result
+    return declarations.declared(read(source))
+
+
+def _typed(own: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every parameter: by the rules of Run where they apply, and else by its default's type."""
+    values = {name: given.get(name, p.default) for name, p in own.items()}
+    ruled = {name for name, p in own.items() if p.checked and parameters.known(name)}
+    for name in given.keys() - ruled:
+        values[name] = declarations.like(name, given[name], own[name].default, own[name].annotation)
+    return values | parameters.read(
+        {k: v for k, v in values.items() if k in ruled and not isinstance(v, Expression)}
+    )
 
 
 def _require(given: Mapping[str, Any], names: Sequence[str], where: str) -> None:
@@ -89,24 +79,25 @@ def plan(
     chosen = list(dict.fromkeys(map(find, words))) or list(shipped().values())
     if len({source.stem for source in chosen}) < len(chosen):
         raise ValueError("two of the notebooks have the same name; run them into separate folders")
-    values = {s: {name: p.default for name, p in declared(s).items()} for s in chosen}
-    names = list(dict.fromkeys(name for own in values.values() for name in own))
+    known = {source: declared(source) for source in chosen}
+    values: dict[Path, dict[str, Any]] = {source: {} for source in chosen}
+    names = list(dict.fromkeys(name for own in known.values() for name in own))
     preset = PROFILES[inputs.choice("profile", profile, PROFILES)]
     layers = [parameter_files.load(path) for path in [preset, *files] if path]
     for layer in [*layers, overrides]:
         general = {k: v for k, v in layer.items() if not isinstance(v, dict) or k in names}
         _require(general, names, "the chosen notebooks have")
-        for own in values.values():
-            own |= {name: value for name, value in general.items() if name in own}
+        for source, own in values.items():
+            own |= {name: value for name, value in general.items() if name in known[source]}
         for word in [word for word in layer if word not in general]:
             source = next((s for s in chosen if s.stem == word), None) or find(word)
             _require(layer[word], list(declared(source)), f"{source.stem} has")
             for other in chosen:
                 if other.stem == source.stem:
-                    values[other] |= layer[word]
+                    values[other] |= {k: v for k, v in layer[word].items() if k in known[other]}
     for source, own in values.items():
         try:
-            values[source] = parameters.read(own)
+            values[source] = _typed(known[source], own)
         except (TypeError, ValueError) as error:
             raise ValueError(f"in {source.stem}, {error}") from None
     return values

@@ -58,8 +58,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--workers", metavar="N", help="processes to use (default: every usable core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     add("--checkpoint", type=Path, metavar="DIR", help="keep checkpoints here, also when done")
-    add("--fresh", action="store_true", help="discard checkpoints, and start from the beginning")
+    add("--fresh", action="store_true", help="resume nothing, and start from the beginning")
     refresh.add_argument("--timings", action="store_true", help="replace stored timings too")
+    refresh.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="go on if the .ipynb has cells of its own; keeps a copy",
+    )
     return parser
 
 
@@ -97,7 +102,7 @@ def _run(arguments: argparse.Namespace) -> None:
         print(f"Copied {len(sources)} notebooks to {arguments.folder}")
         return
     for source in sources:
-        stored.refresh(source, arguments.timings)
+        stored.refresh(source, arguments.timings, arguments.overwrite)
         print(f"Refreshed {source.stem}", flush=True)
 
 

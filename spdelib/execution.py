@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import os
+import re
 import sys
 import threading
 import time
@@ -16,10 +17,12 @@ from typing import Any
 import nbformat
 import papermill
 
-from . import catalogue
+from . import catalogue, declarations
+from .declarations import Expression
 from .progress import STATUS
 
 KERNEL = "spdelib-private"
+DERIVED = "derived-parameters"
 
 
 class NotebookError(RuntimeError):
@@ -33,11 +36,35 @@ class NotebookError(RuntimeError):
 def tidy(notebook: Any) -> Any:
     """Remove what differs from run to run or names this machine: times, paths and random ids."""
     kernel = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
-    notebook.metadata = {"kernelspec": kernel, "language_info": {"name": "python"}}
+    notebook.metadata.update(kernelspec=kernel, language_info={"name": "python"})
+    notebook.metadata.pop("papermill", None)
+    notebook.nbformat_minor = max(5, notebook.nbformat_minor)  # which has cell ids
     for k, cell in enumerate(notebook.cells):
         cell.id = f"cell-{k}"
-        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        passing = ("papermill", "execution", "lines_to_next_cell")
+        cell.metadata = {k: v for k, v in cell.metadata.items() if k not in passing and v != []}
     return nbformat.from_dict(notebook)
+
+
+def _parameterise(notebook: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+    """What papermill is to inject. Defaults that follow from those are then worked out again."""
+    own = declarations.declared(notebook)
+    changed = {
+        name: value
+        for name, value in given.items()
+        if not isinstance(value, Expression) and (name not in own or value != own[name].default)
+    }
+    stale, lines = set(changed), []
+    for name, p in own.items():
+        if isinstance(p.default, Expression) and name not in changed:
+            if stale & set(re.findall(r"\w+", p.text)):
+                stale.add(name)
+                lines.append(f"{name} = {p.text}")
+    if lines:
+        cell = nbformat.v4.new_code_cell("\n".join(lines), metadata={"tags": [DERIVED]})
+        at = [k for k, c in enumerate(notebook.cells) if "parameters" in c.metadata.get("tags", [])]
+        notebook.cells.insert(at[0] + 1, cell)
+    return changed
 
 
 @contextmanager
@@ -76,7 +103,10 @@ def _reporting(label: str, status: Path) -> Iterator[None]:
 def execute(
     source: Path, given: Mapping[str, Any], scratch: Path, settings: Mapping[str, str], label: str
 ) -> Any:
-    """The executed notebook. The kernel runs in `scratch`, with `settings` in its environment."""
+    """The executed notebook, with `settings` in its environment.
+
+    The kernel runs in the notebook's folder, as under JupyterLab; for ours, in `scratch`.
+    """
     spec = scratch / "kernels" / KERNEL
     spec.mkdir(parents=True)
     argv = [
@@ -87,29 +117,29 @@ def execute(
         "{connection_file}",
         "--log-level=ERROR",
     ]
-    (spec / "kernel.json").write_text(
-        json.dumps({"argv": argv, "display_name": KERNEL, "language": "python"})
-    )
-    notebook, result, status = (
-        tidy(catalogue.read(source)),
-        scratch / "out.ipynb",
-        scratch / "status",
-    )
-    nbformat.write(notebook, scratch / "in.ipynb")
+    notebook, result, status = catalogue.read(source), scratch / "out.ipynb", scratch / "status"
+    if given:  # an executed copy holds the values of its own run, which would win
+        tags = {"injected-parameters", DERIVED}
+        notebook.cells = [c for c in notebook.cells if not tags & {*c.metadata.get("tags", [])}]
+    changed = _parameterise(notebook, given)
+    nbformat.write(tidy(notebook), scratch / "in.ipynb")
+    folder = scratch if source.parent == catalogue.FOLDER else source.parent
     private = {
         "JUPYTER_PATH": str(scratch),
         "IPYTHONDIR": str(scratch / "ipython"),
         STATUS: str(status),
     }
-    if source.parent != catalogue.FOLDER:  # an edited copy may import its neighbours
-        private["PYTHONPATH"] = os.pathsep.join(
-            filter(None, [str(source.parent), os.getenv("PYTHONPATH")])
-        )
+    if any(path.stem in sys.stdlib_module_names for path in folder.glob("*.py")):
+        private["PYTHONSAFEPATH"] = "1"  # or a types.py would end the kernel and its workers
+        argv.append(f"--IPKernelApp.code_to_run=__import__('sys').path.append({str(folder)!r})")
+    (spec / "kernel.json").write_text(
+        json.dumps({"argv": argv, "display_name": KERNEL, "language": "python"})
+    )
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     try:
         with _environment({**private, **settings}), _reporting(label, status):
             papermill.execute_notebook(
-                scratch / "in.ipynb", result, dict(given), kernel_name=KERNEL, cwd=str(scratch),
+                scratch / "in.ipynb", result, changed, kernel_name=KERNEL, cwd=str(folder),
                 progress_bar=False, request_save_on_cell_execute=False, autosave_cell_every=0,
             )  # fmt: skip
     except papermill.PapermillExecutionError as error:

@@ -56,6 +56,11 @@ def _split(name: str) -> tuple[str, str]:
     return name.removesuffix(kind), kind
 
 
+def known(name: str) -> bool:
+    """Whether there is a rule for this name."""
+    return bool(_split(name)[1]) or name in (*_EQUATION, "phi")
+
+
 def read(given: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters as plain numbers, lists and text, checked singly and against each other."""
     values = {name: READERS.get(_split(name)[1], _as_given)(name, v) for name, v in given.items()}

@@ -11,7 +11,9 @@ NAME = "record.json"
 
 
 def dumps(record: dict[str, Any]) -> str:
-    return json.dumps({"format": FORMAT, **record}, indent=1, ensure_ascii=False) + "\n"
+    return (
+        json.dumps({"format": FORMAT, **record}, indent=1, ensure_ascii=False, default=repr) + "\n"
+    )
 
 
 def load(folder: Path) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """HTML for those who only read: a page for each notebook and an index of claims.
 
-The pages need no network and no script: formulas become MathML.
+The pages need no network and no script.
 """
 
 from __future__ import annotations
@@ -12,38 +12,19 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from latex2mathml.converter import convert
-from markdown_it import MarkdownIt
-from mdit_py_plugins.dollarmath import dollarmath_plugin
-from pygments import highlight
 from pygments.formatters import HtmlFormatter
-from pygments.lexers import get_lexer_by_name
 
-from . import verdicts
+from . import files, pages, records, verdicts
 from .tables import Table, text
 
 Record = Mapping[str, Any]
+_NAVIGATION = '<nav class="chapters"><a href="index.html">All claims</a></nav>'
 _TONES = {
     verdicts.YES: "good",
     verdicts.CONFIRMED: "good",
     verdicts.NO: "bad",
     verdicts.REFUTED: "bad",
 }
-
-
-def _formula(latex: str, options: dict[str, Any]) -> str:
-    try:
-        return str(convert(latex, display="block" if options["display_mode"] else "inline"))
-    except Exception:  # latex2mathml has many kinds of error; the source is the best fallback
-        return f"<code>{escape(latex)}</code>"
-
-
-def _markdown(source: str) -> str:
-    parser = MarkdownIt("commonmark", {"html": False}).enable("table")
-    body = parser.use(dollarmath_plugin, renderer=_formula).render(source)
-    body = re.sub(r'href="(\w+)\.ipynb"', r'href="\1.html"', body)
-    # Links into the repository would dangle in a folder that stands on its own.
-    return re.sub(r'<a href="\.\./[^"]*">(.*?)</a>', r"\1", body)
 
 
 def _document(heading: str, body: str) -> str:
@@ -55,16 +36,6 @@ def _document(heading: str, body: str) -> str:
         f"{HtmlFormatter().get_style_defs('.highlight')}\n</style></head>\n"
         f"<body><main>\n{body}\n</main></body></html>\n"
     )
-
-
-def _output(output: Any) -> str:
-    data = output.get("data", {})
-    if "image/png" in data:
-        alt = escape(data.get("text/plain", ""))
-        return f'<img alt="{alt}" src="data:image/png;base64,{data["image/png"].strip()}">'
-    if "text/html" in data:
-        return f'<div class="wide">{data["text/html"]}</div>'
-    return f"<pre>{escape(output.get('text') or data.get('text/plain', ''))}</pre>"
 
 
 def _provenance(record: Record) -> str:
@@ -95,19 +66,31 @@ def title(notebook: Any) -> str:
     return next(iter(re.findall(r"^# (.*)", prose, re.MULTILINE)), "")
 
 
-def page(notebook: Any, record: Record) -> str:
-    """An executed notebook as one file."""
-    parts = [
-        f'<nav><a href="index.html">All claims</a>. This is a run of the profile '
-        f"{escape(record['profile'])}. Its values are in the cell headed “Parameters”.</nav>"
-    ]
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown":
-            parts.append(_markdown(cell.source))
-        elif cell.cell_type == "code":
-            parts.append(highlight(cell.source, get_lexer_by_name("python"), HtmlFormatter()))
-            parts.extend(map(_output, cell.outputs))
-    return _document(record["title"], "\n".join([*parts, _provenance(record)]))
+def page(notebook: Any, record: Record, folder: Path | None = None) -> str:
+    """An executed notebook as one file. Pictures that its prose names come from `folder`."""
+    body = pages.cells(notebook, folder)
+    return _document(
+        record["title"], "\n".join([_NAVIGATION, body, _provenance(record), _NAVIGATION])
+    )
+
+
+def link(output: Path) -> None:
+    """Write the index of a folder, and point each page to those before and after it."""
+    found = records.load_all(output)
+    files.write(output / "index.html", index(found))
+    names = [name for name in found if (output / f"{name}.html").exists()]
+
+    def anchor(name: str, rel: str, form: str) -> str:
+        label = form.format(escape(found[name]["title"].split(":")[0]))
+        return f'<a rel="{rel}" href="{quote(name)}.html">{label}</a>'
+
+    for k, name in enumerate(names):
+        before = "".join(anchor(other, "prev", "← {}") for other in names[:k][-1:])
+        after = "".join(anchor(other, "next", "{} →") for other in names[k + 1 : k + 2])
+        old = (output / f"{name}.html").read_text("utf-8")
+        bar = _NAVIGATION.replace("<a ", f"{before}<a ").replace("</nav>", f"{after}</nav>")
+        if (new := bar.join(re.split(r'<nav class="chapters">.*?</nav>', old))) != old:
+            files.write(output / f"{name}.html", new)
 
 
 def index(records: Mapping[str, Record]) -> str:

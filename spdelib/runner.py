@@ -10,6 +10,7 @@ import json
 import os
 import platform
 import shutil
+import socket
 import tempfile
 import time
 from collections.abc import Mapping
@@ -21,54 +22,91 @@ from typing import Any
 import joblib
 import nbformat
 
-from . import __version__, ensemble, execution, files, records, report
+from . import __version__, catalogue, ensemble, execution, files, inputs, records, report, stored
+from .checkpoint import FRESH, LEDGER
+from .ledger import Ledger
 from .notebook import OUTPUT, SCHEDULER
 
 PACKAGES = ("numpy", "scipy", "pandas", "matplotlib", "joblib", "papermill")
+WAIT = "SPDELIB_WAIT"  # seconds to wait for a scheduler and its first worker
 
 
-def _check_output(output: Path, names: list[str]) -> None:
+def _check_output(output: Path, sources: list[Path]) -> None:
     """Refuse to overwrite anything that an earlier run did not write."""
-    ours = records.load_all(output) if output.is_dir() else {}
-    taken = [
-        output / f"{name}{end}"
-        for name in names
-        if name not in ours
-        for end in (".ipynb", ".html", "")
-    ]
-    for path in taken + ([] if ours else [output / "index.html"]):
+    ours = records.load_all(output)
+    taken = [] if ours else [output / "index.html"]
+    for source in sources:
+        paths = [output / f"{source.stem}{end}" for end in (".ipynb", ".html", "")]
+        if source.stem == "index":
+            raise ValueError("a notebook named index would replace index.html; rename it")
+        if source.stem not in ours:
+            taken += paths
+        elif paths[0].resolve() == source:
+            raise ValueError(
+                f"{source} would be replaced by its own result; choose another --output"
+            )
+    for path in taken:
         if path.exists():
             raise ValueError(
                 f"{path} exists and is not a result of spdelib; choose another --output"
             )
-    output.mkdir(parents=True, exist_ok=True)
 
 
 def _check_scheduler(address: str) -> None:
     try:
         from distributed import Client
+        from distributed.comm import parse_address, parse_host_port
     except ImportError:
         raise ValueError("--scheduler needs Dask: install spdelib with its extra [dask]") from None
-    with Client(address, timeout=10) as client:
-        client.wait_for_workers(1)
+    wait = inputs.positive(WAIT, os.environ.get(WAIT, 10))
+    try:  # Dask itself would keep trying
+        socket.create_connection(parse_host_port(parse_address(address)[1], 8786), wait).close()
+        client = Client(address, timeout=wait)
+    except OSError as error:
+        raise OSError(f"no Dask scheduler answers at --scheduler {address} ({error})") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=wait)
+        except TimeoutError:
+            raise OSError(
+                f"the scheduler at {address} has no worker after {wait:g} s. Start one, or set the "
+                f"environment variable {WAIT} to the seconds to wait"
+            ) from None
 
 
-def _publish(output: Path, name: str, notebook: Any, made: Path, record: dict[str, Any]) -> None:
+def _edited(path: Path, record: dict[str, Any]) -> bool:
+    """Whether somebody has changed the cells of an executed notebook since its run."""
+    try:
+        return "cells" in record and " ".join(stored.marks(catalogue.read(path))) != record["cells"]
+    except ValueError:
+        return path.exists()
+
+
+def _publish(source: Path, output: Path, notebook: Any, made: Path, record: dict[str, Any]) -> None:
     """Write everything beside its place first, so that a full disk harms no earlier result."""
-    stage, target = output / f".{name}.partial", output / name
+    name = source.stem
+    stage, target, book = output / f".{name}.partial", output / name, output / f"{name}.ipynb"
     shutil.rmtree(stage, ignore_errors=True)
-    stale = records.load(target).get("files", []) if (target / records.NAME).exists() else []
+    old = records.load(target) if (target / records.NAME).exists() else {}
+    stale = {Path(file).name for file in old.get("files", [])}
+    theirs = [target / file for file in set(record["files"]) - stale] + [book] * _edited(book, old)
     try:
         shutil.copytree(made, stage / name)
         files.write(stage / name / records.NAME, records.dumps(record))
-        files.write(stage / f"{name}.ipynb", nbformat.writes(notebook) + "\n")
-        files.write(stage / f"{name}.html", report.page(notebook, record))
+        files.write(stage / book.name, nbformat.writes(notebook) + "\n")
+        files.write(stage / f"{name}.html", report.page(notebook, record, source.parent))
+        for path in filter(Path.exists, theirs):
+            print(
+                f"    {path.name} was yours, and is kept as {path.replace(files.backup(path)).name}"
+            )
         if target.exists():
-            for file in record["files"]:
+            for path in (target / file for file in stale):
+                if path.is_dir():
+                    shutil.rmtree(path)
+                elif path.name not in record["files"]:
+                    path.unlink(missing_ok=True)
+            for file in [*record["files"], records.NAME]:
                 (stage / name / file).replace(target / file)
-            for file in set(stale) - set(record["files"]):
-                (target / Path(file).name).unlink(missing_ok=True)
-            (stage / name / records.NAME).replace(target / records.NAME)
         else:
             (stage / name).replace(target)
         for end in (".ipynb", ".html"):
@@ -76,7 +114,7 @@ def _publish(output: Path, name: str, notebook: Any, made: Path, record: dict[st
     finally:
         shutil.rmtree(stage, ignore_errors=True)
     (output / f"{name}.failed.ipynb").unlink(missing_ok=True)
-    files.write(output / "index.html", report.index(records.load_all(output)))
+    report.link(output)
 
 
 def _run(
@@ -118,9 +156,11 @@ def _run(
                 **{package: metadata.version(package) for package in PACKAGES},
             },
             "files": sorted(path.name for path in made.iterdir()),
+            "cells": " ".join(stored.marks(notebook)),
             "claims": summary["claims"],
         }
-        _publish(output, source.stem, notebook, made, record)
+        with files.locked(output):
+            _publish(source, output, notebook, made, record)
     return record
 
 
@@ -135,36 +175,30 @@ def reproduce(
 ) -> None:
     """Run each notebook of the plan, resuming whatever an interrupted run left.
 
-    Checkpoints go under output/.checkpoints and are removed when all is done, unless the caller
-    names a folder for them.
+    Checkpoints go under output/.checkpoints. When all is done this run's own are removed, unless
+    the caller names a folder for them.
     """
     if scheduler:
         _check_scheduler(scheduler)
-    _check_output(output, [source.stem for source in plan])
-    store = checkpoint or output / ".checkpoints"
-    options = {ensemble.WORKERS: workers, SCHEDULER: scheduler}
+    output.mkdir(parents=True, exist_ok=True)
+    with files.locked(output):
+        _check_output(output, list(plan))
+    store = (checkpoint or output / ".checkpoints").resolve()
+    options = {ensemble.WORKERS: workers, SCHEDULER: scheduler, FRESH: fresh}
     settings = {name: str(value) for name, value in options.items() if value}
-
-    def forget() -> None:
-        for source in plan:
-            for pattern in ("*-*.npz", ".*.partial"):
-                for path in (store / source.stem).glob(pattern):
-                    path.unlink()
-        for folder in [*(store / source.stem for source in plan), store]:
-            if folder.is_dir() and not os.listdir(folder):
-                folder.rmdir()
-
-    if fresh:
-        forget()
+    ledgers = {source: Ledger(store / source.stem, source, given) for source, given in plan.items()}
+    for ledger in ledgers.values() if fresh else ():
+        ledger.forget()
     for k, (source, given) in enumerate(plan.items(), 1):
         label = f"[{k}/{len(plan)}] {source.stem}"
         print(label, flush=True)
-        settings[ensemble.CHECKPOINT] = str((store / source.stem).resolve())
+        settings[ensemble.CHECKPOINT] = str(ledgers[source].folder)
+        settings[LEDGER] = str(ledgers[source].path)
         record = _run(source, given, output.resolve(), profile, settings, label)
         for claim in record["claims"]:
             print(f"    {claim['verdict']:19} {claim['claim']}")
         resumed = ", resumed from checkpoints" if record["solver_seconds_resumed"] else ""
         print(f"    done in {record['seconds']:.0f} s{resumed}", flush=True)
-    if checkpoint is None:
-        forget()
+    for ledger in ledgers.values() if checkpoint is None else ():
+        ledger.forget()
     print(f"Open {output / 'index.html'}")

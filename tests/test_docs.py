@@ -41,7 +41,7 @@ def test_commands_and_parameter_files_are_accepted(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(runner, "reproduce", lambda *_: None)
     for line in "".join(blocks(page, "sh")).splitlines():
-        program, *words = shlex.split(line, comments=True)
+        program, *words = shlex.split(re.sub(r"^SPDELIB_\w+=\S+", "", line), comments=True)
         assert program == "make" or (program == "spdelib" and cli.main(words) == 0), line
     for text in blocks(page, "yaml"):
         (tmp_path / "p.yaml").write_text(text, "utf-8")
