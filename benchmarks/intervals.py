@@ -13,8 +13,8 @@ import numpy as np
 from scipy.integrate import quad
 
 import spdelib as sp
-from spdelib import paper, studies
-from spdelib.tables import Table
+from spdelib.display.tables import Table
+from spdelib.replication import paper, studies
 
 
 def exceeds(r: float, slope: float = 0.0) -> float:

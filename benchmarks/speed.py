@@ -21,8 +21,8 @@ import peers
 import threadpoolctl
 
 import spdelib as sp
-from spdelib import paper
-from spdelib.tables import Table
+from spdelib.display.tables import Table
+from spdelib.replication import paper
 
 SAMPLES, ROUNDS = 100, 5
 # n: (tau, steps). Every mode is live at these steps, and explicit finite differences are stable.

@@ -6,43 +6,47 @@ Names load on first use, so that the command line starts without NumPy.
 from __future__ import annotations
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from . import released
 
 if TYPE_CHECKING:
     from . import exact as exact
-    from .averages import expectation as expectation
-    from .averages import running_average as running_average
-    from .averages import time_average as time_average
-    from .convergence import PrecisionWarning as PrecisionWarning
-    from .convergence import fit_order as fit_order
-    from .convergence import spatial_errors as spatial_errors
-    from .convergence import temporal_errors as temporal_errors
-    from .estimate import Estimate as Estimate
-    from .multilevel import Limit as Limit
-    from .multilevel import ergodic_limit as ergodic_limit
-    from .paths import Paths as Paths
-    from .paths import simulate as simulate
-    from .pilot import LimitError as LimitError
-    from .problem import Problem as Problem
-    from .schemes import SCHEMES as SCHEMES
-    from .schemes import Scheme as Scheme
-    from .solver import BlowUpError as BlowUpError
+    from .analysis.averages import expectation as expectation
+    from .analysis.averages import running_average as running_average
+    from .analysis.averages import time_average as time_average
+    from .analysis.convergence import PrecisionWarning as PrecisionWarning
+    from .analysis.convergence import fit_order as fit_order
+    from .analysis.convergence import spatial_errors as spatial_errors
+    from .analysis.convergence import temporal_errors as temporal_errors
+    from .analysis.estimate import Estimate as Estimate
+    from .analysis.paths import Paths as Paths
+    from .analysis.paths import simulate as simulate
+    from .engine.solver import BlowUpError as BlowUpError
+    from .equation.problem import Problem as Problem
+    from .equation.schemes import SCHEMES as SCHEMES
+    from .equation.schemes import Scheme as Scheme
+    from .limit.multilevel import Limit as Limit
+    from .limit.multilevel import ergodic_limit as ergodic_limit
+    from .limit.pilot import LimitError as LimitError
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "averages": ["expectation", "running_average", "time_average"],
-    "convergence": ["PrecisionWarning", "fit_order", "spatial_errors", "temporal_errors"],
-    "estimate": ["Estimate"],
+    "analysis.averages": ["expectation", "running_average", "time_average"],
+    "analysis.convergence": ["PrecisionWarning", "fit_order", "spatial_errors", "temporal_errors"],
+    "analysis.estimate": ["Estimate"],
     "exact": ["exact"],
-    "multilevel": ["Limit", "ergodic_limit"],
-    "paths": ["Paths", "simulate"],
-    "pilot": ["LimitError"],
-    "problem": ["Problem"],
-    "schemes": ["SCHEMES", "Scheme"],
-    "solver": ["BlowUpError"],
+    "limit.multilevel": ["Limit", "ergodic_limit"],
+    "analysis.paths": ["Paths", "simulate"],
+    "limit.pilot": ["LimitError"],
+    "equation.problem": ["Problem"],
+    "equation.schemes": ["SCHEMES", "Scheme"],
+    "engine.solver": ["BlowUpError"],
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
+sys.meta_path.insert(0, released.Finder())
 
 
 def __getattr__(name: str) -> Any:
@@ -50,6 +54,8 @@ def __getattr__(name: str) -> Any:
         if name in names:
             module = importlib.import_module(f"{__name__}.{home}")
             return module if name == home else getattr(module, name)
+    if name in released.HOMES:
+        return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module 'spdelib' has no attribute {name!r}")
 
 

@@ -10,7 +10,7 @@ import sys
 import pytest
 from conftest import ROOT, wait_for
 
-from spdelib import cli
+from spdelib.command import cli
 
 pytestmark = pytest.mark.browser
 NAME = "07_your_own_equation"

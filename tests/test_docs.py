@@ -7,8 +7,8 @@ import shlex
 import pytest
 from conftest import ROOT, python
 
-from spdelib import catalogue, cli, records, runner
-from spdelib.estimate import plus_minus
+from spdelib.analysis.estimate import plus_minus
+from spdelib.command import catalogue, cli, records, runner
 
 DOCUMENTS = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PAGES = pytest.mark.parametrize("page", DOCUMENTS, ids=lambda page: page.name)

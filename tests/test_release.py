@@ -12,7 +12,8 @@ import pytest
 from conftest import PHI, SAMPLES
 
 import spdelib as sp
-from spdelib import catalogue, cli, fingerprint, records
+from spdelib.command import catalogue, cli, records
+from spdelib.engine import fingerprint
 
 RELEASE = SAMPLES / "release-04ce571"
 RECORD = runpy.run_path(str(RELEASE / "record.py"))

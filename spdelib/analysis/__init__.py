@@ -1,0 +1,4 @@
+"""The public functions that simulate, and their error bars.
+
+Start at `averages`.
+"""

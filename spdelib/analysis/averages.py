@@ -1,0 +1,125 @@
+"""Means of a test function: at one time, or averaged in time.
+
+`phi` may be a list or a dict of test functions; the results then come in the same container.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+import pandas as pd
+
+from ..engine import ensemble
+from ..engine.job import Job, Level, Options, Probe
+from ..equation.problem import Problem
+from ..equation.schemes import Scheme
+from ..reading import inputs
+from ..reading.functions import Functions, like, observables
+from ..reading.inputs import Number, Numbers
+from . import mixing, tails
+from .estimate import Estimate
+
+
+def _moments(
+    levels: list[Level],
+    phi: Functions,
+    times: list[float],
+    burn_in: Number | None,
+    samples: Number,
+    seed: Number,
+    workers: Number | None,
+    precision: str,
+    options: Options,
+) -> ensemble.Moments:
+    """Moments of phi on the first level, less phi on the second if there is one."""
+    tau = levels[0].tau
+    marks = [inputs.steps("T", T, "tau", tau) for T in times]
+    probe = Probe.read(dict(enumerate([1.0, -1.0][: len(levels)])), burn_in, times[0], tau, tau)
+    phis, blocks = observables(phi), options.get("blocks")
+    job = Job(levels, tau, marks, samples, seed, precision, phis, [probe], blocks=blocks)
+    result = tails.widened(job, ensemble.moments(job, workers, options))
+    if burn_in is not None:
+        mixing.warn_if_trapped(job)
+    return result
+
+
+def _estimates(phi: Functions, m: ensemble.Moments) -> Any:
+    pairs = zip(m.mean[-1, :, 0].tolist(), m.stderr[-1, :, 0].tolist(), strict=True)
+    return like(phi, [Estimate(value, stderr, m.samples) for value, stderr in pairs])
+
+
+def expectation(
+    problem: Problem,
+    phi: Functions,
+    n: Number = 100,
+    tau: Number = 2**-6,
+    T: Number = 20,
+    samples: Number = 100,
+    *,
+    scheme: str | Scheme = "ee",
+    seed: Number = 0,
+    workers: Number | None = None,
+    precision: str = "double",
+    **options: Unpack[Options],
+) -> Any:
+    """An Estimate of E phi at time T."""
+    levels, times = [Level.read(problem, n, tau, scheme, options)], [inputs.positive("T", T)]
+    m = _moments(levels, phi, times, None, samples, seed, workers, precision, options)
+    return _estimates(phi, m)
+
+
+def time_average(
+    problem: Problem,
+    phi: Functions,
+    n: Number = 100,
+    tau: Number = 2**-6,
+    T: Number = 500,
+    samples: Number = 100,
+    burn_in: Number = 0,
+    *,
+    minus: Problem | None = None,
+    scheme: str | Scheme = "ee",
+    seed: Number = 0,
+    workers: Number | None = None,
+    precision: str = "double",
+    **options: Unpack[Options],
+) -> Any:
+    """An Estimate of the mean of E phi over the steps with burn_in <= t <= T.
+
+    That is the mean up to T from this start. It is near the limit only if the start is forgotten.
+    With `minus`, the same mean for that problem is subtracted, path by path on common noise.
+    """
+    problems = [problem] if minus is None else [problem, minus]
+    levels = [Level.read(p, n, tau, scheme, options) for p in problems]
+    if problems[-1].dim != problem.dim:
+        raise ValueError(f"minus has dim = {problems[-1].dim} and needs dim = {problem.dim}")
+    times, start = [inputs.positive("T", T)], inputs.nonnegative("burn_in", burn_in)
+    m = _moments(levels, phi, times, start, samples, seed, workers, precision, options)
+    return _estimates(phi, m)
+
+
+def running_average(
+    problem: Problem,
+    phi: Functions,
+    n: Number = 100,
+    tau: Number = 2**-6,
+    times: Numbers = (10, 20, 50),
+    samples: Number = 100,
+    burn_in: Number = 0,
+    *,
+    scheme: str | Scheme = "ee",
+    seed: Number = 0,
+    workers: Number | None = None,
+    precision: str = "double",
+    **options: Unpack[Options],
+) -> Any:
+    """`time_average` up to each of `times`, in one run: a DataFrame of T, value and stderr."""
+    levels = [Level.read(problem, n, tau, scheme, options)]
+    Ts = sorted(inputs.several("times", times, inputs.positive))
+    start = inputs.nonnegative("burn_in", burn_in)
+    m = _moments(levels, phi, Ts, start, samples, seed, workers, precision, options)
+    tables = []
+    for value, stderr in zip(m.mean[..., 0].T, m.stderr[..., 0].T, strict=True):
+        tables.append(pd.DataFrame({"T": Ts, "value": value, "stderr": stderr}))
+        tables[-1].attrs["samples"] = m.samples
+    return like(phi, tables)

@@ -1,0 +1,59 @@
+"""Notice a time average that has stayed in one well."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..engine.job import Job, Level
+from ..engine.solver import Block
+from ..equation import assumptions, basis
+from ..equation.schemes import SCHEMES
+from ..reading import inputs
+from ..reading.formula import Formula
+
+
+def _may_trap(level: Level) -> bool:
+    """Whether f' passes lam1. A callable is only asked between 0 and the start."""
+    p = level.problem
+    if p.affine:
+        return False
+    if isinstance(p.f, Formula):
+        return bool((assumptions.slopes(p.reaction, 1e3, 501) > p.lam1).any())
+    mean = (level.start * basis.one(level.n, p.dim, p.length)).sum() / p.length**p.dim
+    u = np.linspace(0, mean or 1e-12, 33)
+    return bool((np.diff(p.reaction(u)) / np.diff(u) > p.lam1).any())
+
+
+def warn_if_trapped(job: Job) -> None:
+    """Warn if a few paths from far above and far below, on common noise, have not met by T.
+
+    They take a coarse level, and stop when they meet, so this costs little beside the job.
+    """
+    level = job.levels[0]
+    p, T = level.problem, job.steps * job.tau
+    if not _may_trap(level) or not 0 < (reach := assumptions.radius(p.reaction, p.lam1)) < math.inf:
+        return
+    stiffness = max(np.nanmax(np.abs(assumptions.slopes(p.reaction, reach, 501))), p.lam1)
+    n, tau = min(level.n, {1: 32, 2: 12, 3: 6}[p.dim]), max(level.tau, min(T, 0.5 / stiffness))
+    pair = [Level(p.replace(u0=u0), n, tau, SCHEMES["aee"], tamed=True) for u0 in (reach, -reach)]
+    block = Block(
+        Job(pair, tau, [round(T / tau)], 8, job.seed, "double", stream=(0, 0), blocks=1), 0
+    )
+    above, below = (chain.y.reshape(-1, 8) for chain in block.chains)
+    near = np.linalg.norm(above - below, axis=0) / 10
+    try:
+        while (apart := (np.linalg.norm(above - below, axis=0) > near).sum()) > 2:
+            if block.step == block.job.steps:
+                break
+            with np.errstate(all="ignore"):
+                block.run(0)
+    except Exception:  # f need only be defined where the job itself went
+        return
+    if apart > 2:
+        inputs.warn(
+            f"the paths have not mixed by T = {T:g}: {apart} of 8 pairs, from u = ±{reach:.2g} "
+            "on common noise, are still apart. This is the mean up to T from this u0, and may be "
+            "far from the ergodic limit. Raise T or the noise, or use ergodic_limit"
+        )

@@ -1,0 +1,124 @@
+"""HTML for those who only read: a page for each notebook and an index of claims.
+
+The pages need no network and no script.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from html import escape
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from pygments.formatters import HtmlFormatter
+
+from ..display.tables import Table, text
+from ..engine import files
+from ..replication import verdicts
+from . import pages, records
+
+Record = Mapping[str, Any]
+_NAVIGATION = '<nav class="chapters"><a href="index.html">All claims</a></nav>'
+_TONES = {
+    verdicts.YES: "good",
+    verdicts.CONFIRMED: "good",
+    verdicts.NO: "bad",
+    verdicts.REFUTED: "bad",
+}
+
+
+def _document(heading: str, body: str) -> str:
+    style = Path(__file__).with_name("report.css").read_text("utf-8")
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{escape(heading)}</title>\n<style>\n{style}"
+        f"{HtmlFormatter().get_style_defs('.highlight')}\n</style></head>\n"
+        f"<body><main>\n{body}\n</main></body></html>\n"
+    )
+
+
+def _provenance(record: Record) -> str:
+    def plain(name: str, value: Any) -> str:
+        items = value if isinstance(value, list) else [value]
+        return ", ".join(text("τ" if "tau" in name else "", item) or "none" for item in items)
+
+    rows = [{"parameter": k, "value": plain(k, v)} for k, v in record["parameters"].items()]
+    versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
+    caption = (
+        f"Profile {record['profile']}, finished {record['finished']} on {record['machine']}. "
+        f"The notebook took {record['seconds']:.0f} s. Its simulations took "
+        f"{record['solver_seconds']:.0f} core-seconds, of which "
+        f"{record['solver_seconds_resumed']:.0f} were resumed from checkpoints. {versions}."
+    )
+    folder = quote(record["notebook"])
+    links = ", ".join(f'<a href="{folder}/{quote(f)}">{escape(f)}</a>' for f in record["files"])
+    return (
+        "<details><summary>Parameters, versions and files</summary>"
+        f'{Table(rows, caption)._repr_html_()}<p><a href="{folder}.ipynb">notebook</a>, {links}</p>'
+        "</details>"
+    )
+
+
+def title(notebook: Any) -> str:
+    """The first heading of a notebook."""
+    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    return next(iter(re.findall(r"^# (.*)", prose, re.MULTILINE)), "")
+
+
+def page(notebook: Any, record: Record, folder: Path | None = None) -> str:
+    """An executed notebook as one file. Pictures that its prose names come from `folder`."""
+    body = pages.cells(notebook, folder)
+    return _document(
+        record["title"], "\n".join([_NAVIGATION, body, _provenance(record), _NAVIGATION])
+    )
+
+
+def link(output: Path) -> None:
+    """Write the index of a folder, and point each page to those before and after it."""
+    found = records.load_all(output)
+    files.write(output / "index.html", index(found))
+    names = [name for name in found if (output / f"{name}.html").exists()]
+
+    def anchor(name: str, rel: str, form: str) -> str:
+        label = form.format(escape(found[name]["title"].split(":")[0]))
+        return f'<a rel="{rel}" href="{quote(name)}.html">{label}</a>'
+
+    for k, name in enumerate(names):
+        before = "".join(anchor(other, "prev", "← {}") for other in names[:k][-1:])
+        after = "".join(anchor(other, "next", "{} →") for other in names[k + 1 : k + 2])
+        old = (output / f"{name}.html").read_text("utf-8")
+        bar = _NAVIGATION.replace("<a ", f"{before}<a ").replace("</nav>", f"{after}</nav>")
+        if (new := bar.join(re.split(r'<nav class="chapters">.*?</nav>', old))) != old:
+            files.write(output / f"{name}.html", new)
+
+
+def index(records: Mapping[str, Record]) -> str:
+    """Every claim of every notebook in the folder, with its evidence, verdict and figure."""
+    parts = [
+        "<h1>Claim by claim</h1><p>A replication of Ziheng Chen, Siqing Gan and Xiaojie Wang, "
+        "<cite>A full-discrete exponential Euler approximation of the invariant measure for "
+        "parabolic stochastic partial differential equations</cite>. A number after ± is one "
+        "standard error unless it is marked 95%. A result is set against the paper's only if it "
+        "was run with comparable parameters.</p>"
+    ]
+    for name, record in records.items():
+        link = quote(name)
+        parts.append(f'<h2><a href="{link}.html">{escape(record["title"])}</a></h2>')
+        parts.append('<div class="wide"><table class="claims"><thead><tr>')
+        parts.append("<th>claim<th>paper<th>here<th>verdict<th>figure</thead><tbody>")
+        for claim in record["claims"]:
+            words = "".join(f"<td>{escape(claim[k])}" for k in ("claim", "paper", "here"))
+            tone, image = (
+                _TONES.get(claim["verdict"], "plain"),
+                f"{link}/{quote(claim['figure'])}.png",
+            )
+            figure = f'<a href="{image}"><img src="{image}" alt="{escape(claim["claim"])}"></a>'
+            parts.append(
+                f'<tr>{words}<td><span class="{tone}">{escape(claim["verdict"])}</span>'
+                f"<td>{figure if claim['figure'] else ''}"
+            )
+        parts.append(f"</tbody></table></div>{_provenance(record)}")
+    return _document("Claim by claim", "\n".join(parts))

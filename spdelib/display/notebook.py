@@ -1,0 +1,100 @@
+"""What a notebook uses to read its parameters and to show its tables, figures and verdicts."""
+
+from __future__ import annotations
+
+import base64
+import io
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import joblib
+from IPython.display import display
+from matplotlib.figure import Figure
+
+from ..analysis.convergence import PrecisionWarning
+from ..engine import ensemble
+from . import parameters
+from .tables import Row, Table
+
+OUTPUT = "SPDELIB_OUTPUT"  # names the folder in which `spdelib reproduce` collects the files
+SCHEDULER = "SPDELIB_SCHEDULER"  # the address of a Dask scheduler
+
+
+def png(figure: Figure, dpi: int = 100) -> bytes:
+    """A figure as a PNG file that holds no date or version."""
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=dpi, metadata={"Software": None})
+    return file.getvalue()
+
+
+def _warn_plainly(message: Any, category: type, *_: Any) -> None:
+    """Show a warning without the path of the file that raised it."""
+    print(f"{category.__name__}: {message}", file=sys.stderr)
+
+
+class Run:
+    """One run of a notebook. Its checked parameters are attributes: `run.tau`.
+
+    It writes files only under `spdelib reproduce`.
+    """
+
+    def __init__(self, **given: Any) -> None:
+        self.parameters = parameters.read(given)
+        self.claims: dict[str, dict[str, Any]] = {}
+        self.folder = Path(os.environ[OUTPUT]) if OUTPUT in os.environ else None
+        warnings.showwarning = _warn_plainly  # type: ignore[assignment]
+        warnings.simplefilter("always", PrecisionWarning)
+        if address := os.environ.get(SCHEDULER):
+            from distributed import Client
+
+            self.client = Client(address)
+            joblib.parallel_config(backend="dask")
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self.__dict__["parameters"][name]
+        except KeyError:
+            raise AttributeError(f"{name} was not given to Run") from None
+
+    @property
+    def sampling(self) -> dict[str, Any]:
+        """The keywords that every simulation of the notebook shares."""
+        return {name: self.parameters[name] for name in ("samples", "seed", "precision")}
+
+    def _save(self, name: str, content: str | bytes) -> None:
+        if self.folder:
+            (self.folder / name).write_bytes(
+                content.encode() if isinstance(content, str) else content
+            )
+
+    def table(self, name: str, rows: Sequence[Row], caption: str) -> None:
+        """Show a table, and save it as CSV and LaTeX."""
+        table = Table(rows, caption)
+        display(table)
+        self._save(f"{name}.csv", table.csv())
+        self._save(f"{name}.tex", table.latex())
+
+    def figure(self, name: str, figure: Figure, description: str) -> None:
+        """Show a figure, and save it as PNG and PDF."""
+        data = {"image/png": base64.b64encode(png(figure)).decode(), "text/plain": description}
+        display(data, raw=True, metadata={"image/png": {"alt": description}})
+        if self.folder:
+            self._save(f"{name}.png", png(figure, 150))
+            figure.savefig(self.folder / f"{name}.pdf", metadata={"CreationDate": None})
+
+    def claim(self, item: str, paper: str, here: str, verdict: str, figure: str = "") -> None:
+        """Note a claim for the closing table. The report shows the named figure beside it."""
+        row = {"claim": item, "paper": paper, "here": here, "verdict": verdict}
+        self.claims[item] = {**row, "figure": figure}
+
+    def verdict(self) -> None:
+        """Show the claims, and save them with the cost of the run."""
+        rows = [{k: v for k, v in c.items() if k != "figure"} for c in self.claims.values()]
+        self.table("verdict", rows, "Verdicts, computed from this run.")
+        summary = {"claims": list(self.claims.values()), "seconds": ensemble.seconds}
+        self._save("summary.json", json.dumps(summary))

@@ -1,0 +1,69 @@
+"""A key that changes whenever anything that affects a job's numbers changes."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from ..equation.schemes import Scheme
+from ..reading.formula import Formula
+from ..reading.functions import Pointwise
+from .job import Job, Level, built_in
+from .reach import Reach
+
+# Raise this with any change to the solver that changes its numbers beyond round-off.
+ENGINE = 1
+
+
+def _rounded(values: Any) -> list[str]:
+    """Nine digits, on which processors agree."""
+    return [f"{value:.8e}" for value in np.ravel(values)]
+
+
+def _datum(value: Any, used: Any = ()) -> Any:
+    """A formula or a list as it is, and a callable by the values of it that are `used`."""
+    if isinstance(value, Pointwise):
+        return ["callable", _rounded(used)]
+    return value.program if isinstance(value, Formula) else value.tolist()
+
+
+def _scheme(scheme: Scheme) -> Any:
+    """One of the library's schemes is known by what it does, so that editing it is noticed."""
+    if not built_in(scheme):
+        return "callable"
+    c, y = scheme.coefficients(np.array([0.3, 2.0, 11.0]), 0.25), np.array([0.7, -0.4, 1.3])
+    scheme.step(c, y, np.cos, c["spread"] * 0.6)
+    return [_rounded(y), _rounded(c.get("blur", 0)), scheme.convolved, scheme.cutoff]
+
+
+def _level(level: Level) -> Any:
+    p = level.problem
+    return [
+        [
+            _datum(p.f),
+            _datum(p.q, level.q),
+            _datum(p.u0, level.start),
+            p.dim,
+            p.diffusion,
+            p.length,
+        ],
+        [level.n, level.tau, _scheme(level.scheme), level.projection, level.points(level.live)],
+        [level.tamed, _rounded(level.tail)],
+    ]
+
+
+def key(job: Job) -> str:
+    """A hexadecimal digest of the job."""
+    with np.errstate(all="ignore"):
+        description = [
+            [ENGINE, job.tau, job.samples, job.blocks, job.seed, job.stream, job.precision],
+            list(job.marks),
+            [[probe.weights, probe.start, probe.stride] for probe in job.probes],
+            [phi.function.program if phi.radial else None for phi in job.phis],
+            [_level(level) for level in job.levels],
+            *([Reach(job.user_code).digest] if job.user_code else []),
+        ]
+    return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:32]

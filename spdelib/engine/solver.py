@@ -1,0 +1,197 @@
+"""Advance all levels of a job in lockstep, for one block of samples on one noise stream."""
+
+from __future__ import annotations
+
+import bisect
+import functools
+import math
+import time
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ..equation import basis, noise
+from .chain import Chain, Increments, negligible
+from .job import PRECISIONS, Job, Probe
+from .witness import Witness
+
+State = dict[str, np.ndarray]
+"""Everything needed to carry on with a block. A finished one has no "generator"."""
+
+DRAW = 2**15  # normals drawn at once
+_NOISE, _BLUR = 0, 1  # the two streams of a block
+
+
+class BlowUpError(FloatingPointError):
+    """A run left the finite numbers."""
+
+
+class Block:
+    """The running state of a block. Its memory does not grow with the number of steps."""
+
+    def __init__(self, job: Job, index: int) -> None:
+        self.job, self.index, self.step = job, index, 0
+        self.samples = samples = job.block_size(index)
+        dtype = PRECISIONS[job.precision]
+        self.chains = [Chain(level, job.tau, samples, dtype) for level in job.levels]
+        self.shape = (job.n,) * job.dim + (samples,)
+        self.live = max(level.live for level in job.levels)
+        self.generator = noise.bits(job.seed, *job.stream, index, _NOISE)
+        chunk = 2 * min(max(1, DRAW // (2 * math.prod(self.shape))), 64, job.steps // 2 + 1)
+        self.normals = noise.Normals(self.shape, chunk, self.live)
+        self.sums = np.zeros((len(job.probes), len(job.phis), samples))
+        record = self.sums.shape if job.probes else (samples, *self.shape[:-1])
+        self.records = np.zeros((len(job.marks), *record))
+        self.cadences = {(p.start, p.stride) for p in job.probes if p.start is not None}
+        self.looks = [0] * len(job.levels)
+        self.witness: Witness | None = None
+        self._link()
+
+    def _link(self) -> None:
+        """Give each coarse step a running sum, fed by the coarsest finer one that divides it."""
+        self.merges: list[tuple[Increments, int, Increments | None, int]] = []
+        self.feeds: list[tuple[int, Chain, Increments | None]] = []
+        made: dict[tuple[bool, int], Increments] = {}
+        for index, chain in sorted(enumerate(self.chains), key=lambda pair: pair[1].stride):
+            kind, stride = chain.level.scheme.convolved, chain.stride
+            if stride > 1 and (kind, stride) not in made:
+                finer = max((s for k, s in made if k == kind and stride % s == 0), default=1)
+                n = max(other.level.live for other in self.chains if other.stride >= stride)
+                made[kind, stride] = Increments(chain.level, finer * self.job.tau, n, self.samples)
+                self.merges.append((made[kind, stride], stride, made.get((kind, finer)), finer))
+            self.feeds.append((index, chain, made.get((kind, stride))))
+
+    def arrays(self) -> State:
+        """The arrays that change as the block runs."""
+        return {
+            "sums": self.sums,
+            "records": self.records,
+            **{f"y{k}": chain.y for k, chain in enumerate(self.chains)},
+            **{f"increments{k}": merge[0].sum for k, merge in enumerate(self.merges)},
+        }
+
+    def save(self) -> State:
+        if self.step == self.job.steps:
+            return {"step": np.array(self.step), "records": self.records}
+        generator = self.generator.state["state"]["state"]
+        return {"step": np.array(self.step), "generator": generator, **self.arrays()}
+
+    def restore(self, state: State) -> None:
+        self.step = int(state["step"])
+        self.generator.state = {**self.generator.state, "state": {"state": state["generator"]}}
+        for name, array in self.arrays().items():
+            array[...] = state[name]
+
+    def run(self, seconds: float) -> None:
+        """Advance until the end, or to the first whole draw of noise after `seconds`."""
+        deadline, step, last = time.monotonic() + seconds, self.step, self.job.steps
+        look = self._look(0) if step == 0 else self._next_look(step)
+        while True:
+            for z in self.normals.draw(self.generator)[: last - step]:
+                step += 1
+                for total, stride, source, finer in self.merges:
+                    if step % finer == 0:
+                        total.add(source.sum if source else z, (step - finer) % stride == 0)
+                for index, chain, source in self.feeds:
+                    if step % chain.stride == 0:
+                        increments = source.sum if source else z
+                        if self.witness:
+                            self.witness.step(index, chain, increments)
+                        if not chain.step(increments, step == chain.stride):
+                            raise self._blow_up(chain, step)
+                if step == look:
+                    look = self._look(step)
+                if step % 256 == 0:
+                    for chain in self.chains:
+                        chain.y[np.abs(chain.y) < negligible(chain.dtype)] = 0
+            self.step = step
+            if step == last or time.monotonic() >= deadline:
+                return
+
+    def _blow_up(self, chain: Chain, step: int) -> BlowUpError:
+        level = chain.level
+        return BlowUpError(
+            f"the solution stopped being finite at t = {step * self.job.tau:.6g} (n = {level.n}, "
+            f"tau = {level.tau:g}). If f = {level.problem.f!r} grows fast, use tamed=True or a "
+            "smaller tau; also check that f is defined for every real u"
+            + (", or try precision='double'" if self.job.precision == "mixed" else "")
+        )
+
+    def _next_look(self, step: int) -> int:
+        """The first step after this one at which something is recorded or averaged."""
+        marks = self.job.marks
+        mark = marks[min(bisect.bisect_right(marks, step), len(marks) - 1)]
+        return min([mark, *(max(start, (step // k + 1) * k) for start, k in self.cadences)])
+
+    def _observe(self, chain: Chain, step: int, whole: bool) -> np.ndarray:
+        """Coefficients of shape (samples, n, ...); only the live ones unless `whole`."""
+        job, level, y = self.job, chain.level, chain.y
+        if step == 0:
+            y = np.repeat(level.start[..., None], self.samples, -1)
+        elif chain.blur is not None:  # a stream for each step, so that looking changes nothing
+            generator = noise.bits(job.seed, *job.stream, self.index, _BLUR, step)
+            y = y + chain.blur * noise.Normals(self.shape).draw(generator)[0][chain.modes]
+        if whole and len(y) < level.n:
+            y = basis.resize(y, level.n, job.dim)
+        return y.transpose(job.dim, *range(job.dim))
+
+    def _look(self, step: int) -> int:
+        """Record and average what is due at this step, and return the step of the next look."""
+        job, seen = self.job, {}
+        mark = bisect.bisect_left(job.marks, step)
+        marked = job.marks[mark] == step
+
+        def measure(probe: Probe) -> np.ndarray:
+            for k, _ in probe.weights:
+                if k not in seen:
+                    whole = not all(phi.radial for phi in job.phis)
+                    y = self._observe(self.chains[k], step, whole)
+                    self.looks[k] += 1
+                    tail = job.levels[k].tail
+                    seen[k] = np.array([phi.checked(y, tail, self.looks[k]) for phi in job.phis])
+                    if self.witness and whole:
+                        self.witness.look(k, y, seen[k])
+                    if not np.isfinite(seen[k]).all():
+                        raise BlowUpError(
+                            f"phi is not finite at t = {step * job.tau:.6g}. Use a phi that is "
+                            "defined on every state, or a burn_in that skips the start"
+                        )
+            return np.asarray(sum(weight * seen[k] for k, weight in probe.weights))
+
+        if marked and not job.probes:
+            self.records[mark] = self._observe(self.chains[0], step, whole=True)
+        for k, probe in enumerate(job.probes):
+            if probe.start is None:
+                if marked:
+                    self.records[mark, k] = measure(probe)
+            elif step >= probe.start:
+                if step % probe.stride == 0:
+                    self.sums[k] += measure(probe)
+                if marked:
+                    self.records[mark, k] = self.sums[k] / (
+                        (step - probe.start) // probe.stride + 1
+                    )
+        if marked and not np.isfinite(self.records[mark]).all():
+            raise self._blow_up(self.chains[0], step)
+        return self._next_look(step)
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def advance(
+    job: Job, index: int, state: State | None, seconds: float, witnessed: bool = False
+) -> State:
+    """Carry block `index` on from `state` for about `seconds`. Pausing changes no number."""
+    began = time.monotonic()
+    with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        block = Block(job, index)
+        if state is not None:
+            block.restore(state)
+        block.witness = Witness() if witnessed else None
+        block.run(seconds)
+        statement = block.witness.statement(job, state or {}) if block.witness else {}
+    spent = time.monotonic() - began + (float(state["seconds"]) if state else 0.0)
+    return {**block.save(), **statement, "seconds": np.array(spent)}

@@ -1,0 +1,61 @@
+"""Keep the module paths of earlier releases, such as `spdelib.paper`, which pickles name too."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+_FOLDERS = {
+    "reading": "formula inputs functions kernels",
+    "equation": "problem assumptions basis schemes noise",
+    "engine": "job chain solver ensemble checkpoint fingerprint progress files",
+    "analysis": "estimate paths averages convergence",
+    "exact": "feynman_kac",
+    "limit": "pilot terms multilevel",
+    "display": "tables plots notebook parameters",
+    "replication": "paper verdicts studies costs sliders",
+    "command": "cli catalogue parameter_files execution runner records report stored",
+}
+#: For each released module, those that now hold its names.
+HOMES = {name: [f"{folder}.{name}"] for folder, names in _FOLDERS.items() for name in names.split()}
+
+
+class _Split(ModuleType):
+    """A module whose names now lie in several. They are read and set where they lie."""
+
+    def _homes(self, name: str = "") -> list[ModuleType]:
+        paths = HOMES[self.__name__.removeprefix("spdelib.")]
+        homes = (importlib.import_module(f"spdelib.{path}") for path in paths)
+        return [home for home in homes if not name or name in vars(home)]
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "__all__":
+            return [name for name in dir(self) if name[0] != "_"]
+        if name.startswith("__") or not self._homes(name):
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        return getattr(self._homes(name)[0], name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        for home in (not name.startswith("__") and self._homes(name)) or [self]:
+            vars(home)[name] = value
+
+    def __dir__(self) -> list[str]:
+        return sorted({name for home in self._homes() for name in vars(home)})
+
+
+class Finder:
+    """Imports a released path as the module that it has become."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        package, _dot, old = name.partition(".")
+        return ModuleSpec(name, self) if package == "spdelib" and old in HOMES else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return _Split(spec.name)
+
+    def exec_module(self, module: _Split) -> None:
+        if len(homes := module._homes()) == 1:
+            sys.modules[module.__name__] = homes[0]

@@ -1,0 +1,251 @@
+import errno
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+
+import nbformat
+import psutil
+import pytest
+from conftest import ROOT, SAMPLES, ended, python, wait_for
+
+import spdelib
+from spdelib.command import cli, records
+from spdelib.engine import files
+
+TINY = SAMPLES / "tiny.py"
+
+
+def reproduce(output, *words):
+    return cli.main(["reproduce", str(TINY), "--output", str(output), *words])
+
+
+def contents(folder):
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes()
+        for path in folder.rglob("*")
+        if path.is_file()
+    }
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    output = tmp_path_factory.mktemp("finished")
+    assert reproduce(output) == 0
+    return output
+
+
+@pytest.fixture
+def output(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "output")
+
+
+def test_a_run_writes_its_files_and_its_record(finished):
+    tables = [f"tiny/{name}.{end}" for name in ("errors", "verdict") for end in ("csv", "tex")]
+    others = [
+        "index.html",
+        "tiny.html",
+        "tiny.ipynb",
+        "tiny/errors.png",
+        "tiny/errors.pdf",
+        "tiny/record.json",
+    ]
+    assert set(contents(finished)) == {*tables, *others}
+    record = records.load(finished / "tiny")
+    assert (record["parameters"]["seed"], record["parameters"]["tau"]) == (0, 2**-4)
+    assert record["seconds"] > 0 and record["versions"]["spdelib"] == spdelib.__version__
+    assert "<math" in (finished / "tiny.html").read_text("utf-8")
+    for content in contents(finished).values():
+        assert str(ROOT).encode() not in content and str(finished).encode() not in content
+
+
+@pytest.mark.parametrize("start", [".", "notebooks", None])
+def test_the_starting_folder_does_not_matter_and_stays_untouched(finished, tmp_path, start):
+    folder = ROOT / start if start else tmp_path / "empty"
+    folder.mkdir(exist_ok=True)
+    watched = [ROOT / "notebooks", ROOT / "figures", *([] if start else [folder])]
+    before, target = list(map(contents, watched)), tmp_path / "résultats d'été" / "n° 1"
+    python("-m", "spdelib", "reproduce", TINY, "-o", target, cwd=folder, check=True)
+    assert list(map(contents, watched)) == before
+    assert contents(target)["tiny/errors.csv"] == contents(finished)["tiny/errors.csv"]
+
+
+def test_typed_parameters_give_the_same_run(finished, tmp_path):
+    words = [
+        "-p",
+        "tau",
+        "2^{-4}",
+        "-p",
+        "ns",
+        "2 4",
+        "-p",
+        "samples",
+        "6.4e1",
+        "-p",
+        "tamed",
+        "false",
+    ]
+    assert reproduce(tmp_path, *words, "--workers", "2") == 0
+    assert contents(tmp_path)["tiny/errors.csv"] == contents(finished)["tiny/errors.csv"]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        [
+            "-p",
+            "tau",
+            "2^-4",
+            "-p",
+            "ns",
+            "[2,4]",
+            "-p",
+            "samples",
+            "6.4e1",
+            "-p",
+            "tamed",
+            "false",
+        ],
+        ["-y", "{tau: 625e-4, ns: 2 4, f: Sin(u)}"],
+        ["-f", "p.yaml"],
+    ],
+    ids=["-p", "-y", "-f"],
+)
+def test_papermill_itself_takes_the_same_forms(finished, tmp_path, words):
+    (tmp_path / "p.yaml").write_text("tau: 2**-4\nns: 2,4\nsamples: '64'\n")
+    notebook = nbformat.read(finished / "tiny.ipynb", 4)
+    notebook.cells = [
+        c for c in notebook.cells if "injected-parameters" not in c.metadata.get("tags", [])
+    ]
+    nbformat.write(notebook, tmp_path / "in.ipynb")
+    python("-m", "papermill", "in.ipynb", "out.ipynb", *words, cwd=tmp_path, check=True)
+    expected = records.load(finished / "tiny")["claims"][0]["here"]
+    assert expected in (tmp_path / "out.ipynb").read_text("utf-8")
+
+
+def test_a_formula_stays_text(tmp_path):
+    assert reproduce(tmp_path, "-p", "f", "-((u<e)&(u>0))") == 0
+    written = contents(tmp_path)
+    for page in ("index.html", "tiny.html"):
+        assert b"u&lt;e)&amp;(u&gt;0" in written[page] and b"u<e" not in written[page]
+    assert b"\n'-((u<e)&(u>0))," in written["tiny/errors.csv"]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["-p", "sampels", "5"], "did you mean samples"),
+        (["ergodicty"], "did you mean 01_ergodicity"),
+        (["--profile", "papr"], "did you mean paper"),
+        (["-p", "tau", "0.3"], "whole multiple"),
+        (["-p", "f", "open('f')"], "unknown name"),
+        (["-f", "missing.yaml"], "missing.yaml"),
+        (["--workers", "0"], "workers"),
+    ],
+)
+def test_a_mistake_is_refused_before_anything_runs(tmp_path, monkeypatch, capsys, words, cause):
+    monkeypatch.chdir(tmp_path)
+    assert cli.main(["reproduce", *words]) == 2
+    assert cause in capsys.readouterr().err and not os.listdir(tmp_path)
+
+
+def test_files_that_are_not_results_are_never_overwritten(tmp_path, capsys):
+    (tmp_path / "tiny.ipynb").write_text("mine")
+    assert reproduce(tmp_path) == 2 and "choose another --output" in capsys.readouterr().err
+    assert contents(tmp_path) == {"tiny.ipynb": b"mine"}
+
+
+def test_a_failing_notebook_gives_its_cause_and_keeps_finished_results(finished, output, capsys):
+    assert reproduce(output, "-p", "f", "sqrt(u)") == 1
+    assert "stopped being finite" in capsys.readouterr().err
+    assert contents(finished).items() <= contents(output).items()
+
+
+def test_a_full_disk_keeps_finished_results(finished, output, monkeypatch, capsys):
+    write = files.write
+
+    def filling(path, content):
+        if path.suffix == ".html":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(path, content)
+
+    monkeypatch.setattr(files, "write", filling)
+    assert reproduce(output, "-p", "seed", "1") == 1 and "No space" in capsys.readouterr().err
+    assert contents(finished).items() <= contents(output).items()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_an_interrupted_run_leaves_whole_results_checkpoints_and_no_process(finished, output, name):
+    command = [
+        sys.executable,
+        "-m",
+        "spdelib",
+        "reproduce",
+        TINY,
+        "-o",
+        output,
+        "-p",
+        "T",
+        "1e6",
+        "--workers",
+        "2",
+    ]
+    restore = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
+    process = subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, preexec_fn=restore
+    )
+    try:
+        wait_for(lambda: list(output.glob(".checkpoints/tiny/*.npz")))
+        family = psutil.Process(process.pid).children(recursive=True)
+        process.send_signal(getattr(signal, name))
+        assert process.wait(60) != 0 and len(family) >= 3
+        wait_for(lambda: all(map(ended, family)), 30)
+    finally:
+        process.kill()
+    assert contents(finished).items() <= contents(output).items()
+    assert list(output.glob(".checkpoints/tiny/*.npz"))
+
+
+def test_the_command_resumes_by_default(finished, tmp_path, capsys):
+    assert reproduce(tmp_path, "--checkpoint", str(tmp_path / ".checkpoints")) == 0
+    assert "resumed" not in capsys.readouterr().out
+    assert reproduce(tmp_path) == 0 and "resumed" in capsys.readouterr().out
+    assert contents(tmp_path)["tiny/errors.csv"] == contents(finished)["tiny/errors.csv"]
+    assert not (tmp_path / ".checkpoints").exists()
+
+
+def test_another_kernel_named_python3_is_not_used(tmp_path, monkeypatch):
+    spec = tmp_path / "kernels" / "python3"
+    spec.mkdir(parents=True)
+    (spec / "kernel.json").write_text(
+        json.dumps({"argv": ["no-such-python"], "language": "python"})
+    )
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+    assert reproduce(tmp_path / "output") == 0
+
+
+def test_the_stored_record_of_format_1_joins_a_new_report(tmp_path):
+    output = shutil.copytree(SAMPLES / "results-1", tmp_path / "output")
+    (old,) = records.load_all(output).values()
+    assert reproduce(output) == 0
+    index = (output / "index.html").read_text("utf-8")
+    assert old["claims"][-1]["here"] in index and "Errors for sin(u)" in index
+
+
+def test_copy_and_list(tmp_path, capsys):
+    assert cli.main(["copy", str(tmp_path)]) == 0 and len(contents(tmp_path)) == 16
+    (tmp_path / "00_overview.py").write_text("edited")
+    assert cli.main(["copy", str(tmp_path)]) == 2
+    assert (tmp_path / "00_overview.py").read_text() == "edited"
+    assert (
+        cli.main(["list", "07"]) == 0 and "the reaction, a formula in u" in capsys.readouterr().out
+    )
+
+
+@pytest.mark.parametrize("flag", ["--help", "--version"])
+def test_help_and_version_load_nothing_heavy(flag):
+    result = python("-X", "importtime", "-m", "spdelib", flag, check=True)
+    assert "spdelib" in result.stdout and "numpy" not in result.stderr

@@ -1,0 +1,65 @@
+import csv
+import io
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from spdelib import Estimate
+from spdelib.display.tables import Table
+
+TABLE = Table(
+    [{"τ": 2.0**-6, "f": "-(u<b>&1)", "mean": Estimate(-3.61e-6, 8e-7, 100)}], "50% of <i>"
+)
+
+
+def test_text_stays_text_in_html():
+    html = TABLE._repr_html_()
+    assert "-(u&lt;b&gt;&amp;1)" in html and "&lt;i&gt;" in html and "<b>" not in html
+
+
+def test_csv_has_every_digit():
+    (row,) = csv.DictReader(io.StringIO(TABLE.csv()))
+    assert row == {"τ": "0.015625", "f": "'-(u<b>&1)", "mean": "-3.61e-06", "mean stderr": "8e-07"}
+
+
+@pytest.mark.parametrize("text", ["=u", "+u", "-u", "@u", " =u"])
+def test_a_spreadsheet_cannot_take_text_for_a_formula(text):
+    assert Table([{"f": text}]).csv() == f"f\n'{text}\n"
+
+
+def test_latex():
+    latex = TABLE.latex()
+    assert r"$2^{-6}$ & -(u$<$b$>$\&1) & $(-3.6 \pm 0.8) \times 10^{-6}$ \\" in latex
+    assert r"\caption{50\% of $<$i$>$}" in latex and latex.isascii()
+
+
+PASTED = {
+    "τ^(β − ε)": r"$\tau$\textasciicircum{}($\beta$ $-$ $\epsilon$)",
+    "𝑢 – 2·𝑢⁵\u200b": r"u - 2$\cdot$u\textsuperscript{5}",
+    "½ ≤ λ₁ Δ": r"1/2 $\le$ $\lambda$\textsubscript{1} $\Delta$",
+    r"\input{𝜋}％": r"\textbackslash{}input\{$\pi$\}\%",
+    "Bréhier": "Bréhier",
+}
+STORED = sorted((Path(__file__).parents[2] / "figures").glob("*/*.tex"))
+
+
+@pytest.mark.parametrize(("text", "latex"), PASTED.items())
+def test_pasted_text_in_latex(text, latex):
+    assert f"\n{latex} \\\\\n" in Table([{"f": text}]).latex()
+
+
+def test_stored_tables_hold_no_sign_that_latex_lacks():
+    assert STORED and [p for p in STORED if not p.read_bytes().isascii()] == []
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_tables_compile_and_fit_the_page(tmp_path):
+    pasted = Table([{"f": text} for text in [*PASTED, "αβγδεζηθικλμνξπρστυφχψω", "ΓΔΘΛΞΠΣΦΨΩ"]])
+    body = "\\clearpage\n".join([pasted.latex(), *(p.read_text("utf-8") for p in STORED)])
+    head = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
+    (tmp_path / "all.tex").write_text(head + body + r"\end{document}", "utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "all.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, errors="replace")
+    assert done.returncode == 0 and "Overfull" not in done.stdout, done.stdout

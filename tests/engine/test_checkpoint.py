@@ -1,0 +1,143 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from conftest import PHI, SAMPLES, ended, python, wait_for
+
+import spdelib as sp
+from spdelib.engine import checkpoint, ensemble
+
+SCRIPT = """
+import sys
+import numpy as np
+import spdelib as sp
+from spdelib.engine import ensemble
+
+ensemble.SLICE = 0.02
+problem = sp.Problem(lambda u: 1 + u + np.sin(u))
+table = sp.temporal_errors(
+    problem, "exp(-r^2)", 64, [2**-4, 2**-6], 2**-10, 16, 40, 1, scheme="aee", workers=2,
+    checkpoint=sys.argv[1] or None,
+)
+print(table.to_numpy().tobytes().hex(), ensemble.seconds["resumed"] > 0)
+"""
+
+
+def small(folder, problem=None, phi=PHI, **changes):
+    arguments = {"n": 4, "tau": 2**-6, "T": 8, "samples": 6, "blocks": 2} | changes
+    return sp.time_average(
+        problem or sp.Problem("1 + u + sin(u)"), phi, checkpoint=folder, **arguments
+    )
+
+
+def test_a_run_killed_twice_ends_with_the_numbers_of_an_unbroken_one(tmp_path):
+    def stamps():
+        return {path: path.stat().st_mtime_ns for path in tmp_path.glob("*.npz")}
+
+    for _ in range(2):
+        before = stamps()
+        process = subprocess.Popen(
+            [sys.executable, "-c", SCRIPT, tmp_path], stderr=subprocess.DEVNULL
+        )
+        wait_for(lambda: stamps() != before)  # noqa: B023
+        workers = psutil.Process(process.pid).children(recursive=True)
+        process.kill()
+        assert process.wait() != 0 and workers
+        wait_for(lambda: all(map(ended, workers)))  # noqa: B023
+    resumed, unbroken = (
+        python("-c", SCRIPT, folder, check=True).stdout.split() for folder in (tmp_path, "")
+    )
+    assert resumed == [unbroken[0], "True"]
+
+
+def test_dying_during_a_write_leaves_the_state_before_it(tmp_path, monkeypatch):
+    writes = []
+
+    def dying(descriptor):
+        writes.append(descriptor)
+        if len(writes) == 2:
+            raise SystemExit
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(ensemble, "SLICE", 0)
+        patch.setattr("os.fsync", dying)
+        patch.setattr(Path, "unlink", lambda *_, **__: None)  # a killed process tidies nothing
+        small(tmp_path)
+    (partial,) = tmp_path.glob(".*.partial")
+    partial.write_bytes(partial.read_bytes()[:100])
+    before = ensemble.seconds["resumed"]
+    assert small(tmp_path) == small(None) and ensemble.seconds["resumed"] > before
+
+
+def test_a_finished_run_is_not_computed_again(tmp_path, monkeypatch):
+    first = small(tmp_path)
+    monkeypatch.setattr(ensemble, "advance", None)
+    assert small(tmp_path, workers=2) == first
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        *({"n": 3}, {"tau": 2**-5}, {"T": 4}, {"samples": 7}, {"seed": 1}, {"burn_in": 1}),
+        *({"scheme": "lie"}, {"precision": "mixed"}, {"tamed": True}, {"blocks": 1}, {"grid": 5}),
+        *({"projection": "collocation"}, {"phi": "exp(-2*r^2)"}),
+        *(
+            {"problem": sp.Problem("1 + u + sin(u)", **{k: 2})}
+            for k in ("q", "u0", "diffusion", "length")
+        ),
+        {"problem": sp.Problem("1 + u + cos(u)")},
+    ],
+    ids=str,
+)
+def test_a_changed_parameter_never_picks_up_old_state(tmp_path, change):
+    assert small(tmp_path) != small(tmp_path, **change) == small(None, **change)
+
+
+def test_a_change_in_what_a_callable_refers_to_is_noticed(tmp_path):
+    scope = {"np": np, "place": 0.3, "scale": 1}
+    bump = eval("lambda u: 50.0 * (np.abs(u - place) < 1e-3)", scope)  # too narrow to be probed
+    phi = eval("lambda y: scale * y[:, 0]", scope)
+    results = []
+    for change in ({}, {"place": 0.2}, {"scale": 2}):
+        scope |= change
+        results.append(small(tmp_path, sp.Problem(bump), phi))
+        assert results[-1] == small(None, sp.Problem(bump), phi)
+    assert len(set(results)) == 3
+
+
+@pytest.mark.parametrize("damage", ["empty", "cut", "flipped", "swapped"])
+def test_a_damaged_file_is_reported_and_recomputed(tmp_path, damage):
+    expected = small(tmp_path)
+    path, other = sorted(tmp_path.glob("*.npz"))
+    content = path.read_bytes()
+    at = content.index(np.load(path)["records"].tobytes())
+    flipped = content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
+    path.write_bytes(
+        {"empty": b"", "cut": content[:500], "flipped": flipped, "swapped": other.read_bytes()}[
+            damage
+        ]
+    )
+    with pytest.warns(UserWarning, match=f"{path.name} is damaged"):
+        assert small(tmp_path) == expected
+
+
+def test_a_newer_format_is_refused_and_kept(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "FORMAT", 99)
+        small(tmp_path)
+    with pytest.raises(ValueError, match="format 99"):
+        small(tmp_path)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_the_stored_sample_of_format_1_resumes(tmp_path):
+    """Its first block is finished and its second is part of the way through."""
+    folder = shutil.copytree(SAMPLES / "checkpoint-1", tmp_path / "sample")
+    steps = [int(np.load(path, allow_pickle=False)["step"]) for path in sorted(folder.iterdir())]
+    assert steps == [512, 128]
+    assert small(folder).value == pytest.approx(small(None).value, abs=1e-6)
+    assert len(list(folder.iterdir())) == 2

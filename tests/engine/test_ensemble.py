@@ -1,0 +1,74 @@
+import tracemalloc
+
+import joblib
+import numpy as np
+import pytest
+from conftest import PHI
+
+import spdelib as sp
+from spdelib.engine import ensemble, progress
+
+
+def peak(function, *arguments, **keywords):
+    tracemalloc.start()
+    try:
+        function(*arguments, workers=1, **keywords)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_workers_do_not_change_the_paths_even_of_a_lambda():
+    problem = sp.Problem(lambda u: np.sin(u))
+    one, two, three = (sp.simulate(problem, samples=101, workers=w).coefficients for w in (1, 2, 3))
+    assert len(set(one[-1, :, 0])) == 101
+    np.testing.assert_array_equal(one, two)
+    np.testing.assert_array_equal(one, three)
+
+
+def test_another_back_end_gives_the_same_numbers(example):
+    with joblib.parallel_config(backend="threading"):
+        threaded = sp.time_average(example, PHI, T=1)
+    assert threaded == sp.time_average(example, PHI, T=1)
+
+
+def test_blocks_are_pooled_into_the_plain_mean_and_standard_error(example):
+    values = sp.simulate(example, 4, 0.5, 1, 37, blocks=5).norms()[-1]
+    estimate = sp.expectation(example, "r", 4, 0.5, 1, 37, blocks=5)
+    assert (estimate.value, estimate.stderr) == pytest.approx(
+        (values.mean(), values.std(ddof=1) / 37**0.5)
+    )
+
+
+@pytest.mark.parametrize("scheme", list(sp.SCHEMES))
+def test_pausing_changes_no_number(example, scheme, monkeypatch):
+    def errors():
+        return sp.temporal_errors(example, PHI, 100, [0.1, 0.06], 0.02, 3, 40, 1, scheme=scheme)
+
+    whole = errors()
+    monkeypatch.setattr(ensemble, "SLICE", 0)
+    assert errors().equals(whole)
+
+
+def test_memory_is_flat_in_time():
+    few, many = (peak(sp.time_average, sp.Problem(), "r", 4, 1e-3, T, 4) for T in (1, 100))
+    assert many < 1.2 * few
+
+
+def test_memory_is_flat_in_samples(example):
+    few, many = (peak(sp.time_average, example, PHI, 64, 2**-10, 2**-8, s) for s in (4096, 40_960))
+    assert many < 1.2 * few
+
+
+@pytest.mark.parametrize(("dim", "n"), [(2, 64), (3, 24)])
+def test_large_fields_fit_in_a_small_part_of_a_gigabyte(dim, n):
+    problem = sp.Problem("sin(u)", "lam^-2", dim=dim)
+    assert peak(sp.simulate, problem, n, 2**-8, 2**-7, 100, scheme="etd2") < 2e8
+
+
+def test_a_bar_shows_the_time_left_only_when_wanted(example, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "DELAY", 0)
+    sp.expectation(example, PHI, T=1)
+    assert capsys.readouterr().err == ""
+    sp.expectation(example, PHI, T=1, progress=True)
+    assert "%|" in capsys.readouterr().err
