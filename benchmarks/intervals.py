@@ -14,7 +14,7 @@ from scipy.integrate import quad
 
 import spdelib as sp
 from spdelib.display.tables import Table
-from spdelib.replication import paper, studies
+from spdelib.replication import closed_form, paper
 
 
 def exceeds(r: float, slope: float = 0.0) -> float:
@@ -82,7 +82,7 @@ def main() -> None:
     for name in given.cases:
         case = CASES[name]
         tol, truth = given.tol or case.tol, case.truth
-        truth = studies.exact_limit(case.problem, case.phi) if truth is None else truth
+        truth = closed_form.exact_limit(case.problem, case.phi) if truth is None else truth
         tasks = (joblib.delayed(attempt)(case, tol, s, given.precision) for s in range(given.seeds))
         results, seconds = zip(*joblib.Parallel(-1)(tasks), strict=True)
         limits = [limit for limit in results if limit]

@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from .analysis.averages import running_average as running_average
     from .analysis.averages import time_average as time_average
     from .analysis.convergence import PrecisionWarning as PrecisionWarning
-    from .analysis.convergence import fit_order as fit_order
     from .analysis.convergence import spatial_errors as spatial_errors
     from .analysis.convergence import temporal_errors as temporal_errors
     from .analysis.estimate import Estimate as Estimate
+    from .analysis.orders import fit_order as fit_order
     from .analysis.paths import Paths as Paths
     from .analysis.paths import simulate as simulate
     from .engine.solver import BlowUpError as BlowUpError
@@ -35,7 +35,8 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "analysis.averages": ["expectation", "running_average", "time_average"],
-    "analysis.convergence": ["PrecisionWarning", "fit_order", "spatial_errors", "temporal_errors"],
+    "analysis.convergence": ["PrecisionWarning", "spatial_errors", "temporal_errors"],
+    "analysis.orders": ["fit_order"],
     "analysis.estimate": ["Estimate"],
     "exact": ["exact"],
     "limit.multilevel": ["Limit", "ergodic_limit"],

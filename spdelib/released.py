@@ -8,19 +8,29 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_FOLDERS = {
-    "reading": "formula inputs functions kernels",
+_MOVED = {
+    "reading": "inputs functions kernels",
     "equation": "problem assumptions basis schemes noise",
     "engine": "job chain solver ensemble checkpoint fingerprint progress files",
-    "analysis": "estimate paths averages convergence",
+    "analysis": "estimate averages",
     "exact": "feynman_kac",
-    "limit": "pilot terms multilevel",
+    "limit": "pilot multilevel",
     "display": "tables plots notebook parameters",
-    "replication": "paper verdicts studies costs sliders",
+    "replication": "paper costs sliders",
     "command": "cli catalogue parameter_files execution runner records report stored",
 }
+_SPLIT = {
+    "formula": "reading.formula reading.grammar reading.typography",
+    "paths": "analysis.paths engine.ensemble",
+    "convergence": "analysis.convergence analysis.orders",
+    "terms": "limit.telescope limit.time_averages limit.sobol",
+    "verdicts": "replication.verdicts replication.comparison",
+    "studies": "replication.closed_form analysis.orders display.times display.tables "
+    "replication.ergodicity replication.higher_order replication.two_and_three_dimensions",
+}
 #: For each released module, those that now hold its names.
-HOMES = {name: [f"{folder}.{name}"] for folder, names in _FOLDERS.items() for name in names.split()}
+HOMES = {name: [f"{folder}.{name}"] for folder, names in _MOVED.items() for name in names.split()}
+HOMES |= {name: homes.split() for name, homes in _SPLIT.items()}
 
 
 class _Split(ModuleType):

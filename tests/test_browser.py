@@ -110,7 +110,7 @@ def test_run_slide_edit_and_save(lab, page, tmp_path):
 
 def test_the_report_reads_offline(page):
     pages = sorted((ROOT / "figures").glob("*.html"))
-    assert len(pages) == 9
+    assert len(pages) == len(list(ROOT.glob("notebooks/*.py"))) + 1
     requests = []
     page.on("request", lambda request: requests.append(request.url.split(":")[0]))
     for path in pages:
@@ -119,5 +119,5 @@ def test_the_report_reads_offline(page):
             "document.images.length && [...document.images].every(i => i.naturalWidth)"
         )
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-        assert "$" not in " ".join(page.locator("main > p").all_inner_texts())
+        assert "$" not in " ".join(page.locator(".text_cell p").all_inner_texts())
     assert set(requests) <= {"file", "data"}

@@ -32,7 +32,7 @@ def test_a_plain_install_reproduces_in_an_empty_folder(tmp_path, route):
 
     run("python", "-m", "pip", "install", "--quiet", target)
     run("spdelib", "reproduce", "-p", "samples", "10")
-    assert len(list(work.glob("results/*/record.json"))) == 8
+    assert len(list(work.glob("results/*/record.json"))) == len(list(ROOT.glob("notebooks/*.py")))
     assert "0.0458270571" in (work / "results" / "04_ee_vs_lie" / "table4.csv").read_text("utf-8")
     run("spdelib", "copy", "mine")
     run("spdelib", "reproduce", "mine/00_overview.py", "-o", "again")

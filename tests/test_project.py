@@ -1,3 +1,4 @@
+import re
 import tomllib
 
 import yaml
@@ -45,4 +46,37 @@ def test_the_library_loads_neither_matplotlib_nor_jupyter():
     )
     loaded = {name.split(".")[0] for name in python("-c", code, check=True).stdout.split()}
     assert "numpy" in loaded
-    assert not loaded & {"matplotlib", "IPython", "ipywidgets", "nbformat", "jupytext", "papermill"}
+    assert not loaded & {
+        "matplotlib",
+        "IPython",
+        "ipywidgets",
+        "nbformat",
+        "jupytext",
+        "papermill",
+        "numba",
+    }
+
+
+LAYERS = ["reading", "equation", "engine", "analysis", "exact", "limit"]
+LAYERS += ["display", "replication", "command"]
+
+
+def test_each_folder_imports_only_from_those_above_it():
+    folders = {path.parent.name for path in ROOT.glob("spdelib/*/__init__.py")}
+    assert folders == set(LAYERS)
+    for k, layer in enumerate(LAYERS):
+        for path in ROOT.glob(f"spdelib/{layer}/*.py"):
+            pattern = r"^\s*from (?:\.\.|spdelib\.?)(\w*)[\w.]* import (\w+)"
+            used = {a or b for a, b in re.findall(pattern, path.read_text("utf-8"), re.M)}
+            assert used <= {*LAYERS[:k], "__version__"}, path
+
+
+def test_a_released_path_is_the_module_that_it_became(monkeypatch):
+    import spdelib.ensemble
+
+    from spdelib import studies, verdicts
+    from spdelib.engine import ensemble
+    from spdelib.replication import verdicts as rules
+
+    monkeypatch.setattr(verdicts, "FEWEST", 3)
+    assert spdelib.ensemble is ensemble and rules.FEWEST == 3 and "whole" in studies.__all__

@@ -10,34 +10,30 @@ from typing import Any, Unpack
 import pandas as pd
 
 from ..engine import ensemble
-from ..engine.job import Job, Level, Options, Probe
+from ..engine.job import Level, Options, Probe
+from ..engine.settings import Settings
 from ..equation.problem import Problem
 from ..equation.schemes import Scheme
 from ..reading import inputs
-from ..reading.functions import Functions, like, observables
+from ..reading.functions import Functions, like
 from ..reading.inputs import Number, Numbers
 from . import mixing, tails
 from .estimate import Estimate
 
 
 def _moments(
+    settings: Settings,
     levels: list[Level],
     phi: Functions,
     times: list[float],
     burn_in: Number | None,
-    samples: Number,
-    seed: Number,
-    workers: Number | None,
-    precision: str,
-    options: Options,
 ) -> ensemble.Moments:
     """Moments of phi on the first level, less phi on the second if there is one."""
     tau = levels[0].tau
     marks = [inputs.steps("T", T, "tau", tau) for T in times]
     probe = Probe.read(dict(enumerate([1.0, -1.0][: len(levels)])), burn_in, times[0], tau, tau)
-    phis, blocks = observables(phi), options.get("blocks")
-    job = Job(levels, tau, marks, samples, seed, precision, phis, [probe], blocks=blocks)
-    result = tails.widened(job, ensemble.moments(job, workers, options))
+    job = settings.job(levels, marks, phi, [probe])
+    result = tails.widened(job, settings.moments(job))
     if burn_in is not None:
         mixing.warn_if_trapped(job)
     return result
@@ -63,9 +59,9 @@ def expectation(
     **options: Unpack[Options],
 ) -> Any:
     """An Estimate of E phi at time T."""
-    levels, times = [Level.read(problem, n, tau, scheme, options)], [inputs.positive("T", T)]
-    m = _moments(levels, phi, times, None, samples, seed, workers, precision, options)
-    return _estimates(phi, m)
+    settings = Settings(samples, seed, workers, precision, options)
+    levels, times = [settings.level(problem, n, tau, scheme)], [inputs.positive("T", T)]
+    return _estimates(phi, _moments(settings, levels, phi, times, None))
 
 
 def time_average(
@@ -89,13 +85,13 @@ def time_average(
     That is the mean up to T from this start. It is near the limit only if the start is forgotten.
     With `minus`, the same mean for that problem is subtracted, path by path on common noise.
     """
+    settings = Settings(samples, seed, workers, precision, options)
     problems = [problem] if minus is None else [problem, minus]
-    levels = [Level.read(p, n, tau, scheme, options) for p in problems]
+    levels = [settings.level(p, n, tau, scheme) for p in problems]
     if problems[-1].dim != problem.dim:
         raise ValueError(f"minus has dim = {problems[-1].dim} and needs dim = {problem.dim}")
     times, start = [inputs.positive("T", T)], inputs.nonnegative("burn_in", burn_in)
-    m = _moments(levels, phi, times, start, samples, seed, workers, precision, options)
-    return _estimates(phi, m)
+    return _estimates(phi, _moments(settings, levels, phi, times, start))
 
 
 def running_average(
@@ -114,10 +110,11 @@ def running_average(
     **options: Unpack[Options],
 ) -> Any:
     """`time_average` up to each of `times`, in one run: a DataFrame of T, value and stderr."""
-    levels = [Level.read(problem, n, tau, scheme, options)]
+    settings = Settings(samples, seed, workers, precision, options)
+    levels = [settings.level(problem, n, tau, scheme)]
     Ts = sorted(inputs.several("times", times, inputs.positive))
     start = inputs.nonnegative("burn_in", burn_in)
-    m = _moments(levels, phi, Ts, start, samples, seed, workers, precision, options)
+    m = _moments(settings, levels, phi, Ts, start)
     tables = []
     for value, stderr in zip(m.mean[..., 0].T, m.stderr[..., 0].T, strict=True):
         tables.append(pd.DataFrame({"T": Ts, "value": value, "stderr": stderr}))

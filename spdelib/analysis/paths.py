@@ -10,14 +10,14 @@ from typing import Any, Unpack
 import cloudpickle
 import numpy as np
 
-from ..engine import ensemble
-from ..engine.job import Job, Level, Options
+from ..engine.job import Options
+from ..engine.settings import Settings
 from ..equation import basis
 from ..equation.problem import Problem
 from ..equation.schemes import Scheme
 from ..reading import inputs
-from ..reading.formula import shown
 from ..reading.functions import Pointwise
+from ..reading.grammar import shown
 from ..reading.inputs import Number
 
 
@@ -90,15 +90,6 @@ class Paths:
         return f"Paths(coefficients of shape {self.coefficients.shape}, T={self.times[-1]:g})"
 
 
-def states(job: Job, workers: Any, options: Options) -> np.ndarray:
-    """Run a job without probes, and gather its states: shape (marks, samples, n, ...)."""
-    result, filled = np.empty((len(job.marks), job.samples, *(job.n,) * job.dim)), 0
-    for block in ensemble.records(job, workers, options):
-        result[:, filled : filled + block.shape[1]] = block
-        filled += block.shape[1]
-    return result
-
-
 def simulate(
     problem: Problem,
     n: Number = 100,
@@ -114,7 +105,8 @@ def simulate(
     **options: Unpack[Options],
 ) -> Paths:
     """Paths on [0, T]: the first and last state, and those at the multiples of `save_every`."""
-    level, T = Level.read(problem, n, tau, scheme, options), inputs.positive("T", T)
+    settings = Settings(samples, seed, workers, precision, options)
+    level, T = settings.level(problem, n, tau, scheme), inputs.positive("T", T)
     every = steps = inputs.steps("T", T, "tau", level.tau)
     if save_every is not None:
         gap = inputs.positive("save_every", save_every)
@@ -126,5 +118,5 @@ def simulate(
         "Raise save_every, or lower n or samples",
     )
     marks = [*range(0, steps, every), steps]
-    job = Job([level], level.tau, marks, samples, seed, precision, blocks=options.get("blocks"))
-    return Paths(problem, np.array(marks) / steps * T, states(job, workers, options))
+    states = settings.states(settings.job([level], marks))
+    return Paths(problem, np.array(marks) / steps * T, states)

@@ -13,8 +13,7 @@ import nbformat
 from ..display import parameters
 from ..reading import inputs
 from . import declarations, parameter_files
-from .declarations import Expression
-from .declarations import Parameter as Parameter
+from .declarations import Expression, Parameter
 
 _HERE = Path(__file__).resolve().parents[1]
 # A wheel carries the notebooks inside the package; a checkout has them beside it.

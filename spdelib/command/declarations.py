@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..reading import inputs
-from ..reading.formula import shown
+from ..reading.grammar import shown
 
 
 class Expression(str):

@@ -18,7 +18,9 @@ from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 _TEMPLATE = """
 {%- extends 'classic/base.html.j2' -%}
 {% block input %}
-<details class="code"><summary>code</summary>{{ cell.source | highlight_code }}</details>
+<details class="code"{{ " open" if "show" in cell.metadata.get("tags", []) }}>
+<summary>{{ "defaults" if "parameters" in cell.metadata.get("tags", []) else "code" }}</summary>
+{{ cell.source | highlight_code }}</details>
 {% endblock %}
 {% block data_latex scoped %}{{ output.data['text/latex'] | markdown2html }}{% endblock %}
 {% block rawcell scoped %}<pre>{{ cell.source | e }}</pre>{% endblock %}
@@ -89,7 +91,10 @@ class _Exporter(HTMLExporter):
 
 
 def cells(notebook: Any, folder: Path | None = None) -> str:
-    """Prose, folded code and every kind of output. Pictures in the prose come from `folder`."""
+    """Prose, every kind of output, and code that is folded unless its cell is tagged `show`.
+
+    Pictures in the prose come from `folder`.
+    """
     exporter = _Exporter(
         raw_template=_TEMPLATE,
         template_name="classic",

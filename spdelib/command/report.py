@@ -14,10 +14,10 @@ from urllib.parse import quote
 
 from pygments.formatters import HtmlFormatter
 
-from ..display.tables import Table, text
+from ..display.tables import text
 from ..engine import files
 from ..replication import verdicts
-from . import pages, records
+from . import declarations, pages, records
 
 Record = Mapping[str, Any]
 _NAVIGATION = '<nav class="chapters"><a href="index.html">All claims</a></nav>'
@@ -40,12 +40,23 @@ def _document(heading: str, body: str) -> str:
     )
 
 
-def _provenance(record: Record) -> str:
+def _parameters(record: Record, meanings: Mapping[str, str]) -> str:
     def plain(name: str, value: Any) -> str:
         items = value if isinstance(value, list) else [value]
         return ", ".join(text("τ" if "tau" in name else "", item) or "none" for item in items)
 
-    rows = [{"parameter": k, "value": plain(k, v)} for k, v in record["parameters"].items()]
+    rows = (
+        f"<tr><td><code>{escape(name)}</code><td>{escape(plain(name, value))}"
+        f"<td>{escape(meanings.get(name, ''))}"
+        for name, value in record["parameters"].items()
+    )
+    return (
+        f"<details><summary>Parameters of this run (profile {escape(record['profile'])})</summary>"
+        f'<table class="parameters">{"".join(rows)}</table></details>'
+    )
+
+
+def _provenance(record: Record) -> str:
     versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
     caption = (
         f"Profile {record['profile']}, finished {record['finished']} on {record['machine']}. "
@@ -56,10 +67,25 @@ def _provenance(record: Record) -> str:
     folder = quote(record["notebook"])
     links = ", ".join(f'<a href="{folder}/{quote(f)}">{escape(f)}</a>' for f in record["files"])
     return (
-        "<details><summary>Parameters, versions and files</summary>"
-        f'{Table(rows, caption)._repr_html_()}<p><a href="{folder}.ipynb">notebook</a>, {links}</p>'
-        "</details>"
+        f"<details><summary>Versions and files</summary><p>{escape(caption)}</p>"
+        f'<p><a href="{folder}.ipynb">notebook</a>, {links}</p></details>'
     )
+
+
+def _badge(verdict: str) -> str:
+    return f'<span class="{_TONES.get(verdict, "plain")}">{escape(verdict)}</span>'
+
+
+def _brief(notebook: Any, record: Record) -> str:
+    """The first figure and the verdicts, to stand under the title."""
+    outputs = (out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", ()))
+    first = next((data for data in outputs if "image/png" in data), None)
+    picture = first and (
+        f'<img alt="{escape(first.get("text/plain", ""))}" '
+        f'src="data:image/png;base64,{escape(first["image/png"].strip())}">'
+    )
+    items = (f"<li>{escape(c['claim'])} {_badge(c['verdict'])}" for c in record["claims"])
+    return f'<section class="brief">{picture or ""}<ul>{"".join(items)}</ul></section>'
 
 
 def title(notebook: Any) -> str:
@@ -70,9 +96,19 @@ def title(notebook: Any) -> str:
 
 def page(notebook: Any, record: Record, folder: Path | None = None) -> str:
     """An executed notebook as one file. Pictures that its prose names come from `folder`."""
-    body = pages.cells(notebook, folder)
+    meanings = {name: p.meaning for name, p in declarations.declared(notebook).items()}
+    injected = {"injected-parameters", "derived-parameters"}
+    cells = [
+        cell
+        for cell in notebook.cells
+        if cell.get("outputs") or not injected & {*cell.metadata.get("tags", ())}
+    ]
+    head, end, body = pages.cells({**notebook, "cells": cells}, folder).partition("</h1>")
+    top = _brief(notebook, record) * bool(record["claims"])
+    top += _parameters(record, meanings) * bool(record["parameters"])
+    parts = [head, end, top, body] if end else [top, head]
     return _document(
-        record["title"], "\n".join([_NAVIGATION, body, _provenance(record), _NAVIGATION])
+        record["title"], "\n".join([_NAVIGATION, *parts, _provenance(record), _NAVIGATION])
     )
 
 
@@ -111,14 +147,10 @@ def index(records: Mapping[str, Record]) -> str:
         parts.append("<th>claim<th>paper<th>here<th>verdict<th>figure</thead><tbody>")
         for claim in record["claims"]:
             words = "".join(f"<td>{escape(claim[k])}" for k in ("claim", "paper", "here"))
-            tone, image = (
-                _TONES.get(claim["verdict"], "plain"),
-                f"{link}/{quote(claim['figure'])}.png",
-            )
+            image = f"{link}/{quote(claim['figure'])}.png"
             figure = f'<a href="{image}"><img src="{image}" alt="{escape(claim["claim"])}"></a>'
             parts.append(
-                f'<tr>{words}<td><span class="{tone}">{escape(claim["verdict"])}</span>'
-                f"<td>{figure if claim['figure'] else ''}"
+                f"<tr>{words}<td>{_badge(claim['verdict'])}<td>{figure if claim['figure'] else ''}"
             )
-        parts.append(f"</tbody></table></div>{_provenance(record)}")
+        parts.append(f"</tbody></table></div>{_parameters(record, {})}{_provenance(record)}")
     return _document("Claim by claim", "\n".join(parts))

@@ -11,7 +11,7 @@ from typing import Any
 import nbformat
 
 from ..engine import files
-from ..reading.formula import shown
+from ..reading.grammar import shown
 from . import catalogue, execution
 
 TIMING = "nbval-ignore-output"  # the tag of a cell whose output depends on the clock

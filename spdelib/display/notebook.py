@@ -38,13 +38,22 @@ def _warn_plainly(message: Any, category: type, *_: Any) -> None:
 
 
 class Run:
-    """One run of a notebook. Its checked parameters are attributes: `run.tau`.
+    """One run of a notebook. It writes files only under `spdelib reproduce`.
 
-    It writes files only under `spdelib reproduce`.
+    `Run(globals())` checks the notebook's parameters, and rebinds text such as "2^-6" as numbers.
+    They can also be given by keyword. Either way they become attributes: `run.tau`.
     """
 
-    def __init__(self, **given: Any) -> None:
-        self.parameters = parameters.read(given)
+    def __init__(self, namespace: dict[str, Any] | None = None, /, **given: Any) -> None:
+        plain = (str, int, float, list, tuple, type(None))
+        found = {
+            name: value
+            for name, value in (namespace or {}).items()
+            if name[0] != "_" and parameters.known(name) and isinstance(value, plain)
+        }
+        self.parameters = parameters.read(found | given)
+        if namespace is not None:
+            namespace.update({name: self.parameters[name] for name in found})
         self.claims: dict[str, dict[str, Any]] = {}
         self.folder = Path(os.environ[OUTPUT]) if OUTPUT in os.environ else None
         warnings.showwarning = _warn_plainly  # type: ignore[assignment]

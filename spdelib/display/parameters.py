@@ -14,8 +14,8 @@ from ..engine.job import PRECISIONS, Job, Level
 from ..equation.problem import Problem
 from ..equation.schemes import SCHEMES
 from ..reading import inputs
-from ..reading.formula import shown
 from ..reading.functions import Observable
+from ..reading.grammar import shown
 
 
 def _as_given(name: str, value: Any) -> Any:

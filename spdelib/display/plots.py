@@ -21,7 +21,8 @@ Series = Mapping[str, pd.DataFrame]
 Panels = Mapping[str, Series]
 
 
-def _panels(titles: Sequence[str], height: float = 3.7) -> tuple[Figure, list[Axes]]:
+def layout(titles: Sequence[str], height: float = 3.7) -> tuple[Figure, list[Axes]]:
+    """A figure with a titled panel for each, two in a row."""
     columns = min(2, len(titles))
     rows = math.ceil(len(titles) / columns)
     figure = Figure(
@@ -33,7 +34,7 @@ def _panels(titles: Sequence[str], height: float = 3.7) -> tuple[Figure, list[Ax
     return figure, axes
 
 
-def _finish(figure: Figure, x: str, y: str) -> Figure:
+def finish(figure: Figure, x: str, y: str) -> Figure:
     """Label the axes, and put one legend under all panels."""
     entries: dict[str, Any] = {}
     for ax in figure.axes:
@@ -79,7 +80,7 @@ def convergence(
     line, and a series whose label holds "paper" as open markers. Labels that agree up to their
     first comma share a colour.
     """
-    figure, axes = _panels(list(panels))
+    figure, axes = layout(list(panels))
     for ax, (title, series) in zip(axes, panels.items(), strict=True):
         families, drawn = list(dict.fromkeys(label.split(",")[0] for label in series)), []
         for label, table in series.items():
@@ -105,7 +106,7 @@ def convergence(
         ax.set_yscale("log")
         if floor:
             ax.set_ylim(floor, 2 * max(table["error"].max() for table in drawn))
-    return _finish(figure, r"step $\tau$" if key == "tau" else "modes $n$", y)
+    return finish(figure, r"step $\tau$" if key == "tau" else "modes $n$", y)
 
 
 def curves(panels: Panels, x: str, y: str, log: str = "") -> Figure:
@@ -113,7 +114,7 @@ def curves(panels: Panels, x: str, y: str, log: str = "") -> Figure:
 
     A table with a `stderr` gets a band of two standard errors, or bars if it is short.
     """
-    figure, axes = _panels(list(panels))
+    figure, axes = layout(list(panels))
     for ax, series in zip(axes, panels.values(), strict=True):
         for k, (label, table) in enumerate(series.items()):
             t, value = table.iloc[:, 0], table.iloc[:, 1]
@@ -129,7 +130,7 @@ def curves(panels: Panels, x: str, y: str, log: str = "") -> Figure:
                     t, value - _bars(table), value + _bars(table), color=COLOURS[k], alpha=0.2, lw=0
                 )
         ax.set(**{f"{axis}scale": "log" for axis in log})
-    return _finish(figure, x, y)
+    return finish(figure, x, y)
 
 
 def line(x: Any, y: Any) -> pd.DataFrame:
@@ -148,7 +149,7 @@ def fields(panels: Mapping[str, Paths]) -> Figure:
 
     In dimension 3 the picture is the section at half height.
     """
-    figure, axes = _panels(list(panels), 3.4)
+    figure, axes = layout(list(panels), 3.4)
     for ax, paths in zip(axes, panels.values(), strict=True):
         p, x = paths.problem, np.linspace(0, paths.problem.length, 201)
         if p.dim == 1:

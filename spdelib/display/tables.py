@@ -13,6 +13,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..analysis.estimate import Estimate
+from ..limit.multilevel import Limit
 
 Row = Mapping[str, Any]
 
@@ -154,3 +155,18 @@ class Table:
                 "\\end{tabular}}\n\\end{table}\n",
             ]
         )
+
+
+def level_rows(limit: Limit) -> list[dict[str, Any]]:
+    """The terms of an ergodic limit, as rows for a table."""
+    return [
+        {
+            "term": term.kind,
+            "n": term.n,
+            "τ": term.tau or None,
+            "samples": term.samples,
+            "value": Estimate(term.value, term.stderr, term.samples),
+            "work": f"{term.work:.0e}",
+        }
+        for term in limit.levels.itertuples()
+    ]

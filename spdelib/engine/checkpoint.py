@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..reading import inputs
-from ..reading.formula import shown
+from ..reading.grammar import shown
 from . import files, fingerprint, witness
 from .job import Job
 from .solver import State

@@ -69,6 +69,7 @@ class _Workers:
         results = "generator" if backend.supports_return_generator else "list"
         self.pool = joblib.Parallel(size, return_as=results, batch_size=1, **extra)
         self.job, self.size, self.witnessed = job, size, saved and bool(job.user_code)
+        self.parcel: Parcel | None = None
         self.sent = size > 1 and bool(job.user_code) and not getattr(backend, "uses_threads", False)
 
     def advance(self, states: dict[int, Any]) -> Iterator[State]:
@@ -76,7 +77,8 @@ class _Workers:
         job, fault, done = self.job, "", 0
         if self.sent:
             try:
-                task = joblib.delayed(Parcel.of(job).advance)
+                self.parcel = self.parcel or Parcel.of(job)
+                task = joblib.delayed(self.parcel.advance)
                 for state in list(self.pool(task(k, old, SLICE) for k, old in states.items())):
                     if isinstance(state, str) or not witness.agrees(job, state):
                         fault = state if isinstance(state, str) else "it gives other values there"
@@ -130,6 +132,15 @@ def records(job: Job, workers: Any, options: Options) -> Iterator[np.ndarray]:
             for k in wave:
                 seconds["total"] += float(states[k]["seconds"])
                 yield states.pop(k)["records"]
+
+
+def states(job: Job, workers: Any, options: Options) -> np.ndarray:
+    """Run a job without probes, and gather its states: shape (marks, samples, n, ...)."""
+    result, filled = np.empty((len(job.marks), job.samples, *(job.n,) * job.dim)), 0
+    for block in records(job, workers, options):
+        result[:, filled : filled + block.shape[1]] = block
+        filled += block.shape[1]
+    return result
 
 
 @dataclass

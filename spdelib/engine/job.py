@@ -16,8 +16,9 @@ from ..equation import basis
 from ..equation.problem import Problem, checked
 from ..equation.schemes import SCHEMES, Scheme
 from ..reading import inputs
-from ..reading.formula import Formula, shown
+from ..reading.formula import Formula
 from ..reading.functions import Observable, Pointwise
+from ..reading.grammar import shown
 
 PRECISIONS: dict[str, basis.Real] = {"double": np.float64, "mixed": np.float32}
 PROJECTIONS = ("galerkin", "collocation")

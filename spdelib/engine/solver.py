@@ -191,7 +191,7 @@ def advance(
         if state is not None:
             block.restore(state)
         block.witness = Witness() if witnessed else None
-        block.run(seconds)
+        block.run(seconds and max(seconds, 0.2 * witnessed))  # long enough to repay a witness
         statement = block.witness.statement(job, state or {}) if block.witness else {}
     spent = time.monotonic() - began + (float(state["seconds"]) if state else 0.0)
     return {**block.save(), **statement, "seconds": np.array(spent)}

@@ -15,14 +15,15 @@ from .chain import Chain
 from .job import Job
 
 State = dict[str, np.ndarray]
-ROOM = 2**16  # numbers in each collection, beside its extremes
+ROOM = 2**14  # numbers in each collection, beside its extremes
 PREFIX = "witness"
 
 
 class _Collection:
     """Rows that were offered: some from all times, and the most extreme by each of some scores."""
 
-    def __init__(self) -> None:
+    def __init__(self, width: int) -> None:
+        self.width = width  # the most rows to take from one offer
         self.rows: list[np.ndarray] = []
         self.extremes: dict[int, tuple[float, np.ndarray]] = {}
         self.offers, self.every = 0, 1
@@ -34,8 +35,8 @@ class _Collection:
                 self.extremes[k] = (score[best], row(best))
         if self.offers % self.every == 0:
             first = row(0)
-            room = min(1024, max(2, ROOM // first.size))
-            self.rows += [first, *map(row, range(1, min(len(scores[0]), room // 2)))]
+            room = min(256, max(2, ROOM // first.size))
+            self.rows += [first, *map(row, range(1, min(len(scores[0]), room // 2, self.width)))]
             if len(self.rows) > room:
                 self.rows, self.every = self.rows[::2], 2 * self.every
         self.offers += 1
@@ -53,7 +54,7 @@ class Witness:
     def step(self, k: int, chain: Chain, z: np.ndarray) -> None:
         """Level k is about to step with the increments z."""
         y, flat = chain.y, chain.y.reshape(-1, chain.y.shape[-1])
-        self.kept.setdefault(f"step {k}", _Collection()).offer(
+        self.kept.setdefault(f"step {k}", _Collection(2)).offer(
             lambda s: np.stack([y[..., s], z[chain.modes][..., s]]),
             *(np.einsum("is,is->s", flat, flat), flat[0], -flat[0]),
         )
@@ -62,7 +63,7 @@ class Witness:
         """The test functions had these values on level k."""
         flat = y.reshape(len(y), -1)
         size = np.einsum("si,si->s", flat, flat)
-        self.kept.setdefault(f"look {k}", _Collection()).offer(
+        self.kept.setdefault(f"look {k}", _Collection(128)).offer(
             lambda s: y[s].copy(), size, -size, *values, *-values
         )
 

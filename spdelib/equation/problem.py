@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..reading import inputs
-from ..reading.formula import Formula, shown
+from ..reading.formula import Formula
 from ..reading.functions import Function, Pointwise, Undefined, pointwise
+from ..reading.grammar import shown
 from . import assumptions, basis
 
 Spectrum = Function | Sequence[Any] | np.ndarray

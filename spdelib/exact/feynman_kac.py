@@ -7,7 +7,10 @@ space, where all terms are positive: the weight exp(2V/q) would amplify the roun
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +20,8 @@ from ..equation.problem import Problem
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
-def _split(p: Problem, q: float, s: float, steps: int, reach: float) -> tuple[float, float]:
-    """The mean by Strang splitting, and the share of psi^2 near the ends of the grid."""
+def _carrier(p: Problem, q: float, steps: int, reach: float) -> tuple[np.ndarray, Any]:
+    """A grid of u, and a function that yields psi and its log scale at each multiple of dx."""
     dx, density = p.length / (2 * steps), 1.5  # grid points in one deviation of a step
     h = math.sqrt(q * dx / (2 * p.diffusion)) / density
     half = max(60, math.ceil(reach / h))
@@ -30,18 +33,25 @@ def _split(p: Problem, q: float, s: float, steps: int, reach: float) -> tuple[fl
         raise ValueError(f"f = {p.f!r} must be finite for every real u")
     V = np.concatenate([-np.cumsum(cells[:half][::-1])[::-1], [0], np.cumsum(cells[half:])])
     heat = np.exp(-((np.arange(-55, 56) / density) ** 2) / 2)
-    tilt = s or 1e-30j  # E r^2 is minus the derivative in s at 0: take a complex step
 
-    def carry(tilt: complex) -> tuple[np.ndarray, float]:
+    def carry(tilt: complex) -> Iterator[tuple[np.ndarray, float]]:
         weight = np.exp(((V - V.max()) * 2 / q - tilt * u**2) * dx / 2)
         psi, scale = 1.0 * (u == 0), 0.0
-        for _ in range(steps):
+        while True:
+            yield psi, scale
             psi = weight * np.convolve(weight * psi, heat, "same")
             top = psi.real.max()
             psi, scale = psi / top, scale + np.log(top)
-        return psi**2, 2 * scale
 
-    (plain, low), (tilted, high) = carry(0), carry(tilt)
+    return u, carry
+
+
+def _split(p: Problem, q: float, s: float, steps: int, reach: float) -> tuple[float, float]:
+    """The mean by Strang splitting, and the share of psi^2 near the ends of the grid."""
+    u, carry = _carrier(p, q, steps, reach)
+    tilt = s or 1e-30j  # E r^2 is minus the derivative in s at 0: take a complex step
+    ends = (next(itertools.islice(carry(t), steps, None)) for t in (0, tilt))
+    (plain, low), (tilted, high) = ((psi**2, 2 * scale) for psi, scale in ends)
     ratio = tilted.sum() / plain.sum() * np.exp(high - low)
     edge = plain[np.abs(u) > 0.8 * u[-1]].sum() / plain.sum()
     return float(ratio if s else -ratio.imag / 1e-30), float(edge)
@@ -64,3 +74,12 @@ def bridge_mean(p: Problem, q: float, s: float) -> float:
     if not change <= 1e-5 * abs(row[-1]):
         raise ValueError(f"exact.gibbs does not converge for f = {p.f!r}; use ergodic_limit")
     return row[-1]
+
+
+def marginals(p: Problem, q: float, steps: int = 256) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Points x and u, and the density of u(x) under the invariant law, with a row for each x."""
+    reach = 4 * math.sqrt(q * p.length / p.diffusion) + 2 * assumptions.radius(p.reaction, p.lam1)
+    u, carry = _carrier(p, q, steps, reach)
+    psi = np.array([row for row, _ in itertools.islice(carry(0), 2 * steps + 1)])
+    density = psi * psi[::-1]
+    return np.linspace(0, p.length, len(psi)), u, density / density.sum(1)[:, None] / (u[1] - u[0])

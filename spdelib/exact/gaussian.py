@@ -15,8 +15,9 @@ from ..equation import basis
 from ..equation.problem import Problem, checked
 from ..equation.schemes import Scheme
 from ..reading import inputs
-from ..reading.formula import Formula, shown
+from ..reading.formula import Formula
 from ..reading.functions import Function, Observable
+from ..reading.grammar import shown
 from ..reading.inputs import Number
 from .feynman_kac import bridge_mean
 

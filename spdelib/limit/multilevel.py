@@ -25,7 +25,9 @@ from ..reading.functions import Functions, like, observables
 from ..reading.inputs import Number
 from . import pilot
 from .pilot import LimitError, Plan, Task
-from .terms import REPLICATES, ChainTerm, GaussianTerm, Term, remainder
+from .sobol import GaussianTerm
+from .telescope import REPLICATES, Term, remainder
+from .time_averages import ChainTerm
 
 QUANTILE = Estimate(0, 1, REPLICATES).margin()
 TIME_RATIO = 0.5  # first order is assumed, though etd2 does better

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from .. import exact
-from ..analysis.paths import Paths, states
+from ..analysis.paths import Paths
 from ..analysis.tails import Tails, deterministic
+from ..engine.ensemble import states
 from ..engine.job import Job, Level, Options
 from ..equation import assumptions, basis
 from ..equation.problem import Problem
 from ..equation.schemes import SCHEMES
-from ..reading.formula import shown
 from ..reading.functions import Observable
+from ..reading.grammar import shown
 
 PAIRS = 128  # coupled paths that watch the chain forget its start
 

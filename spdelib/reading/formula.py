@@ -9,14 +9,7 @@ from functools import partial
 import numpy as np
 
 from . import kernels
-from .grammar import CONSTANTS as CONSTANTS
-from .grammar import FUNCTIONS as FUNCTIONS
-from .grammar import MAX_DEPTH as MAX_DEPTH
-from .grammar import MAX_LENGTH as MAX_LENGTH
 from .grammar import OPERATIONS, Parser
-from .grammar import Program as Program
-from .grammar import shown as shown
-from .typography import ALIASES as ALIASES
 
 
 class Formula:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from . import inputs
-from .formula import Formula, shown
+from .formula import Formula
+from .grammar import shown
 
 Function = inputs.Number | Callable[..., Any]
 Functions = Function | Sequence[Function] | Mapping[str, Function]

@@ -16,7 +16,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .formula import ALIASES, Formula, shown
+from .formula import Formula
+from .grammar import shown
+from .typography import ALIASES
 
 MAX_COUNT = 10**9
 MAX_STEPS = 10**11

@@ -17,7 +17,7 @@ from ..engine import ensemble
 from ..equation.problem import Problem
 from ..limit.multilevel import ergodic_limit
 from . import paper
-from .studies import linear_errors
+from .closed_form import linear_errors
 
 
 def timed(function: Callable[..., Any], *args: Any, **keywords: Any) -> tuple[Any, float]:
@@ -31,7 +31,7 @@ def timed(function: Callable[..., Any], *args: Any, **keywords: Any) -> tuple[An
             os.environ[ensemble.CHECKPOINT] = folder
 
 
-def step_costs(problem: Problem, schemes: Sequence[str], n: int) -> dict[str, Estimate]:
+def step_costs(problem: Problem, schemes: Sequence[Any], n: int) -> dict[Any, Estimate]:
     """Nanoseconds for one mode, step and sample, from five timings, with every mode live."""
     tau, steps = 1 / problem.eigenvalues(n).max(), max(10, 20_000 // n)
     seconds = [

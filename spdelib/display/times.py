@@ -1,0 +1,17 @@
+"""Times that fit a step, for the pictures of a notebook whose step is a parameter."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+
+def whole(span: float, tau: float) -> float:
+    """The least multiple of tau that is at least `span`."""
+    return math.ceil(span / tau) * tau
+
+
+def plot_times(tau: float, T: float, count: int = 60) -> list[float]:
+    """Multiples of tau up to T, evenly spread on a logarithmic axis."""
+    return [tau * k for k in np.unique(np.geomspace(1, round(T / tau), count).round()).tolist()]

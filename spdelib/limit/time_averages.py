@@ -1,0 +1,54 @@
+"""The terms that are sampled by running coupled chains."""
+
+from __future__ import annotations
+
+import math
+
+from ..engine import ensemble
+from ..engine.job import Job, Level, Probe
+from .pilot import Plan, Task
+from .telescope import REPLICATES, Term
+
+
+class ChainTerm(Term):
+    """The time average of a weighted sum of phi over coupled levels."""
+
+    def __init__(self, kind: str, task: Task, plan: Plan, parts: list[tuple[Level, float]]) -> None:
+        super().__init__(kind, parts[0][0].n, parts[0][0].tau)
+        self.task, self.plan, self.parts = task, plan, parts
+        self.time = 0.0  # averaged over, summed over the samples
+        self._sample(REPLICATES * plan.burn_in / 2)
+
+    def grow(self, factor: float) -> None:
+        self._sample((factor - 1) * self.time)
+
+    def _sample(self, time: float) -> None:
+        """Pool a new batch with the old ones, weighted by how long each was averaged."""
+        task, plan, levels = self.task, self.plan, [level for level, _ in self.parts]
+        window = min(max(time / (4 * REPLICATES), plan.burn_in / 2), 10 * plan.burn_in)
+        window = math.ceil(window / plan.tau) * plan.tau
+        samples = max(REPLICATES, math.ceil(time / window))
+        stride = round(max(level.tau for level in levels) / self.tau)
+        weights = tuple(enumerate(weight for _, weight in self.parts))
+        probe = Probe(weights, round(plan.burn_in / self.tau), stride)
+        marks = [round((plan.burn_in + window) / self.tau)]
+        work = samples * marks[0] * sum(level.work * self.tau / level.tau for level in levels)
+        task.spend(work)
+        job = Job(
+            levels,
+            self.tau,
+            marks,
+            samples,
+            task.seed,
+            task.precision,
+            [task.phi],
+            [probe],
+            task.stream(),
+        )
+        batch = ensemble.moments(job, task.workers, task.options)
+        self.time += samples * window
+        share = samples * window / self.time
+        self.value += share * (batch.mean.item() - self.value)
+        self.scatter = math.hypot((1 - share) * self.scatter, share * batch.stderr.item())
+        self.stderr = math.hypot(self.scatter, task.unseen(self.time * plan.rate))
+        self.samples, self.work = self.samples + samples, self.work + work

@@ -1,0 +1,160 @@
+"""How notebook 05 presents and judges its results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from .. import exact
+from ..analysis.averages import time_average
+from ..analysis.estimate import Estimate
+from ..analysis.orders import gathered, of
+from ..display import plots
+from ..display.tables import digits, level_rows
+from ..equation.problem import Problem
+from ..equation.schemes import SCHEMES
+from ..limit.multilevel import Limit
+from . import chapter, costs, paper, verdicts
+from .closed_form import linear_errors, slope
+from .comparison import by_step, listing
+
+
+def errors_against(
+    limit: Estimate,
+    problem: Problem,
+    control: str,
+    scheme: str,
+    taus: Sequence[float],
+    seed: int,
+    **run: Any,
+) -> pd.DataFrame:
+    """The error of a scheme's invariant law in E exp(-r^2), at each step.
+
+    Only the difference from the affine equation f = `control` is sampled. That equation's own
+    mean under the scheme is added in closed form, with all of its modes.
+    """
+    linear, results = problem.replace(f=control), []
+    for k, tau in enumerate(taus):
+        known = exact.law(linear, tau=tau, scheme=scheme).expectation(paper.PHI)
+        rest = time_average(
+            problem, paper.PHI, tau=tau, minus=linear, scheme=scheme, seed=seed + k, **run
+        )
+        results.append(rest.affine(shift=known - limit.value))
+    return gathered(taus, results, limit.margin() / 2)
+
+
+SLOPES: dict[str, list[float]] = {"white": [0.5, 1.5], "trace": [1, 2]}
+
+
+class Chapter(chapter.Chapter):
+    def limits(self, truth: float, **limits: Limit) -> None:
+        self.exact, self.found = truth, limits
+        self.truth: dict[str, Estimate] = {**limits, "white": Estimate(truth, 0, 2)}
+        self.run.table(
+            "levels",
+            level_rows(limits["white"]),
+            f"The terms of {limits['white']}, for white noise.",
+        )
+
+    def schemes(self, mean: Callable[..., Estimate]) -> None:
+        """`mean` gives a scheme's invariant mean for a problem, a scheme, a step and a seed."""
+        run, self.errors = self.run, {}
+        for k, p in self.problems.items():
+            for s in SCHEMES:
+                found = [mean(p, s, tau, run.seed + j) for j, tau in enumerate(run.taus)]
+                errors = [e.affine(shift=-self.truth[k].value) for e in found]
+                self.errors[k, s] = gathered(run.taus, errors, self.truth[k].margin() / 2)
+        panels = {k: {s: self.errors[k, s] for s in SCHEMES} for k in self.problems}
+        run.figure(
+            "schemes",
+            plots.convergence(panels, SLOPES),
+            "The errors of five schemes against the limit",
+        )
+        rows = [
+            {"noise": k, "scheme": s, **by_step(table)} for (k, s), table in self.errors.items()
+        ]
+        run.table("errors", rows, "The mean under each scheme less the limit, by step.")
+
+    def orders(self) -> None:
+        rows, self.linear, self.far = [], {}, {}
+        for (k, s), table in self.errors.items():
+            self.linear[k, s] = linear_errors(self.problems[k], "tau", self.run.taus, {}, scheme=s)
+            self.far[k, s] = slope(
+                linear_errors(self.problems[k], "tau", [2**-12, 2**-13], {}, scheme=s)
+            )
+            rows.append(
+                {"noise": k, "scheme": s, "measured": verdicts.order(table)}
+                | {"closed form": slope(self.linear[k, s]), "far out": self.far[k, s]}
+                | {"stated": SCHEMES[s].orders[k == "trace"]}
+            )
+        self.run.table("orders", rows, "Orders in τ. Far out is between 2^-12 and 2^-13.")
+
+    def curved(self, **errors: pd.DataFrame) -> None:
+        panels = {k: {s: of(table, s) for s in SCHEMES} for k, table in errors.items()}
+        self.run.figure(
+            "curved",
+            plots.convergence(panels, SLOPES),
+            "With a curved f, postprocessed loses its high order",
+        )
+        self.fits = {s: {k: verdicts.order(panels[k][s]) for k in panels} for s in SCHEMES}
+        rows = [{"scheme": s, **fits} for s, fits in self.fits.items()]
+        self.run.table("curved", rows, "Measured orders for f = 5 cos 3u.")
+
+    def cost(self, **timings: Sequence[pd.DataFrame]) -> None:
+        """For each noise, the costs of the paper's method and those of `ergodic_limit`."""
+        panels, rows = {}, []
+        for k, (plain, quick) in timings.items():
+            beyond = costs.extrapolated(plain, quick["error"].min(), paper.BETA[k])
+            panels[k] = {
+                "ee time average": plain,
+                "ee, extrapolated": beyond,
+                "ergodic_limit": quick,
+            }
+            rows.append(
+                {"noise": k, "error": digits(quick["error"].min(), 1)}
+                | {"ergodic_limit": digits(quick["seconds"].max(), 2)}
+                | {"ee, extrapolated": f"{beyond['seconds'].iloc[-1]:.0e}"}
+            )
+        self.run.figure(
+            "cost", plots.curves(panels, "CPU seconds", "error", log="xy"), "Error against CPU time"
+        )
+        self.run.table(
+            "cost", rows, "CPU seconds to reach the same error. Timings vary from run to run."
+        )
+
+    def verdict(self) -> None:
+        claim = self.run.claim
+        for s, scheme in SCHEMES.items():
+            stated = dict(zip(self.problems, scheme.orders, strict=True))
+            fits = {k: verdicts.order(self.errors[k, s]) for k in stated}
+            far = {k: self.far[k, s] for k in stated}
+            verdict = verdicts.weakest(
+                verdicts.follows(self.errors[k, s], self.linear[k, s], far[k], stated[k])
+                for k in far
+            )
+            here = f"measured {listing(fits)}; far out {listing(far)}"
+            claim(
+                f"Order of {s}",
+                listing(stated) if s == "ee" else "not measured",
+                here,
+                verdict,
+                "schemes",
+            )
+        for s in ("etd2", "postprocessed"):
+            fit = {"white": self.fits[s]["white"]}
+            verdict = verdicts.orders(fit, {"white": SCHEMES[s].orders[0]})
+            claim(
+                f"{s} keeps order 3/2 for a curved f", "not tried", listing(fit), verdict, "curved"
+            )
+        limit = self.found["white"]
+        here = f"{limit}; exactly {self.exact:.9f}"
+        claim(
+            "ergodic_limit finds the limit",
+            "not tried",
+            here,
+            verdicts.near(limit, self.exact),
+            "cost",
+        )
+        self.run.verdict()
