@@ -2,6 +2,11 @@
 # jupyter:
 #   jupytext:
 #     formats: ipynb,py:percent
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
 #   kernelspec:
 #     display_name: Python 3 (ipykernel)
 #     language: python
@@ -16,36 +21,21 @@
 #
 # These notebooks follow Ziheng Chen, Siqing Gan and Xiaojie Wang, *A full-discrete exponential
 # Euler approximation of the invariant measure for parabolic stochastic partial differential
-# equations*. The paper's example is
+# equations*. This one explains the paper's scheme and its theorem, and needs no knowledge of the
+# paper. Its example is
 #
 # $$ du = \left(\partial_x^2 u + 1 + u + \sin u\right) dt + dW^Q, \qquad u(t, 0) = u(t, 1) = 0. $$
 #
-# In the basis $e_i = \sqrt{2} \sin(i \pi x)$, the operator $-\partial_x^2$ has the eigenvalues
-# $\lambda_i = \pi^2 i^2$, and the noise drives mode $i$ with variance $q_i$ per unit time. We use
-# the paper's two noises throughout: **white**, $q_i = 1$, and **trace class**,
-# $q_i = i^{-1.005}$.
-#
-# The scheme keeps $n$ modes and takes exponential Euler steps. With $F_i(y)$ the coefficients of
-# $f(u) = 1 + u + \sin u$, and $z_i$ standard normal,
-#
-# $$ y_i \leftarrow e^{-\lambda_i \tau} \left(y_i + \tau F_i(y) + \sqrt{q_i \tau}\, z_i\right). $$
-#
-# Let $f$ be smooth with $|f'| \le L$ and $f' \le L_F < \lambda_1$, let
-# $\sum_i \lambda_i^{\beta - 1} q_i$ be finite for some $\beta \in (0, 1]$, and let
-# $\tau < (\lambda_1 - L_F)/(4 L^2)$. The paper proves that the scheme is then ergodic, and that its
-# invariant measure $\nu^n_\tau$ satisfies, for every $\epsilon > 0$ and smooth bounded $\Phi$,
-#
-# $$ \left| \int \Phi \, d\nu - \int \Phi \, d\nu^n_\tau \right|
-#    \le C \left(\lambda_n^{-\beta + \epsilon} + \tau^{\beta - \epsilon}\right). $$
-#
-# The same bound holds at every finite time $T$, with a constant that does not grow with $T$. The
-# orders are thus $2\beta$ in $n$ and $\beta$ in $\tau$. Unless we say otherwise,
-# $\Phi = \exp(-r^2)$, where $r$ is the $L^2$ norm of $u$.
+# Three things compete in it. Diffusion pulls $u$ towards zero, the reaction
+# $f(u) = 1 + u + \sin u$ pushes it away, and the noise $W^Q$ keeps it from ever coming to rest.
 
 # %%
+import numpy as np
+
 import spdelib as sp
-from spdelib import paper, plots, studies, verdicts
-from spdelib.notebook import Run
+from spdelib.display.notebook import Run
+from spdelib.display.times import whole
+from spdelib.replication.overview import Chapter
 
 # %% tags=["parameters"]
 n = 100  # modes
@@ -58,34 +48,116 @@ seed = 0  # fixes the noise
 precision = "double"  # or "mixed", which is faster
 
 # %%
-run = Run(
-    n=n, tau=tau, T=T, burn_in=burn_in, tol=tol, samples=samples, seed=seed, precision=precision
-)
-problems = paper.examples()
+run = Run(globals())  # checks the parameters, and reads text such as "2^-6"
+sampling = run.sampling  # samples, seed and precision
+
+white = sp.Problem(f="1 + u + sin(u)", q=1, u0="sqrt(2)*sin(pi*x)")
+trace = white.replace(q="i^-1.005")
+chapter = Chapter(run, white=white, trace=trace)  # shows and judges the results
+
 
 # %% [markdown]
-# ## Sample paths
+# ## The equation, mode by mode
 #
-# Both paths start from $\sqrt{2} \sin(\pi x)$ and use the same normal numbers.
+# Write $u = \sum_i y_i e_i$ in the basis $e_i = \sqrt{2} \sin(i \pi x)$, where $-\partial_x^2$ has
+# the eigenvalues $\lambda_i = \pi^2 i^2$. With $F_i(y)$ the coefficients of $f(u)$, and
+# independent Brownian motions $B_i$, the equation becomes
+#
+# $$ dy_i = \left(-\lambda_i y_i + F_i(y)\right) dt + \sqrt{q_i}\, dB_i. $$
+#
+# The numbers $q_i$ define the noise. We use the paper's two throughout: **white**, $q_i = 1$, and
+# **trace class**, $q_i = i^{-1.005}$. Without $F$, mode $i$ would forget its start in a time
+# $1/\lambda_i$ and settle at the variance $q_i/(2\lambda_i)$. High modes are thus small and fast,
+# and $F$ hardly moves them. That picture explains nearly every result in this collection.
+#
+# Here is one path for each noise. Both start from $e_1$ and use the same normal numbers.
 
 # %%
-span = {"T": studies.whole(2, run.tau), "save_every": studies.whole(2**-8, run.tau)}
-single = run.sampling | {"samples": 1}
-paths = {k: sp.simulate(p, run.n, run.tau, **span, **single) for k, p in problems.items()}
-run.figure("paths", plots.fields(paths), "One path for each noise, over time and space")
+def path(problem):
+    times = dict(T=whole(2, tau), save_every=whole(2**-8, tau))  # in whole steps
+    return sp.simulate(problem, n=n, tau=tau, samples=1, seed=seed, **times)
+
+
+chapter.paths(white=path(white), trace=path(trace))
+
 
 # %% [markdown]
 # The start has faded by $t \approx 0.3$. The large features then agree, because $q_1 = 1$ for both
 # noises, while white noise adds more fine grain.
 #
-# ## The assumptions
+# ## The scheme in a dozen lines
 #
-# A `Problem` examines itself. It finds $L$, $L_F$ and the decay of $q$ by sampling them, and marks
-# what it found that way as an estimate. By hand, $f' = 1 + \cos u$ gives $L = L_F = 2$.
+# The scheme keeps $n$ modes. An explicit Euler step would be stable only for $\tau < 2/\lambda_n$,
+# so it adds the reaction and the noise first, and then lets the diffusion act exactly for a time
+# $\tau$. With $z_i$ standard normal, this *exponential Euler* step is
+#
+# $$ y_i \leftarrow e^{-\lambda_i \tau} \left(y_i + \tau F_i(y) + \sqrt{q_i \tau}\, z_i\right). $$
+#
+# To find $F$ we sum the modes on a grid, apply $f$ there, and integrate against each $e_i$ by the
+# midpoint rule. Each row of `y` is one sample.
+
+# %% tags=["show"]
+def exponential_euler(f, rng, n=16, tau=2**-6, T=1, samples=4000, q=1):
+    i, x = np.arange(1, n + 1), (np.arange(4 * n) + 0.5) / (4 * n)
+    lam = (np.pi * i) ** 2
+    e = np.sqrt(2) * np.sin(np.pi * np.outer(i, x))  # shape (n, points)
+    y = np.tile(1.0 * (i == 1), (samples, 1))  # shape (samples, n); the start is e_1
+    for _ in range(round(T / tau)):
+        F = f(y @ e) @ e.T / len(x)
+        dW = np.sqrt(q * tau) * rng.standard_normal(y.shape)
+        y = np.exp(-lam * tau) * (y + tau * F + dW)
+    return np.exp(-(y**2).sum(axis=1))  # exp(-r^2), for each sample
+
+
+# %% [markdown]
+# It returns the paper's test function $\Phi = \exp(-r^2)$, where $r$ is the $L^2$ norm of $u$.
+# Unless we say otherwise, that is our $\Phi$ too.
+#
+# We check it in two ways. For the paper's $f$ it should agree with the library, which draws other
+# noise. For an affine $f$ such as $1 + 2u$, the tangent of the paper's $f$ at zero, each mode is a
+# linear recursion. The scheme's law is then Gaussian, and `exact.law` gives it with no sampling.
+
+# %% tags=["show"]
+rng, small = np.random.default_rng(seed), dict(n=16, tau=2**-6, T=1)
+chapter.by_hand(
+    ours=exponential_euler(lambda u: 1 + u + np.sin(u), rng),
+    library=sp.expectation(white, "exp(-r^2)", samples=4000, seed=seed, **small),
+    affine=exponential_euler(lambda u: 1 + 2 * u, rng),
+    law=sp.exact.law(white.replace(f="1 + 2*u"), **small).expectation("exp(-r^2)"),
+)
+
+# %% [markdown]
+# Both rows agree within their error bars. Here and in every notebook, a number after ± is one
+# standard error unless it is marked 95%, and bars and bands in figures span two standard errors
+# each way. What the library adds to these lines is speed, coupled levels and checks.
+#
+# ## What the paper proves
+#
+# Let $f$ be smooth with $|f'| \le L$ and $f' \le L_F < \lambda_1$, so that diffusion wins even in
+# the slowest mode. Let $\sum_i \lambda_i^{\beta - 1} q_i$ be finite for some $\beta \in (0, 1]$,
+# which measures how smooth the noise is. And let $\tau < (\lambda_1 - L_F)/(4 L^2)$. The scheme
+# then has a unique invariant measure $\nu^n_\tau$, and for every $\epsilon > 0$ and smooth bounded
+# $\Phi$,
+#
+# $$ \left| \int \Phi \, d\nu - \int \Phi \, d\nu^n_\tau \right|
+#    \le C \left(\lambda_n^{-\beta + \epsilon} + \tau^{\beta - \epsilon}\right). $$
+#
+# The same bound holds at every finite time $T$, with a constant that does not grow with $T$. That
+# uniformity is the hard part, and it is what lets the bound pass to the limit.
+#
+# Why these orders? A mode that is missing takes its variance $q_i/(2\lambda_i)$ out of $E\, r^2$.
+# For white noise, the modes above $n$ add up to about $1/(2 \pi^2 n)$, which is order $2\beta = 1$
+# in $n$. The step acts as a second cut: it wipes out the modes with $\lambda_i \tau > 1$, those
+# above $i \approx 1/(\pi \sqrt{\tau})$. Put that for $n$, and the order in $\tau$ is
+# $\beta = 1/2$.
+#
+# A `Problem` examines these assumptions itself. It finds $L$, $L_F$ and the decay of $q$ by
+# sampling them, and marks what it found that way as an estimate. By hand, $f' = 1 + \cos u$ gives
+# $L = L_F = 2$.
 
 # %%
-rows = [{"noise": k, **row} for k, p in problems.items() for row in p.assumptions().rows()]
-run.table("assumptions", rows, "The paper's assumptions, for its example.")
+chapter.assumptions(white=white.assumptions(), trace=trace.assumptions())
+
 
 # %% [markdown]
 # All of them hold, and the step bound is far above any step that the paper uses. For white noise
@@ -93,43 +165,34 @@ run.table("assumptions", rows, "The paper's assumptions, for its example.")
 #
 # ## The limit
 #
-# With white noise, $\nu$ is a Brownian bridge reweighted by $\exp\left(2 \int V(u)\, dx\right)$,
-# where $V' = f$. So `exact.gibbs` can find the mean of $\Phi$ to about ten digits with no sampling.
-# `ergodic_limit` estimates the same mean for any noise, with an interval that includes its biases.
-# Beside them is a time average of the paper's scheme.
+# Ergodicity makes the limit computable: a long time average along one path tends to the mean under
+# the invariant law. But it is the *scheme's* law, so the average keeps the bias of its $n$ and
+# $\tau$ however long it runs, and its error bar does not show that.
+#
+# Two references let us see the bias. With white noise, $\nu$ is a Brownian bridge reweighted by
+# $\exp\left(2 \int V(u)\, dx\right)$, where $V' = f$, and `exact.gibbs` finds the mean of $\Phi$
+# to about ten digits. For any noise, `ergodic_limit` estimates it with an interval that includes
+# the biases.
 
 # %%
-exact = {"white": round(sp.exact.gibbs(problems["white"], paper.PHI), 9)}
-limits, rows = {}, []
-for k, p in problems.items():
-    limits[k] = sp.ergodic_limit(p, paper.PHI, run.tol, seed=run.seed, precision=run.precision)
-    scheme = sp.time_average(
-        p, paper.PHI, run.n, run.tau, run.T, burn_in=run.burn_in, **run.sampling
-    )
-    rows.append({"noise": k, "exact": exact.get(k), "ergodic_limit": limits[k], "scheme": scheme})
-run.table("limit", rows, "The mean of exp(-r²) under the invariant law.")
+def limit_and_average(problem):
+    limit = sp.ergodic_limit(problem, "exp(-r^2)", tol=tol, seed=seed, precision=precision)
+    average = sp.time_average(problem, "exp(-r^2)", n=n, tau=tau, T=T, burn_in=burn_in, **sampling)
+    return limit, average
+
+
+truth = sp.exact.gibbs(white, "exp(-r^2)")
+chapter.limit(truth, white=limit_and_average(white), trace=limit_and_average(trace))
 
 # %% [markdown]
 # The scheme damps the high modes too strongly, so it has too little energy and its mean of
-# $\exp(-r^2)$ lies too high: by nearly $0.01$ for white noise at $\tau = 2^{-10}$. Here and in
-# every notebook, a number after ± is one standard error unless it is marked 95%, and bars and bands
-# in figures span two standard errors each way.
+# $\exp(-r^2)$ lies too high: by nearly $0.01$ for white noise at $\tau = 2^{-10}$, many times its
+# error bar.
 #
 # ## Verdict
 
 # %%
-hold = all(p.assumptions().hold for p in problems.values())
-rate = verdicts.listing({k: p.assumptions().contraction_rate for k, p in problems.items()})
-run.claim(
-    "The example meets the assumptions", "it does", f"λ1 - L_F = {rate}", verdicts.holds(hold),
-    "paths",
-)
-found = f"{limits['white']}; exactly {exact['white']}"
-run.claim(
-    "The ergodic limit, white noise", "not given", found,
-    verdicts.near(limits["white"], exact["white"]),
-)
-run.verdict()
+chapter.verdict()
 
 # %% [markdown]
 # ## The other notebooks
@@ -140,12 +203,15 @@ run.verdict()
 # | [02_spatial_order](02_spatial_order.ipynb) | Is the order in space $2\beta$? Figure 1a. |
 # | [03_temporal_order](03_temporal_order.ipynb) | Is the order in time $\beta$? Figure 1b. |
 # | [04_ee_vs_lie](04_ee_vs_lie.ipynb) | Does it beat linear implicit Euler? Table 4. |
-# | [05_higher_order](05_higher_order.ipynb) | What is the quickest way to the limit? |
+# | [05_higher_order](05_higher_order.ipynb) | Which schemes do better? |
 # | [06_two_and_three_dimensions](06_two_and_three_dimensions.ipynb) | And beyond 1D? |
 # | [07_your_own_equation](07_your_own_equation.ipynb) | What is your equation's limit? |
+# | [08_invariant_measure](08_invariant_measure.ipynb) | What does $\nu$ look like? |
+# | [09_your_own_scheme](09_your_own_scheme.ipynb) | How good is your scheme? |
 #
-# The record of this notebook in the full-scale run is in
-# [figures/](../figures/00_overview.ipynb).
+# The record of this notebook in the full-scale run is in [figures/](../figures/00_overview.ipynb).
 #
 # **Things to try.** Set `tol = 1e-5`, and see how many more digits agree with the exact value. Set
-# `tau = 2**-6`, the step of the paper's Table 1, and watch the scheme's mean move away.
+# `tau = 2**-6`, the step of the paper's Table 1, and watch the scheme's mean move away. In
+# `exponential_euler`, divide by `1 + lam * tau` in place of the exponential, and compare with
+# `scheme="lie"`.

@@ -2,6 +2,11 @@
 # jupyter:
 #   jupytext:
 #     formats: ipynb,py:percent
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
 #   kernelspec:
 #     display_name: Python 3 (ipykernel)
 #     language: python
@@ -15,17 +20,23 @@
 #
 # $$ \frac{1}{M + 1} \sum_{m = 0}^{M} E\, \Phi(Y_m), \qquad M = T/\tau, $$
 #
-# tends to a limit that depends on $\Phi$ but not on $u_0$. The paper shows this in its Tables 1 and
-# 2, and shows in Table 3 that weak errors do not grow with $T$. The equation and the scheme are in
-# the [overview](00_overview.ipynb). The defaults are the printed parameters, **except that Table 3
-# stops at $T = 100$**. The full run is in [figures/](../figures/01_ergodicity.ipynb).
+# tends to a limit that depends on the test function $\Phi$ but not on $u_0$. The paper shows this
+# in its Tables 1 and 2, and shows in Table 3 that weak errors do not grow with $T$.
+#
+# The reason is a contraction. Run two solutions on the same noise, and the noise cancels in their
+# difference. Diffusion shrinks that difference at a rate of at least $\lambda_1 = \pi^2$, and the
+# reaction can stretch it at a rate of at most $L_F = \sup f' = 2$. So whatever the starts, the two
+# close in like $e^{-7.87\, t}$, and so do their laws.
+#
+# The equation and the scheme are in the [overview](00_overview.ipynb). The defaults are the
+# printed parameters, **except that Table 3 stops at $T = 100$**. The full run is in
+# [figures/](../figures/01_ergodicity.ipynb).
 
 # %%
-import numpy as np
-
 import spdelib as sp
-from spdelib import paper, plots, studies, verdicts
-from spdelib.notebook import Run
+from spdelib.display.notebook import Run
+from spdelib.display.times import plot_times, whole
+from spdelib.replication.ergodicity import Chapter
 
 # %% tags=["parameters"]
 n = 100  # modes
@@ -42,91 +53,99 @@ seed = 0  # fixes the noise
 precision = "double"  # or "mixed", which is faster
 
 # %%
-run = Run(
-    n=n, tau=tau, times=times, table3_times=table3_times, table3_n=table3_n,
-    table3_n_ref=table3_n_ref, table3_tau=table3_tau, table3_tau_ref=table3_tau_ref,
-    h1_taus=h1_taus, samples=samples, seed=seed, precision=precision,
-)
-problems, as_printed = paper.examples(), (run.n, run.tau) == (100, 2**-6)
+run = Run(globals())  # checks the parameters, and reads text such as "2^-6"
+sampling = run.sampling  # samples, seed and precision
+
+white = sp.Problem(f="1 + u + sin(u)", q=1, u0="sqrt(2)*sin(pi*x)")
+trace = white.replace(q="i^-1.005")
+chapter = Chapter(run, white=white, trace=trace)  # shows and judges the results
 
 # %% [markdown]
 # ## Table 1: three starts
 #
 # The starts are $u_0^1 = 0$, $u_0^2 = \sqrt{2} \sin(\pi x)$ and
-# $u_0^3 = \sum_i \sin(i \pi x)/i = \pi (1 - x)/2$. Their running averages should meet.
+# $u_0^3 = \sum_i \sin(i \pi x)/i = \pi (1 - x)/2$. The last does not even meet the boundary
+# condition. Their running averages should meet. One run serves all final times, and also the three
+# test functions that Table 2 will need.
 
 # %%
-grid, averages = sorted({*studies.plot_times(run.tau, max(run.times)), *run.times}), {}
-for k, p in problems.items():
-    for start, u0 in paper.STARTS.items():
-        averages[k, start] = sp.running_average(
-            p.replace(u0=u0), paper.PHIS, run.n, run.tau, grid, **run.sampling
-        )
+starts = {"u0¹": "0", "u0²": "sqrt(2)*sin(pi*x)", "u0³": "pi*(1 - x)/2"}
+phis = {"exp(-r²)": "exp(-r^2)", "sin r": "sin(r)", "cos r": "cos(r)"}
+grid = sorted({*plot_times(tau, max(times)), *times})  # the table's times, and more for the figure
+
 
 # %%
-panels = {k: {start: averages[k, start]["exp(-r²)"] for start in paper.STARTS} for k in problems}
-figure = plots.curves(panels, "$T$", r"average of $\Phi$ over $[0, T]$", log="x")
-run.figure("running_averages", figure, "Running averages from three starts meet")
+def averages(problem):
+    return {
+        name: sp.running_average(problem.replace(u0=u0), phis, n=n, tau=tau, times=grid, **sampling)
+        for name, u0 in starts.items()
+    }
 
-# %%
-table1 = verdicts.cells(
-    {key: by_phi["exp(-r²)"] for key, by_phi in averages.items()}, "T", run.times
-)
-run.table(
-    "table1", verdicts.beside(table1, paper.TABLE1, "T"), "Table 1. Time averages of exp(-r²)."
-)
+
+chapter.table1(white=averages(white), trace=averages(trace))
+
 
 # %% [markdown]
-# They do, and at the paper's limits. The columns share their noise, so what separates them is only
-# the start-up, which fades like $c/T$. We measure $c$ path by path, which makes its error bar
-# small, and read the paper's $c$ from its first row.
+# They do meet, and at the paper's limits. Notice how slowly: a path forgets its start within half
+# a unit of time, but an average from $t = 0$ carries that first half unit for ever, with the
+# weight $1/T$. A burn-in would remove it; the paper uses none.
+#
+# The columns share their noise, so what separates them is only this start-up, $c/T$. We can
+# measure $c$ path by path, which makes its error bar small, and read the paper's $c$ from its
+# first row.
 
 # %%
-T, starts, startup = min(run.times), paper.STARTS | {"sin(πx)": "sin(pi*x)"}, {}
-for k, p in problems.items():
-    for start in ("u0²", "u0³", "sin(πx)"):
-        pair = {"problem": p.replace(u0=0), "minus": p.replace(u0=starts[start])}
-        gap = sp.time_average(phi=paper.PHI, n=run.n, tau=run.tau, T=T, **pair, **run.sampling)
-        startup[k, T, start] = gap.affine(factor=T)
-rows = verdicts.beside(startup, paper.STARTUP, "T")
-run.table("startup", rows, "c = T × (the average from u0¹ less the average from another start).")
+def gaps(problem):
+    first, window = problem.replace(u0=0), dict(n=n, tau=tau, T=min(times), **sampling)
+    others = {"u0²": starts["u0²"], "u0³": starts["u0³"], "sin(πx)": "sin(pi*x)"}
+    return {
+        name: sp.time_average(first, "exp(-r^2)", minus=problem.replace(u0=u0), **window)
+        for name, u0 in others.items()
+    }
+
+
+chapter.startup(white=gaps(white), trace=gaps(trace))
 
 # %% [markdown]
-# Our $c$ is larger than the paper's. A start of $\sin(\pi x)$, without the factor $\sqrt{2}$, comes
-# close to its column $u_0^2$, so the difference may be one of normalisation. It has no effect on
-# the limits.
+# Our $c$ is larger than the paper's. A start of $\sin(\pi x)$, without the factor $\sqrt{2}$,
+# comes close to its column $u_0^2$, so the difference may be one of normalisation. It has no
+# effect on the limits.
 #
 # ## Table 2: three test functions
 #
-# From $u_0^2$, each $\Phi$ should have a limit of its own.
+# A measure is known through the means that it gives, so from $u_0^2$ each $\Phi$ should have a
+# limit of its own.
 
 # %%
-table2 = verdicts.cells(
-    {(k, phi): averages[k, "u0²"][phi] for k in problems for phi in paper.PHIS}, "T", run.times
-)
-run.table("table2", verdicts.beside(table2, paper.TABLE2, "T"), "Table 2. Time averages from u0².")
+chapter.table2()
+
 
 # %% [markdown]
 # The limits agree again. The first column of this table is the same quantity as column $u_0^2$ of
 # Table 1. In the paper the two differ in two cells, each time by two swapped digits, which we take
 # for misprints; the verdict lists them.
 #
+# These tables show that the scheme has limits. They cannot show that those are the equation's: at
+# this step the white-noise limit of $\exp(-r^2)$ is 0.935, and the equation's is 0.901.
+#
 # ## Table 3: errors do not grow with time
+#
+# The usual error bounds come from Gronwall's inequality and grow like $e^{CT}$, which says nothing
+# about a limit. Under a contraction, the error made in one step fades like any other disturbance,
+# so only the last few tenths of a unit of time count. The error at $T = 100$ should then be no
+# larger than at $T = 10$.
 #
 # The temporal error is the difference between two steps on the same noise, at time $T$. Like the
 # paper, we print sizes without signs.
 
 # %%
-n_ref, step, errors = run.table3_n_ref, run.table3_tau, {}
-for k, p in problems.items():
-    table = sp.temporal_errors(
-        p, paper.PHI, n_ref, step, run.table3_tau_ref, run.table3_times, **run.sampling
-    )
-    errors[k, "temporal"] = studies.sizes(table, run.table3_times)
-temporal = verdicts.cells(errors, "T")
-run.table(
-    "table3_temporal", verdicts.beside(temporal, paper.TABLE3, "T"), "Table 3, temporal errors."
-)
+def temporal(problem):
+    steps = dict(taus=table3_tau, tau_ref=table3_tau_ref, T=table3_times)
+    return sp.temporal_errors(problem, "exp(-r^2)", n=table3_n_ref, **steps, **sampling)
+
+
+chapter.table3_temporal(white=temporal(white), trace=temporal(trace))
+
 
 # %% [markdown]
 # There is no trend in $T$. The scatter, ours and the paper's, is that of 100 samples.
@@ -137,39 +156,40 @@ run.table(
 # points.
 
 # %%
-errors, levels = {}, (run.table3_n, n_ref, step, run.table3_times)
-for k, p in problems.items():
-    for column, rule in {"Galerkin": "galerkin", "n-point": "collocation"}.items():
-        table = sp.spatial_errors(p, paper.PHI, *levels, projection=rule, **run.sampling)
-        errors[k, column] = studies.sizes(table, run.table3_times)
-spatial = verdicts.cells(errors, "T")
-run.table("table3_spatial", verdicts.beside(spatial, paper.TABLE3, "T"), "Table 3, spatial errors.")
+def spatial(problem):
+    levels = dict(ns=table3_n, n_ref=table3_n_ref, tau=table3_tau, T=table3_times)
+    return [
+        sp.spatial_errors(problem, "exp(-r^2)", projection=rule, **levels, **sampling)
+        for rule in ("galerkin", "collocation")
+    ]
+
+
+chapter.table3_spatial(white=spatial(white), trace=spatial(trace))
+
 
 # %% [markdown]
-# The Galerkin difference is zero, and the shortcut gives the paper's numbers. Since $f(0) = 1$ does
-# not vanish on the boundary, a sine transform on $n$ points is wrong by $O(n^{-2})$. The column
-# thus appears to measure quadrature error, which also explains why it is the same for both noises.
-# The true spatial error is in [notebook 02](02_spatial_order.ipynb).
+# The Galerkin difference is zero, and the shortcut gives the paper's numbers. Since $f(0) = 1$
+# does not vanish on the boundary, a sine transform on $n$ points is wrong by $O(n^{-2})$. The
+# column thus appears to measure quadrature error, which also explains why it is the same for both
+# noises. The true spatial error is in [notebook 02](02_spatial_order.ipynb).
 #
 # ## What the proofs rest on
 #
+# Three estimates carry the paper's argument, and each can be watched. Bounded moments keep the law
+# from escaping, a bound in a smoother norm makes an invariant measure exist, and the contraction
+# makes it unique.
+#
 # **Contraction.** Two solutions on the same noise should close in at least as fast as
-# $e^{-(\lambda_1 - L_F) t}$. We start them from $u_0^1$ and $u_0^2$, a distance 1 apart.
+# $e^{-(\lambda_1 - L_F) t}$. We start them from $u_0^2$ and $u_0^1$, a distance 1 apart. The same
+# seed gives the same noise.
 
 # %%
-panels, span, worst = {}, (run.n, run.tau, studies.whole(1, run.tau)), {}
-for k, p in problems.items():
-    a, b = (
-        sp.simulate(start, *span, save_every=run.tau, **run.sampling)
-        for start in (p, p.replace(u0=0))
-    )
-    gap, bound = studies.distances(a, b), np.exp(-p.assumptions().contraction_rate * a.times)
-    lines = {"bound": bound, "widest pair": gap.max(1), "closest pair": gap.min(1)}
-    panels[k] = {label: plots.line(a.times, values) for label, values in lines.items()}
-    worst[k] = float((gap.max(1) / bound)[1:].max())
-run.figure(
-    "contraction", plots.curves(panels, "$t$", "distance", log="y"), "Pairs of paths close in"
-)
+def pair(problem):
+    window = dict(n=n, tau=tau, T=whole(1, tau), save_every=tau, **sampling)
+    return sp.simulate(problem, **window), sp.simulate(problem.replace(u0=0), **window)
+
+
+chapter.contraction(white=pair(white), trace=pair(trace))
 
 # %% [markdown]
 # Every pair stays under the bound, and the bound is nearly sharp, because $f'$ is near 2 wherever
@@ -178,30 +198,30 @@ run.figure(
 # **Moments bounded in time.** The moments of $r$ should level off and stay there.
 
 # %%
-T, every = max(run.times), studies.whole(max(run.times) / 40, run.tau)
-paths = {
-    k: sp.simulate(p, run.n, run.tau, T, save_every=every, **run.sampling)
-    for k, p in problems.items()
-}
-panels = {k: {f"$E\\,r^{m}$": studies.power_moment(paths[k], m) for m in (2, 4)} for k in paths}
-run.figure("moments", plots.curves(panels, "$t$", "moment", log="y"), "Moments stay level in time")
+long = dict(n=n, tau=tau, T=max(times), save_every=whole(max(times) / 40, tau), **sampling)
+chapter.moments(white=sp.simulate(white, **long), trace=sp.simulate(trace, **long))
+
 
 # %% [markdown]
 # They do, for as long as we look.
 #
 # **The $H^1$ moment.** The paper gets its invariant measure from a bound on
 # $E \sum_i \lambda_i y_i^2$ that is uniform in time but not in the step: it is
-# $C \tau^{\beta - 1 - \epsilon}$. So the moment may grow like $\tau^{-1/2}$ for white noise, and
-# more slowly than any power for trace-class noise.
+# $C \tau^{\beta - 1 - \epsilon}$. Each mode that survives the step adds about $q_i/2$ to this sum,
+# and about $\tau^{-1/2}$ modes survive. So the moment may grow like $\tau^{-1/2}$ for white noise,
+# and more slowly than any power for trace-class noise. A test function can be any function of the
+# coefficients.
 
 # %%
-h1 = {k: studies.h1_moments(p, run.n, run.h1_taus, **run.sampling) for k, p in problems.items()}
-linear = {k: studies.linear_h1_moments(p, run.n, run.h1_taus) for k, p in problems.items()}
-panels = {k: {"ee, measured": h1[k], "ee, closed form for f = 1 + 2u": linear[k]} for k in h1}
-figure = plots.convergence(
-    panels, {"white": [-0.5], "trace": [-0.25]}, r"$E \sum_i \lambda_i y_i^2$"
-)
-run.figure("h1_moment", figure, "The H1 moment grows as the step falls")
+def h1(problem):
+    lam, window = problem.eigenvalues(n), dict(n=n, burn_in=1, samples=samples, precision=precision)
+    return [
+        sp.time_average(problem, lambda y: y**2 @ lam, tau=h, T=whole(2, h), seed=k, **window)
+        for k, h in enumerate(h1_taus, start=seed)
+    ]
+
+
+chapter.h1_moment(white=h1(white), trace=h1(trace))
 
 # %% [markdown]
 # The white-noise moment approaches the slope $-1/2$. The trace-class one bends away from every
@@ -215,62 +235,7 @@ run.figure("h1_moment", figure, "The H1 moment grows as the step falls")
 # the rows with $T \ge 100$, where the start-up no longer matters.
 
 # %%
-both = {1: (table1, paper.TABLE1, "u0²"), 2: (table2, paper.TABLE2, "sin r")}
-for number, (ours, printed, column) in both.items():
-    late = {cell: value for cell, value in ours.items() if cell[1] >= 100}
-    evidence, verdict = verdicts.agreement(late, printed, as_printed, rounding=5e-6)
-    theirs, here = verdicts.last(printed, ours, column, f"{column} at T")
-    run.claim(f"Table {number}: limits", theirs, f"{here}; {evidence}", verdict, "running_averages")
-evidence, verdict = verdicts.agreement(startup, paper.STARTUP, as_printed, rounding=1e-4)
-theirs, here = verdicts.last(paper.STARTUP, startup, "u0²", "c for u0² at T")
-run.claim(
-    "Table 1: start-up", theirs, here, "differs a little" if verdict == verdicts.NO else verdict
-)
-swaps = paper.misprints()
-run.claim(
-    "Table 2: first column", " and ".join(map(str, swaps)),
-    "Table 1 has " + " and ".join(map(str, swaps.values())), f"{len(swaps)} misprints",
-)
-
-# %%
-as_printed = (n_ref, step, run.table3_tau_ref) == (100, 2**-5, 2**-8)
-evidence, verdict = verdicts.agreement(temporal, paper.TABLE3, as_printed)
-theirs, here = verdicts.last(paper.TABLE3, temporal, "temporal", "at T")
-run.claim("Table 3: temporal", theirs, f"{here}; {evidence}", verdict)
-evidence, verdict = verdicts.agreement(
-    spatial, paper.TABLE3, (run.table3_n, n_ref, step) == (50, 100, 2**-5)
-)
-galerkin = max(estimate.value for cell, estimate in spatial.items() if cell[2] == "Galerkin")
-theirs, here = verdicts.last(paper.TABLE3, spatial, "n-point", "at T")
-verdict = "quadrature error" if verdict == verdicts.YES and galerkin < 1e-9 else verdict
-run.claim(
-    "Table 3: spatial", theirs, f"Galerkin {galerkin:.1g}; n-point rule {here}; {evidence}", verdict
-)
-
-# %%
-here = f"distance over bound, at most {verdicts.listing(worst)}"
-run.claim(
-    "Contraction", "at rate λ1 - L_F or more", here, verdicts.holds(max(worst.values()) <= 1),
-    "contraction",
-)
-trends = {k: studies.trend(paths[k], 2) for k in paths}
-verdict = verdicts.weakest(verdicts.near(e, 0) if e else verdicts.OPEN for e in trends.values())
-run.claim(
-    "Moments", "bounded in time", f"late less early E r²: {verdicts.listing(trends)}", verdict,
-    "moments",
-)
-far = {
-    k: studies.slope(studies.linear_h1_moments(p, 2**14, [2**-22, 2**-24]))
-    for k, p in problems.items()
-}
-verdict = verdicts.weakest(
-    verdicts.follows(h1[k], linear[k], far[k], paper.BETA[k] - 1) for k in h1
-)
-run.claim(
-    "H1 moment", "at most C τ^(β - 1 - ε)", f"slope near τ = 2^-23: {verdicts.listing(far)}",
-    verdict, "h1_moment",
-)
-run.verdict()
+chapter.verdict()
 
 # %% [markdown]
 # **Things to try.** Set `tau = 2**-8`: the limits move, because they belong to the scheme and not

@@ -2,6 +2,11 @@
 # jupyter:
 #   jupytext:
 #     formats: ipynb,py:percent
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
 #   kernelspec:
 #     display_name: Python 3 (ipykernel)
 #     language: python
@@ -11,23 +16,35 @@
 # %% [markdown]
 # # The order in space: Figure 1a
 #
-# How fast does the error fall as modes are added? The paper proves
+# How fast does the error fall as modes are added? Let $X$ solve the equation and $X^n$ its
+# Galerkin approximation on $n$ modes. The paper proves
 #
 # $$ \left| E\, \Phi(X(T)) - E\, \Phi(X^n(T)) \right| \le C \lambda_n^{-\beta + \epsilon}, $$
 #
-# so the order in $n$ should be 1 for white noise and 2 for trace-class noise. The equation and the
-# scheme are in the [overview](00_overview.ipynb).
+# with a $C$ that does not depend on $T$. As $\lambda_n = \pi^2 n^2$, the order in $n$ should be
+# $2\beta$: 1 for white noise and 2 for trace-class noise. The equation and the scheme are in the
+# [overview](00_overview.ipynb).
+#
+# This is a *weak* error, a difference of means, and its order is twice that of the distance
+# between the paths. The missing modes have a size of about $n^{-\beta}$. But they have almost no
+# mean and are almost independent of the rest, so in a Taylor expansion of $\Phi$ their first-order
+# term averages out. What remains is their energy,
+#
+# $$ \sum_{i > n} \frac{q_i}{2 \lambda_i} \approx \frac{1}{2 \pi^2 n} \quad \text{(white)}, \qquad
+#    \approx \frac{1}{4 \pi^2 n^2} \quad \text{(trace class)}. $$
 #
 # The paper takes $n = 2, 4, \ldots, 128$ (its text has $2^{-i}$ for $2^i$) against 1024, with
-# $\tau = 2^{-20}$ and $T = 20$. That takes many hours, so **the defaults are smaller**. The `paper`
-# profile has the printed values, except for $T = 2$: the start is forgotten like $e^{-7.87\, t}$,
-# so the law is then the same to a factor $1.5 \times 10^{-7}$. That run is in
+# $\tau = 2^{-20}$ and $T = 20$. That takes many hours, so **the defaults are smaller**. The
+# `paper` profile has the printed values, except for $T = 2$: the start is forgotten like
+# $e^{-7.87\, t}$, so the law is then the same to a factor $1.5 \times 10^{-7}$. That run is in
 # [figures/](../figures/02_spatial_order.ipynb).
 
 # %%
+import pandas as pd
+
 import spdelib as sp
-from spdelib import paper, plots, studies, tables, verdicts
-from spdelib.notebook import Run
+from spdelib.display.notebook import Run
+from spdelib.replication.spatial_order import Chapter
 
 # %% tags=["parameters"]
 ns = [2, 4, 8, 16]  # modes; the paper goes to 128
@@ -45,96 +62,87 @@ seed = 0  # fixes the noise
 precision = "double"  # or "mixed", which is faster; Figure 1a only
 
 # %%
-run = Run(
-    ns=ns, n_ref=n_ref, tau=tau, T=T, aee_ns=aee_ns, aee_n_ref=aee_n_ref, aee_tau=aee_tau,
-    aee_T=aee_T, aee_burn_in=aee_burn_in, samples=samples, blocks=blocks, seed=seed,
-    precision=precision,
-)
-problems, stated = paper.examples(), {k: 2 * beta for k, beta in paper.BETA.items()}
-slopes = {k: [order] for k, order in stated.items()}
+run = Run(globals())  # checks the parameters, and reads text such as "2^-6"
+sampling = run.sampling  # samples, seed and precision
+
+white = sp.Problem(f="1 + u + sin(u)", q=1, u0="sqrt(2)*sin(pi*x)")
+trace = white.replace(q="i^-1.005")
+chapter = Chapter(run, white=white, trace=trace)  # shows and judges the results
+
 
 # %% [markdown]
 # ## Figure 1a
 #
-# All levels run on the same noise. Beside them is the closed form for the tangent $f = 1 + 2u$,
-# which should be close, since $u$ stays small. Under the `paper` profile the smallest error comes
-# within ten times the floor of mixed precision, and a warning says so.
+# We do not know $X$, so a reference with many modes stands in for it. The errors are far smaller
+# than the sampling error of either mean. They can be measured only because all levels run on the
+# same noise: each takes the first $n$ of the reference's Brownian motions, and the difference is
+# taken path by path.
+#
+# Beside them we draw the closed form for the tangent $f = 1 + 2u$, which should be close, since
+# $u$ stays small. Under the `paper` profile the smallest error comes within ten times the floor of
+# mixed precision, and a warning says so.
 
 # %%
-errors, linear = {}, {}
-for k, p in problems.items():
-    levels = (run.ns, run.n_ref, run.tau, run.T)
-    errors[k] = sp.spatial_errors(p, paper.PHI, *levels, blocks=run.blocks, **run.sampling)
-    linear[k] = studies.linear_errors(p, "n", run.ns, {"n": run.n_ref}, tau=run.tau, T=run.T)
+def errors(problem):
+    return sp.spatial_errors(
+        problem, "exp(-r^2)", ns=ns, n_ref=n_ref, tau=tau, T=T, blocks=blocks, **sampling
+    )
 
-# %%
-panels = {
-    k: {"ee, measured": errors[k], "ee, closed form for f = 1 + 2u": linear[k]} for k in errors
-}
-run.figure("figure1a", plots.convergence(panels, slopes), "Figure 1a: the error of ee against n")
-run.table("figure1a", verdicts.against(errors, linear, "n"), "Errors of ee against the reference.")
+
+chapter.figure1a(white=errors(white), trace=errors(trace))
+
 
 # %% [markdown]
-# The errors follow the closed form. They run parallel to the reference slopes at first, and then
-# fall a little faster. The reason is the step.
+# The errors are positive, since less energy means a larger $\exp(-r^2)$, and they follow the
+# closed form. They run parallel to the reference slopes at first, and then fall a little faster.
+# The reason is the step.
 #
 # ## Why the step must be so small
 #
-# The spatial error is, in the main, the energy of the modes above $n$. With $f = 0$, the equation
-# gives mode $i$ the variance $q_i/(2\lambda_i)$. The scheme gives it that times
+# With $f = 0$, the equation gives mode $i$ the variance $q_i/(2\lambda_i)$. The scheme gives it
+# that times
 #
 # $$ \frac{2 \lambda_i \tau}{e^{2 \lambda_i \tau} - 1}, $$
 #
 # which falls quickly to 0 beyond $\lambda_i \tau = 1$. The reference then lacks the very modes
-# whose absence we want to measure. The closed form shows what each step would make of the paper's
-# experiment.
+# whose absence we want to measure, and the error looks smaller than it is. A convergence study can
+# thus flatter a method, with tight error bars and no other sign.
+#
+# For an affine $f$ we need no sampling to see what each step would make of the paper's experiment.
+# Leaving out $\tau$ in `exact.law` gives continuous time.
 
 # %%
-steps, panels = {f"τ = 2^-{j}": 2.0**-j for j in (10, 14, 17, 20)} | {"τ → 0": None}, {}
-for k, p in problems.items():
-    panels[k] = {
-        label: studies.linear_errors(p, "n", paper.NS, {"n": 1024}, tau=step)
-        for label, step in steps.items()
-    }
-run.figure(
-    "damping", plots.convergence(panels, {}, floor=1e-8), "A coarse step hides the spatial error"
-)
+def closed_form(problem, step):
+    def mean(n):
+        return sp.exact.law(problem.replace(f="1 + 2*u"), n=n, tau=step).expectation("exp(-r^2)")
 
-# %%
-rows = [
-    {"step": label, **{k: studies.slope(panels[k][label]) for k in panels}}
-    for label in list(steps)[2:]
-]
-run.table("damping", rows, "Closed-form orders for n = 2, ..., 128 against 1024.")
+    return pd.DataFrame({"n": n, "error": mean(n) - mean(1024)} for n in [2, 4, 8, 16, 32, 64, 128])
+
+
+chapter.damping(closed_form, taus=[2**-10, 2**-14, 2**-17, 2**-20, None])
+
 
 # %% [markdown]
 # Each curve drops away near $n = 1/(\pi \sqrt{\tau})$. To see $n = 128$ at all takes about the
-# paper's $\tau = 2^{-20}$, and even that steepens the slopes by 0.1 or more.
+# paper's $\tau = 2^{-20}$, and even that steepens the slopes by 0.1 or more. This is why Figure 1a
+# is by far the paper's dearest experiment.
 #
 # ## The same order in seconds
 #
 # The accelerated scheme `aee` of Jentzen and Kloeden integrates the noise exactly over a step, so
 # high modes keep their variance at any $\tau$. We can also average the error over time, which
-# narrows its error bar at no cost.
+# narrows its error bar at no cost: after a burn-in, every step is another look at the same
+# invariant law.
 
 # %%
-fast, levels = {}, (run.aee_ns, run.aee_n_ref, run.aee_tau, run.aee_T, run.samples, run.aee_burn_in)
-for k, p in problems.items():
-    fast[k] = sp.spatial_errors(p, paper.PHI, *levels, scheme="aee", seed=run.seed)
-undamped = {
-    k: studies.linear_errors(p, "n", run.aee_ns, {"n": run.aee_n_ref}) for k, p in problems.items()
-}
+def aee_errors(problem):
+    levels = dict(ns=aee_ns, n_ref=aee_n_ref, tau=aee_tau, T=aee_T, burn_in=aee_burn_in)
+    return sp.spatial_errors(
+        problem, "exp(-r^2)", scheme="aee", samples=samples, seed=seed, **levels
+    )
 
-# %%
-panels = {
-    k: {"aee, measured": fast[k], "aee, closed form for f = 1 + 2u and τ → 0": undamped[k]}
-    for k in fast
-}
-run.figure("aee", plots.convergence(panels, slopes), "The error of aee against n")
-run.table(
-    "aee", verdicts.against(fast, undamped, "n"),
-    f"Errors of aee at τ = {tables.power(run.aee_tau)}.",
-)
+
+chapter.aee(white=aee_errors(white), trace=aee_errors(trace))
 
 # %% [markdown]
 # With a step thousands of times larger than the paper's, the points lie on the curve for
@@ -144,21 +152,14 @@ run.table(
 #
 # An order is accepted within 0.25 of the stated one. Its error bar allows for the levels sharing
 # their noise, and measures sampling only, not the bend of the curve.
+#
+# What can such an experiment show? The theorem is an upper bound for every smooth $\Phi$. A slope
+# for one $\Phi$ cannot prove that, but it shows that the bound is attained, so no better order
+# holds in general. And it cannot see the $\epsilon$: over six doublings of $n$, a logarithm looks
+# like a small change of slope.
 
 # %%
-as_printed = (sorted(run.ns), run.n_ref, run.tau) == (paper.NS, 1024, 2**-20)
-as_printed &= run.T >= paper.SETTLED
-fits = {k: verdicts.order(table) for k, table in errors.items()}
-verdict = verdicts.printed_orders(fits, stated, as_printed)
-run.claim(
-    "Figure 1a: order in n", verdicts.listing(stated), verdicts.listing(fits), verdict, "figure1a"
-)
-fits = {k: verdicts.order(table) for k, table in fast.items()}
-run.claim(
-    "Order in n, with aee", verdicts.listing(stated), verdicts.listing(fits),
-    verdicts.orders(fits, stated), "aee",
-)
-run.verdict()
+chapter.verdict()
 
 # %% [markdown]
 # **Things to try.** Set `tau = 2**-8`, and watch the measured errors collapse as the closed form

@@ -2,6 +2,11 @@
 # jupyter:
 #   jupytext:
 #     formats: ipynb,py:percent
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
 #   kernelspec:
 #     display_name: Python 3 (ipykernel)
 #     language: python
@@ -11,23 +16,35 @@
 # %% [markdown]
 # # The order in time: Figure 1b
 #
-# How fast does the error fall with the step? The paper proves
+# How fast does the error fall with the step? Let $X^n$ be the Galerkin approximation in continuous
+# time, and $Y^n_M$ the scheme after $M = T/\tau$ steps. The paper proves
 #
 # $$ \left| E\, \Phi(X^n(T)) - E\, \Phi(Y^n_M) \right| \le C \tau^{\beta - \epsilon}, $$
 #
-# so the order should be $1/2$ for white noise and 1 for trace-class noise. The equation and the
-# scheme are in the [overview](00_overview.ipynb).
+# with a $C$ that depends on neither $T$ nor $n$. So the order should be $1/2$ for white noise and
+# 1 for trace-class noise. The equation and the scheme are in the [overview](00_overview.ipynb).
+#
+# For an ordinary stochastic differential equation, Euler's method has weak order 1. It has that
+# here too, in each single mode: the scheme's variance falls short of $q_i/(2\lambda_i)$ by the
+# share $\lambda_i \tau$. But that share cannot pass 1, and there is always a mode for which the
+# step is not small. In all, the missing energy is about
+#
+# $$ \sum_i \frac{q_i}{2 \lambda_i} \min(\lambda_i \tau, 1). $$
+#
+# If $\sum_i q_i$ is finite, this is at most a multiple of $\tau$. For white noise, each of the
+# first $\tau^{-1/2}$ modes or so loses $\tau/2$, and the sum is of order $\tau^{1/2}$. The low
+# order is thus a matter of the noise and the diffusion, and has little to do with $f$.
 #
 # The defaults are the printed parameters, **except for $T = 2$** in place of 20. The start is
 # forgotten like $e^{-7.87\, t}$, so the law is the same to a factor $1.5 \times 10^{-7}$. The run
 # with $T = 20$ is in [figures/](../figures/03_temporal_order.ipynb).
 
 # %%
-import numpy as np
+import pandas as pd
 
 import spdelib as sp
-from spdelib import paper, plots, studies, tables, verdicts
-from spdelib.notebook import Run
+from spdelib.display.notebook import Run
+from spdelib.replication.temporal_order import Chapter
 
 # %% tags=["parameters"]
 n = 100  # modes
@@ -44,40 +61,31 @@ seed = 0  # fixes the noise
 precision = "double"  # or "mixed", which is faster
 
 # %%
-run = Run(
-    n=n, taus=taus, tau_ref=tau_ref, T=T, powers=powers, sweep_taus=sweep_taus,
-    sweep_tau_ref=sweep_tau_ref, sweep_T=sweep_T, sweep_burn_in=sweep_burn_in, samples=samples,
-    seed=seed, precision=precision,
-)
-problems = paper.examples()
+run = Run(globals())  # checks the parameters, and reads text such as "2^-6"
+sampling = run.sampling  # samples, seed and precision
+
+white = sp.Problem(f="1 + u + sin(u)", q=1, u0="sqrt(2)*sin(pi*x)")
+trace = white.replace(q="i^-1.005")
+chapter = Chapter(run, white=white, trace=trace)  # shows and judges the results
+
 
 # %% [markdown]
 # ## Figure 1b
 #
-# All steps run on the same noise. Beside them are the closed form for the tangent $f = 1 + 2u$, and
-# the errors that the paper prints for these steps in its Table 4.
+# A run with a much finer step stands in for $X^n$. All steps run on the same noise: a coarse step
+# takes the sum of the fine Brownian increments that it spans. Beside the errors are the closed
+# form for the tangent $f = 1 + 2u$, and the errors that the paper prints for these steps in its
+# Table 4.
 
 # %%
-errors, linear = {}, {}
-for k, p in problems.items():
-    errors[k] = sp.temporal_errors(
-        p, paper.PHI, run.n, run.taus, run.tau_ref, run.T, **run.sampling
+def errors(problem):
+    return sp.temporal_errors(
+        problem, "exp(-r^2)", n=n, taus=taus, tau_ref=tau_ref, T=T, **sampling
     )
-    linear[k] = studies.linear_errors(p, "tau", run.taus, {"tau": run.tau_ref}, n=run.n, T=run.T)
 
-# %%
-panels = {
-    k: {
-        "ee, measured": errors[k], "ee, closed form for f = 1 + 2u": linear[k],
-        "ee, paper": paper.table4(k, "ee"),
-    }
-    for k in errors
-}
-figure = plots.convergence(panels, {k: [beta] for k, beta in paper.BETA.items()})
-run.figure("figure1b", figure, "Figure 1b: the error of ee against the step")
-run.table(
-    "figure1b", verdicts.against(errors, linear, "tau"), "Errors of ee against the reference."
-)
+
+chapter.figure1b(white=errors(white), trace=errors(trace))
+
 
 # %% [markdown]
 # All three agree. The white-noise slope is a little above $1/2$ and the trace-class slope a little
@@ -85,97 +93,62 @@ run.table(
 #
 # ## The reference has an error too
 #
-# What we measured is $C \left(\tau^\beta - \tau_{\mathrm{ref}}^\beta\right)$. For $\beta = 1/2$ and
-# $\tau = 8\, \tau_{\mathrm{ref}}$ the second term is 35% of the first, which pulls the last points
-# down and steepens the line. In closed form we can move the reference, and at last remove it.
+# What we measured is $C \left(\tau^\beta - \tau_{\mathrm{ref}}^\beta\right)$. For $\beta = 1/2$
+# and $\tau = 8\, \tau_{\mathrm{ref}}$ the second term is 35% of the first, which pulls the last
+# points down and steepens the line. A low order makes a good reference very dear: to halve that
+# share takes four times the steps.
+#
+# In closed form we can move the reference, and at last remove it. In `exact.law`, `None` takes a
+# parameter to its limit.
 
 # %%
-references = {
-    f"τ = {tables.power(run.tau_ref * m)}": {"tau": run.tau_ref * m} for m in (4, 1, 1 / 8, 1 / 64)
-}
-references |= {"τ → 0": {}, "τ → 0 and n → ∞": {"n": None}}
-rows = [{"reference": label} for label in references]
-for row, reference in zip(rows, references.values(), strict=True):
-    for k, p in problems.items():
-        row[k] = studies.slope(studies.linear_errors(p, "tau", run.taus, reference, n=run.n))
-run.table("reference_bias", rows, "Closed-form orders over the same steps, by reference.")
+def closed_form(problem, n_ref, step_ref):
+    def mean(n, tau):
+        return sp.exact.law(problem.replace(f="1 + 2*u"), n=n, tau=tau).expectation("exp(-r^2)")
+
+    reference = mean(n_ref, step_ref)
+    return pd.DataFrame({"tau": tau, "error": mean(n, tau) - reference} for tau in taus)
+
+
+chapter.reference_bias(closed_form, tau_refs=[4 * tau_ref, tau_ref, tau_ref / 8, tau_ref / 64])
+
 
 # %% [markdown]
 # Against the equation itself, the white-noise slope comes down to $1/2$. The trace-class slope
 # stays below 1 for another reason: $\sum_i i^{-1.005}$ only just converges, so over any practical
-# range the error goes like $\tau \log(1/\tau)$. The $\epsilon$ in the theorem allows for that.
+# range the sum above goes like $\tau \log(1/\tau)$. The $\epsilon$ in the theorem allows for that.
 #
 # ## From white to smooth noise
 #
-# For $q_i = i^{-p}$ the theorem has $\beta = \min(1, (1 + p)/2)$. To keep the reference out of the
+# Two noises test the theorem at two points only. For $q_i = i^{-p}$ it has
+# $\beta = \min(1, (1 + p)/2)$, so we can trace the whole curve. To keep the reference out of the
 # slope we now compute it with the second-order scheme `etd2` of
 # [notebook 05](05_higher_order.ipynb), and we average the errors over time.
 
 # %%
-sweep, linear_sweep, far = {}, {}, {}
-levels = (run.n, run.sweep_taus, run.sweep_tau_ref, run.sweep_T)
-for power in sorted(run.powers):
-    p = problems["white"].replace(q=f"i^-{power}")
-    sweep[power] = sp.temporal_errors(
-        p, paper.PHI, *levels, burn_in=run.sweep_burn_in, scheme_ref="etd2", **run.sampling
-    )
-    linear_sweep[power] = studies.linear_errors(p, "tau", run.sweep_taus, {}, n=run.n)
-    far[power] = studies.slope(studies.linear_errors(p, "tau", [2**-22, 2**-24], {}))
+def sweep(p):
+    levels = dict(taus=sweep_taus, tau_ref=sweep_tau_ref, T=sweep_T, burn_in=sweep_burn_in)
+    problem = white.replace(q=f"i^-{p}")
+    return sp.temporal_errors(problem, "exp(-r^2)", n=n, scheme_ref="etd2", **levels, **sampling)
 
-# %%
-betas = {power: min(1, (1 + power) / 2) for power in sweep}
-sweep_fits = {power: verdicts.order(table) for power, table in sweep.items()}
-dense = np.linspace(0, max(*sweep, 1), 201)
-series = {
-    r"$\beta$": plots.line(dense, np.minimum(1, (1 + dense) / 2)),
-    "measured": plots.points(sweep_fits),
-}
-series["closed form near τ = 2^-23"] = plots.line(list(far), list(far.values()))
-run.figure(
-    "beta", plots.curves({"$q_i = i^{-p}$": series}, "$p$", r"order in $\tau$"),
-    "The order against p",
-)
 
-# %%
-rows = [
-    {
-        "p": power, "β": betas[power], "measured": sweep_fits[power],
-        "closed form, same steps": studies.slope(linear_sweep[power]),
-        "closed form near τ = 2^-23": far[power],
-    }
-    for power in sweep
-]
-run.table("beta", rows, "The order in τ as the noise gets smoother.")
+chapter.sweep({p: sweep(p) for p in powers})
 
 # %% [markdown]
 # The order rises with $p$ and levels off below 1. At practical steps the corner at $p = 1$ is
 # rounded off by the logarithm. The closed form has the same rounding at the same steps, and at far
-# smaller ones it closes in on $\beta$.
+# smaller ones it closes in on $\beta$. Smoother noise than trace class buys nothing more, as order
+# 1 is Euler's own.
 #
 # ## Verdict
 #
 # An order is accepted within 0.25 of the stated one. Its error bar allows for the levels sharing
-# their noise, and measures sampling only. The sweep is confirmed if its errors follow the closed
-# form, and that has the order $\beta$ far out.
+# their noise, and measures sampling only. No affordable run reaches the asymptotic range near
+# $p = 1$. So the sweep is confirmed if its errors follow the closed form, and that has the order
+# $\beta$ far out. This is evidence for an $f$ that is nearly affine where $u$ lives, and no more.
 
 # %%
-as_printed = (run.n, sorted(run.taus), run.tau_ref) == (100, paper.TAUS, 2**-15)
-as_printed &= run.T >= paper.SETTLED
-fits = {k: verdicts.order(table) for k, table in errors.items()}
-verdict = verdicts.printed_orders(fits, paper.BETA, as_printed)
-run.claim(
-    "Figure 1b: order in τ", verdicts.listing(paper.BETA), verdicts.listing(fits), verdict,
-    "figure1b",
-)
-verdict = verdicts.weakest(
-    verdicts.follows(sweep[p], linear_sweep[p], far[p], betas[p]) for p in sweep
-)
-ends = {f"p = {power:g}": sweep_fits[power] for power in (min(sweep), max(sweep))}
-run.claim(
-    "Order in τ, from white to smooth noise", "β = min(1, (1 + p)/2)", verdicts.listing(ends),
-    verdict, "beta",
-)
-run.verdict()
+chapter.verdict()
 
 # %% [markdown]
 # **Things to try.** Set `tau_ref = 2**-13`, and compare the fitted order with the table of

@@ -2,6 +2,11 @@
 # jupyter:
 #   jupytext:
 #     formats: ipynb,py:percent
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
 #   kernelspec:
 #     display_name: Python 3 (ipykernel)
 #     language: python
@@ -17,15 +22,21 @@
 # counts the modes in each direction. The recorded run is in
 # [figures/](../figures/06_two_and_three_dimensions.ipynb).
 #
-# White noise is now too rough to give a solution in $L^2$. With $q = (\lambda/\lambda_1)^{-s}$ in
-# dimension $d$, the sum $\sum \lambda^{\beta - 1} q$ is finite for $\beta < 1 + s - d/2$. We take a
-# **rough** noise, $s = (d - 1)/2$, for which $\beta$ is just under $1/2$, and a **trace-class**
-# noise, $s = d/2 + 0.05$, for which $\beta = 1$.
+# The basis is made of products of sines, and $\lambda = \pi^2 (i^2 + j^2 + \ldots)$. A mode still
+# has a variance near $q/(2\lambda)$, but there are far more modes: about $\lambda^{d/2}$ lie below
+# $\lambda$ in dimension $d$. For white noise their energies no longer have a finite sum, so there
+# is no solution in $L^2$ and $f(u)$ has no meaning. The library refuses that case.
+#
+# With $q = (\lambda/\lambda_1)^{-s}$, the sum $\sum \lambda^{\beta - 1} q$ is finite for
+# $\beta < 1 + s - d/2$. We take a **rough** noise, $s = (d - 1)/2$, for which $\beta$ is just
+# under $1/2$, and a **trace-class** noise, $s = d/2 + 0.05$, for which $\beta = 1$. They play the
+# parts of the paper's two noises.
 
 # %%
 import spdelib as sp
-from spdelib import paper, plots, studies, verdicts
-from spdelib.notebook import Run
+from spdelib.display.notebook import Run
+from spdelib.display.times import plot_times, whole
+from spdelib.replication.two_and_three_dimensions import Chapter
 
 # %% tags=["parameters"]
 plane_ns = [2, 4, 8, 16]  # modes in each direction on the square
@@ -41,15 +52,22 @@ seed = 0  # fixes the noise
 precision = "double"  # or "mixed", which is faster
 
 # %%
-run = Run(
-    plane_ns=plane_ns, plane_n_ref=plane_n_ref, cube_ns=cube_ns, cube_n_ref=cube_n_ref, taus=taus,
-    tau_ref=tau_ref, T=T, burn_in=burn_in, samples=samples, seed=seed, precision=precision,
-)
-problems = {
-    f"{d}D {noise}": paper.example_in(d, noise) for d in (2, 3) for noise in ("rough", "trace")
-}
-ns, n_ref = {2: run.plane_ns, 3: run.cube_ns}, {2: run.plane_n_ref, 3: run.cube_n_ref}
-beta, step = {k: p.assumptions().beta for k, p in problems.items()}, max(run.taus)
+run = Run(globals())  # checks the parameters, and reads text such as "2^-6"
+sampling = run.sampling  # samples, seed and precision
+modes, finest = {2: plane_ns, 3: cube_ns}, {2: plane_n_ref, 3: cube_n_ref}  # by dimension
+step = max(taus)
+
+
+# %%
+def example(dim, s):
+    first_mode = "*".join(f"sqrt(2)*sin(pi*{axis})" for axis in "xyz"[:dim])
+    return sp.Problem(f="1 + u + sin(u)", q=f"(lam/({dim}*pi^2))^-{s}", u0=first_mode, dim=dim)
+
+
+plane = {"2D rough": example(2, s=0.5), "2D trace": example(2, s=1.05)}
+cube = {"3D rough": example(3, s=1), "3D trace": example(3, s=1.55)}
+chapter = Chapter(run, plane | cube)  # applies each experiment below to all four
+
 
 # %% [markdown]
 # ## Fields
@@ -58,55 +76,57 @@ beta, step = {k: p.assumptions().beta for k, p in problems.items()}, max(run.tau
 # cube we show the section $z = 1/2$.
 
 # %%
-single = run.sampling | {"samples": 1, "scheme": "aee"}
-paths = {k: sp.simulate(p, 2 * n_ref[p.dim], step, run.T, **single) for k, p in problems.items()}
-run.figure("fields", plots.fields(paths), "Fields for rough and trace-class noise in 2D and 3D")
+def state(problem):
+    n = 2 * finest[problem.dim]
+    return sp.simulate(problem, n=n, tau=step, T=T, samples=1, scheme="aee", seed=seed)
+
+
+chapter.fields(state)
+
 
 # %% [markdown]
 # In each row the two fields share their normal numbers, so the right one is a smoothed left one.
 #
 # ## Ergodicity
 #
-# Running averages of the paper's scheme should meet, from $u_0 = 0$ and from the first basis
-# function.
+# The contraction of [notebook 01](01_ergodicity.ipynb) does not depend on the dimension, and it is
+# stronger here, as $\lambda_1 = d \pi^2$. Running averages of the paper's scheme should meet, from
+# $u_0 = 0$ and from the first basis function. We also keep the paths from both starts, to measure
+# how fast they close in.
 
 # %%
-times, panels, gaps = studies.plot_times(step, 40 * run.T, 40), {}, {}
-for k, p in problems.items():
-    starts = {"from 0": p.replace(u0=0), "from the first mode": p}
-    panels[k] = {
-        label: sp.running_average(start, paper.PHI, n_ref[p.dim], step, times, **run.sampling)
-        for label, start in starts.items()
-    }
-    a, b = (
-        sp.simulate(start, n_ref[p.dim], step, studies.whole(0.5, step), **run.sampling)
-        for start in starts.values()
-    )
-    gaps[k] = studies.closing_rate(a, b)
-figure = plots.curves(panels, "$T$", r"average of $\Phi$ over $[0, T]$", log="x")
-run.figure("running_averages", figure, "Running averages from two starts meet")
+def average(problem):
+    n, grid = finest[problem.dim], plot_times(step, 40 * T, count=40)
+    return sp.running_average(problem, "exp(-r^2)", n=n, tau=step, times=grid, **sampling)
+
+
+def paths(problem):
+    return sp.simulate(problem, n=finest[problem.dim], tau=step, T=whole(0.5, step), **sampling)
+
+
+chapter.ergodicity(average, paths)
+
 
 # %% [markdown]
-# They do. The start is forgotten sooner than in dimension 1, as $\lambda_1 = d \pi^2$.
+# They do meet, and sooner than in dimension 1. The verdict gives the rates.
 #
 # ## The order in space
+#
+# The error in space is the energy of the modes that are left out, those with $\lambda$ above about
+# $\pi^2 n^2$. Their sum is of order $n^{-2\beta}$ in every dimension, though the cost of $n$ now
+# grows like $n^d$.
 #
 # As in [notebook 02](02_spatial_order.ipynb), we use `aee`, so that a large step does not hide the
 # error. The lines are the closed form for $f = 1 + 2u$ with the same levels.
 
 # %%
-measured, linear, far, window = {}, {}, {}, {"T": run.T, "burn_in": run.burn_in, **run.sampling}
-for k, p in problems.items():
-    levels, fixed = (ns[p.dim], n_ref[p.dim], step), {"tau": step, "scheme": "aee"}
-    measured["n", k] = sp.spatial_errors(p, paper.PHI, *levels, scheme="aee", **window)
-    linear["n", k] = studies.linear_errors(p, "n", ns[p.dim], {"n": n_ref[p.dim]}, **fixed)
-    far["n", k] = studies.slope(studies.linear_errors(p, "n", [32, 64], {}))
-panels = {
-    k: {"aee, measured": measured["n", k], "aee, closed form": linear["n", k]} for k in problems
-}
-run.figure(
-    "spatial", plots.convergence(panels, {k: [2 * beta[k]] for k in beta}), "Errors against n"
-)
+def spatial(problem):
+    levels = dict(ns=modes[problem.dim], n_ref=finest[problem.dim], tau=step, T=T, burn_in=burn_in)
+    return sp.spatial_errors(problem, "exp(-r^2)", scheme="aee", **levels, **sampling)
+
+
+chapter.spatial(spatial)
+
 
 # %% [markdown]
 # The points follow the closed form. The curves bend, because the smallest $n$ are not asymptotic
@@ -114,64 +134,37 @@ run.figure(
 #
 # ## The order in time
 #
-# Now the scheme is the paper's. The reference is `aee`, whose error is much smaller.
+# Now the scheme is the paper's, which loses the modes with $\lambda \tau > 1$. The reference is
+# `aee`, whose error is much smaller.
 
 # %%
-for k, p in problems.items():
-    levels, reference = (n_ref[p.dim], run.taus, run.tau_ref), {"tau": run.tau_ref, "scheme": "aee"}
-    measured["τ", k] = sp.temporal_errors(p, paper.PHI, *levels, scheme_ref="aee", **window)
-    linear["τ", k] = studies.linear_errors(p, "tau", run.taus, reference, n=n_ref[p.dim])
-    far["τ", k] = studies.slope(studies.linear_errors(p, "tau", [2**-13, 2**-14], {}))
-panels = {
-    k: {"ee, measured": measured["τ", k], "ee, closed form": linear["τ", k]} for k in problems
-}
-run.figure(
-    "temporal", plots.convergence(panels, {k: [beta[k]] for k in beta}), "Errors against the step"
-)
+def temporal(problem):
+    levels = dict(n=finest[problem.dim], taus=taus, tau_ref=tau_ref, T=T, burn_in=burn_in)
+    return sp.temporal_errors(problem, "exp(-r^2)", scheme_ref="aee", **levels, **sampling)
+
+
+chapter.temporal(temporal)
 
 # %% [markdown]
 # Again the points follow the closed form, but the slopes are flatter than $\beta$: at these steps
-# $\lambda_1 \tau$ is not small. A run that fits in a minute cannot reach the asymptotic range, but
-# the closed form can.
+# $\lambda_1 \tau$ is not small, and an error cannot grow once all of the energy is lost. A run
+# that fits in a minute cannot reach the asymptotic range, but the closed form can.
 
 # %%
-stated = {(x, k): beta[k] * (2 if x == "n" else 1) for x, k in measured}
-fits = {key: verdicts.order(table) for key, table in measured.items()}
-rows = [
-    {
-        "order in": key[0], "case": key[1], "measured": fits[key],
-        "closed form": studies.slope(linear[key]), "far out": far[key], "theorem": stated[key],
-    }
-    for key in measured
-]
-run.table(
-    "orders", rows,
-    "Far out is n from 32 to 64, or τ from 2^-13 to 2^-14, against the equation itself.",
-)
+chapter.orders()
 
 # %% [markdown]
 # ## Verdict
 #
 # An order is confirmed if the errors follow the closed form, to 15% and their error bars, and the
 # closed form is within 0.25 of the theorem far out. That is weaker than measuring the asymptotic
-# order of the nonlinear equation directly.
+# order of the nonlinear equation directly. It shows that the solver and the closed form agree
+# where both can go, and that the closed form then obeys the theorem.
 
 # %%
-contracts = all(gaps[k] >= p.assumptions().contraction_rate for k, p in problems.items())
-here = f"slowest rate {verdicts.listing(gaps)}"
-run.claim(
-    "Contraction in 2D and 3D", "at rate dπ² - 2 or more", here, verdicts.holds(contracts),
-    "running_averages",
-)
-for (x, k), table in measured.items():
-    verdict = verdicts.follows(table, linear[x, k], far[x, k], stated[x, k])
-    here = verdicts.listing({"measured": fits[x, k], "far out": far[x, k]})
-    run.claim(
-        f"Order in {x}, {k}", f"{stated[x, k]:g}", here, verdict,
-        "spatial" if x == "n" else "temporal",
-    )
-run.verdict()
+chapter.verdict()
 
 # %% [markdown]
 # **Things to try.** Set `plane_n_ref = 64`, and the spatial curves straighten. Extend `taus` and
-# `tau_ref` to `2**-11`, and the temporal slopes rise.
+# `tau_ref` to `2**-11`, and the temporal slopes rise. Call `example(2, s=0)` to see white noise
+# refused.

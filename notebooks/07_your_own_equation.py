@@ -2,6 +2,11 @@
 # jupyter:
 #   jupytext:
 #     formats: ipynb,py:percent
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
 #   kernelspec:
 #     display_name: Python 3 (ipykernel)
 #     language: python
@@ -15,18 +20,22 @@
 #
 # $$ du = \left(\kappa\, \Delta u + f(u)\right) dt + dW^Q $$
 #
-# on a line, square or cube, with $u = 0$ on the boundary? Type it in the parameters below as you
-# would on paper, and run all cells.
+# on a line, square or cube, with $u = 0$ on the boundary? Type it in the parameters as you would
+# on paper, and run all cells. The notebook asks three questions in turn: does the theory cover the
+# equation, what do its paths do, and what is the limit?
 #
-# The default is the Allen-Cahn equation $f = 15 (u - u^3)$ with white noise. As $15 > \lambda_1$,
-# it has two wells, and it lies outside the theory of the [overview](00_overview.ipynb). The prose
-# describes this default, whose recorded run is in
+# The default is the Allen-Cahn equation $f = 15 (u - u^3)$ with white noise. Near zero the
+# reaction pushes harder than diffusion pulls, as $15 > \lambda_1 = \pi^2$, and far out the cubic
+# pulls back. So it has two wells, and it lies outside the theory of the
+# [overview](00_overview.ipynb). The prose describes this default, whose recorded run is in
 # [figures/](../figures/07_your_own_equation.ipynb).
 
 # %%
 import spdelib as sp
-from spdelib import plots, sliders, studies, verdicts
-from spdelib.notebook import Run
+from spdelib.display.notebook import Run
+from spdelib.display.times import plot_times, whole
+from spdelib.replication import sliders
+from spdelib.replication.your_own_equation import Chapter
 
 # %% tags=["parameters"]
 f = "15*(u - u^3)"  # the reaction, a formula in u
@@ -48,88 +57,84 @@ seed = 0  # fixes the noise
 precision = "double"  # or "mixed", which is faster
 
 # %%
-run = Run(
-    f=f, q=q, u0=u0, phi=phi, dim=dim, diffusion=diffusion, length=length, tol=tol,
-    max_work=max_work, n=n, tau=tau, T=T, scheme=scheme, tamed=tamed, samples=samples, seed=seed,
-    precision=precision,
-)
-problem = sp.Problem(run.f, run.q, run.u0, run.dim, run.diffusion, run.length)
-method = {"scheme": run.scheme, "tamed": run.tamed, **run.sampling}
+run = Run(globals())  # checks the parameters, and reads text such as "2^-6"
+
+problem = sp.Problem(f=f, q=q, u0=u0, dim=dim, diffusion=diffusion, length=length)
+method = dict(n=n, tau=tau, scheme=scheme, tamed=tamed, seed=seed, precision=precision)
+chapter = Chapter(run, problem=problem)  # shows and judges the results
 
 # %% [markdown]
 # ## Which assumptions hold?
 #
-# The paper needs a bounded $f'$ that stays below $\lambda_1$, and a noise with $\beta > 0$.
+# The paper needs a bounded $f'$ that stays below $\lambda_1$, and a noise with $\beta > 0$. The
+# first keeps an explicit step stable, the second makes any two solutions close in, and the third
+# gives $u$ a finite energy.
 
 # %%
-run.table("assumptions", problem.assumptions().rows(), f"The paper's assumptions for f = {run.f}.")
+chapter.assumptions(problem.assumptions())
 
 # %% [markdown]
 # This cubic fails both conditions on $f$, so the theorems say nothing here. An invariant law still
-# exists, because $f$ points inwards for large $|u|$.
+# exists, because $f$ points inwards for large $|u|$. But two things can now go wrong. An explicit
+# step can overshoot from a large value to a larger one; `tamed` bounds the drift of a step to
+# prevent that. And the start is forgotten only as fast as the noise carries paths between the
+# wells.
 #
 # ## Paths
 #
-# In dimension 1 the picture shows a path over time, and otherwise its last state.
+# It pays to look at a path before trusting any average. In dimension 1 the picture shows it over
+# time, and otherwise its last state.
 
 # %%
-every = studies.whole(run.T / 320, run.tau) if run.dim == 1 else run.T
-path = sp.simulate(problem, run.n, run.tau, run.T, save_every=every, **method | {"samples": 1})
-run.figure("path", plots.fields({"one path": path}), "One path of the equation")
+every = whole(T / 320, tau) if dim == 1 else T
+chapter.path(sp.simulate(problem, T=T, samples=1, save_every=every, **method))
 
 # %% [markdown]
-# The path lingers on one side of zero, and the noise then carries it to the other.
+# The path lingers on one side of zero, and the noise then carries it to the other. A time average
+# must span many such crossings.
 #
 # The sliders draw this picture again with more or less noise, another step or another scheme. With
 # a fifth of the noise, the path seldom leaves its well.
 
 # %%
-sliders.explore(problem, run.n, run.T, run.seed)
+sliders.explore(problem, n=n, T=T, seed=seed)
 
 # %% [markdown]
 # ## The limit
 #
-# `ergodic_limit` chooses its own levels, burn-in and samples. If there is no invariant law, if the
-# chain does not forget its start, or if the budget is too small, it gives the reason and no number.
-# An exact value exists for an affine $f$, and for any $f$ with constant $q$ in dimension 1, if
-# $\Phi$ is built from $\exp(-s r^2)$ or $r^2$.
+# `ergodic_limit` needs only a tolerance. It finds its burn-in by watching paths from far above and
+# far below until they meet. It then refines $n$ and $\tau$ and adds samples until the sampling
+# error and the estimated biases together fit in `tol`. If there is no invariant law, if the chain
+# does not forget its start, or if the budget is too small, it gives the reason and no number.
 
 # %%
-exact, limit, refusal = studies.exact_limit(problem, run.phi), None, ""
 try:
-    limit = sp.ergodic_limit(
-        problem, run.phi, run.tol, max_work=run.max_work, seed=run.seed, precision=run.precision
-    )
-    run.table("levels", studies.level_rows(limit), f"The terms of {limit}.")
+    budget = dict(tol=tol, max_work=max_work, seed=seed, precision=precision)
+    chapter.limit(sp.ergodic_limit(problem, phi, **budget))
 except ValueError as error:
-    print(refusal := f"No limit: {error}")
+    chapter.no_limit(error)
 
 # %% [markdown]
+# The table lists the terms whose sum is the limit. The later ones are corrections for finer
+# levels, and their falling sizes are the evidence that little bias is left.
+#
 # A plain running average should head for the same value, up to the bias of its own $n$ and $\tau$.
+# Its band shows sampling error only.
 
 # %%
-times = studies.plot_times(run.tau, run.T)
-series = {"running average": sp.running_average(problem, run.phi, run.n, run.tau, times, **method)}
-if limit:
-    series["ergodic_limit"] = plots.line([run.tau, run.T], [limit.value] * 2)
-figure = plots.curves({"the approach to the limit": series}, "$T$", r"average of $\Phi$", log="x")
-run.figure("running_average", figure, "A running average beside the limit")
+chapter.running_average(
+    sp.running_average(problem, phi, times=plot_times(tau, T), samples=samples, **method)
+)
 
 # %% [markdown]
 # ## Verdict
+#
+# Where an exact value exists, the verdict sets the limit beside it. That is so for an affine $f$,
+# and for any $f$ with constant $q$ in dimension 1, if $\Phi$ is built from $\exp(-s r^2)$ or
+# $r^2$.
 
 # %%
-verdict = "they hold" if problem.assumptions().hold else "they do not hold"
-run.claim(
-    f"Assumptions for f = {run.f}", "needs L finite, L_F < λ1",
-    f"L = {problem.assumptions().L:.3g}, L_F = {problem.assumptions().L_F:.3g}", verdict, "path",
-)
-if limit and exact is not None:
-    here, verdict = f"{limit}; exactly {exact:.8g}", verdicts.near(limit, exact)
-else:
-    here, verdict = (f"{limit}", "no exact value") if limit else (refusal, "no limit")
-run.claim(f"The limit of {run.phi}", "not tried", here, verdict, "running_average")
-run.verdict()
+chapter.verdict()
 
 # %% [markdown]
 # **Things to try.** Set `q = "0.05"`: the wells become hard to leave, and `ergodic_limit` should

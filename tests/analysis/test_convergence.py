@@ -7,7 +7,7 @@ import pytest
 from conftest import PHI, agrees
 
 import spdelib as sp
-from spdelib.replication.verdicts import estimates
+from spdelib.replication.comparison import estimates
 
 
 @pytest.mark.parametrize("scheme", list(sp.SCHEMES))

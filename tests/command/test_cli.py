@@ -12,7 +12,7 @@ import pytest
 from conftest import ROOT, SAMPLES, ended, python, wait_for
 
 import spdelib
-from spdelib.command import cli, records
+from spdelib.command import catalogue, cli, records
 from spdelib.engine import files
 
 TINY = SAMPLES / "tiny.py"
@@ -236,7 +236,9 @@ def test_the_stored_record_of_format_1_joins_a_new_report(tmp_path):
 
 
 def test_copy_and_list(tmp_path, capsys):
-    assert cli.main(["copy", str(tmp_path)]) == 0 and len(contents(tmp_path)) == 16
+    assert cli.main(["copy", str(tmp_path)]) == 0 and len(contents(tmp_path)) == 2 * len(
+        catalogue.shipped()
+    )
     (tmp_path / "00_overview.py").write_text("edited")
     assert cli.main(["copy", str(tmp_path)]) == 2
     assert (tmp_path / "00_overview.py").read_text() == "edited"

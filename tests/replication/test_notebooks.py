@@ -47,13 +47,13 @@ def test_only_timings_escape_comparison(source):
     assert "NBVAL" not in source.read_text("utf-8")
     for cell in catalogue.read(source).cells:
         if cell.cell_type == "code":
-            tags = set(cell.metadata.get("tags", [])) - {"parameters"}
+            tags = set(cell.metadata.get("tags", [])) - {"parameters", "show"}
             assert tags == ({stored.TIMING} if re.search(r"costs\.\w+\(", cell.source) else set())
 
 
 def test_every_notebook_runs_with_one_sample_and_lists_of_one(tmp_path):
     status = cli.main(["reproduce", "-f", str(SAMPLES / "smallest.yaml"), "-o", str(tmp_path)])
-    assert status == 0 and len(list(tmp_path.glob("*.html"))) == 9
+    assert status == 0 and len(list(tmp_path.glob("*.html"))) == len(catalogue.shipped()) + 1
     verdicts = "".join(path.read_text("utf-8") for path in tmp_path.glob("*/verdict.csv"))
     assert "reproduce" not in verdicts
 

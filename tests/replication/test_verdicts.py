@@ -3,7 +3,8 @@ from conftest import PHI
 
 import spdelib as sp
 from spdelib import Estimate
-from spdelib.replication import paper, studies, verdicts
+from spdelib.analysis import orders
+from spdelib.replication import closed_form, paper, verdicts
 
 CELL = ("white", 10, "u0¹")
 
@@ -43,8 +44,8 @@ def test_ee_has_twice_the_error_of_lie_and_follows_only_its_own_closed_form(exam
     assert verdicts.exceeds(table, "ee", "lie") == verdicts.CONFIRMED
     assert verdicts.exceeds(table, "lie", "ee") == verdicts.REFUTED
     assert verdicts.ratio(table, "ee", "lie").value == pytest.approx(1.9, abs=0.15)
-    forms = [studies.linear_errors(example, "tau", [2**-5], {}, n=16, scheme=s) for s in pair]
-    found = [verdicts.follows(studies.of(table, "ee"), form, 0.5, 0.5) for form in forms]
+    forms = [closed_form.linear_errors(example, "tau", [2**-5], {}, n=16, scheme=s) for s in pair]
+    found = [verdicts.follows(orders.of(table, "ee"), form, 0.5, 0.5) for form in forms]
     assert found == [verdicts.CONFIRMED, verdicts.REFUTED]
 
 
@@ -58,6 +59,7 @@ def test_the_misprints_of_table_2():
 def test_closed_form_slopes_of_figure_1a(noise, damped, undamped):
     problem = paper.examples()[noise]
     tables = (
-        studies.linear_errors(problem, "n", paper.NS, {"n": 1024}, tau=t) for t in (2**-20, None)
+        closed_form.linear_errors(problem, "n", paper.NS, {"n": 1024}, tau=t)
+        for t in (2**-20, None)
     )
-    assert [studies.slope(table) for table in tables] == [damped, undamped]
+    assert [closed_form.slope(table) for table in tables] == [damped, undamped]

@@ -25,3 +25,5 @@ plane_n_ref: 2
 cube_ns: 1
 cube_n_ref: 2
 burn_in: 0
+wells_n: 4
+wells_T: 1
