@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .analysis.averages import time_average as time_average
     from .analysis.convergence import PrecisionWarning as PrecisionWarning
     from .analysis.convergence import spatial_errors as spatial_errors
+    from .analysis.convergence import strong_errors as strong_errors
     from .analysis.convergence import temporal_errors as temporal_errors
     from .analysis.estimate import Estimate as Estimate
     from .analysis.orders import fit_order as fit_order
@@ -35,7 +36,12 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "analysis.averages": ["expectation", "running_average", "time_average"],
-    "analysis.convergence": ["PrecisionWarning", "spatial_errors", "temporal_errors"],
+    "analysis.convergence": [
+        "PrecisionWarning",
+        "spatial_errors",
+        "strong_errors",
+        "temporal_errors",
+    ],
     "analysis.orders": ["fit_order"],
     "analysis.estimate": ["Estimate"],
     "exact": ["exact"],

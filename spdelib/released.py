@@ -9,20 +9,25 @@ from types import ModuleType
 from typing import Any
 
 _MOVED = {
-    "reading": "inputs functions kernels",
-    "equation": "problem assumptions basis schemes noise",
-    "engine": "job chain solver ensemble checkpoint fingerprint progress files",
+    "reading": "inputs kernels",
+    "equation": "problem assumptions schemes noise",
+    "engine": "solver ensemble checkpoint fingerprint progress files",
     "analysis": "estimate averages",
     "exact": "feynman_kac",
-    "limit": "pilot multilevel",
+    "limit": "pilot",
     "display": "tables plots notebook parameters",
     "replication": "paper costs sliders",
     "command": "cli catalogue parameter_files execution runner records report stored",
 }
 _SPLIT = {
     "formula": "reading.formula reading.grammar reading.typography",
+    "functions": "reading.functions reading.observables",
+    "basis": "equation.basis equation.space equation.grids",
+    "job": "engine.job engine.level",
+    "chain": "engine.chain engine.drift engine.increments",
     "paths": "analysis.paths engine.ensemble",
     "convergence": "analysis.convergence analysis.orders",
+    "multilevel": "limit.multilevel limit.refinement",
     "terms": "limit.telescope limit.time_averages limit.sobol",
     "verdicts": "replication.verdicts replication.comparison",
     "studies": "replication.closed_form analysis.orders display.times display.tables "

@@ -10,13 +10,14 @@ from typing import Any, Unpack
 import pandas as pd
 
 from ..engine import ensemble
-from ..engine.job import Level, Options, Probe
+from ..engine.job import Probe
+from ..engine.level import Level, Options
 from ..engine.settings import Settings
 from ..equation.problem import Problem
 from ..equation.schemes import Scheme
 from ..reading import inputs
-from ..reading.functions import Functions, like
 from ..reading.inputs import Number, Numbers
+from ..reading.observables import Functions, like
 from . import mixing, tails
 from .estimate import Estimate
 

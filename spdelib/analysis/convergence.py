@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from ..engine.job import Level, Options, Probe
+from ..engine import ensemble
+from ..engine.job import Distance, Probe
+from ..engine.level import Level, Options
 from ..engine.settings import Settings
 from ..equation.problem import Problem
 from ..equation.schemes import Scheme
 from ..reading import inputs
-from ..reading.functions import Functions, like
+from ..reading.grammar import shown
 from ..reading.inputs import Number, Numbers
+from ..reading.observables import Functions, like
 from . import tails
 
 MIXED_FLOOR = 1e-7  # relative to phi: what float32 transforms can move a mean by
@@ -23,6 +27,13 @@ MIXED_FLOOR = 1e-7  # relative to phi: what float32 transforms can move a mean b
 
 class PrecisionWarning(UserWarning):
     """Errors are so small that precision="mixed" may have disturbed them."""
+
+
+def _roots(m: ensemble.Moments) -> ensemble.Moments:
+    """Square roots of means, with their covariance to first order."""
+    root = np.sqrt(m.mean)
+    slope = 0.5 / np.where(root > 0, root, 1)
+    return replace(m, mean=root, covariance=m.covariance * slope[..., None] * slope[..., None, :])
 
 
 def _errors(
@@ -33,6 +44,7 @@ def _errors(
     phi: Functions,
     T: Numbers,
     burn_in: Number | None,
+    kind: type[Probe] = Probe,
 ) -> Any:
     """For each phi, a table with a row for each final time and level."""
     times, fine, last = sorted(inputs.several("T", T, inputs.positive)), reference.tau, len(levels)
@@ -41,12 +53,13 @@ def _errors(
             inputs.steps("T", time, "tau", level.tau)
     marks = [inputs.steps("T", time, "tau_ref", fine) for time in times]
     probes = [
-        Probe.read({k: 1.0, last: -1.0}, burn_in, times[0], level.tau, fine)
+        kind.read({k: 1.0, last: -1.0}, burn_in, times[0], level.tau, fine)
         for k, level in enumerate(levels)
     ]
     probes.append(Probe(((last, 1.0),)))
     job = settings.job([*levels, reference], marks, phi, probes)
-    m = tails.widened(job, settings.moments(job))
+    m = settings.moments(job)
+    m = _roots(m) if kind is Distance else tails.widened(job, m)
     tables = []
     for j in range(len(job.phis)):
         error, stderr = m.mean[:, j, :last].ravel(), m.stderr[:, j, :last].ravel()
@@ -69,6 +82,22 @@ def _errors(
                 PrecisionWarning,
             )
     return like(phi, tables)
+
+
+def _levels(
+    settings: Settings,
+    problem: Problem,
+    pairs: list[Any],
+    finest: tuple[Any, Any],
+    scheme: Any,
+    scheme_ref: Any,
+) -> tuple[list[Level], Level, dict[str, list[Any]]]:
+    """A level for each scheme and (n, tau), the reference, and a column for several schemes."""
+    listed = isinstance(scheme, list | tuple)
+    schemes = inputs.several("scheme", scheme if listed else [scheme], lambda _, item: item)
+    reference = settings.level(problem, *finest, schemes[0] if scheme_ref is None else scheme_ref)
+    levels = [settings.level(problem, n, tau, s) for s in schemes for n, tau in pairs]
+    return levels, reference, {"scheme": [s for s in schemes for _ in pairs]} if listed else {}
 
 
 def spatial_errors(
@@ -127,11 +156,51 @@ def temporal_errors(
     steps, fine = inputs.several("taus", taus, inputs.positive), inputs.positive("tau_ref", tau_ref)
     for tau in steps:
         inputs.steps("tau", tau, "tau_ref", fine)
-    listed = isinstance(scheme, list | tuple)
-    schemes = inputs.several("scheme", scheme if listed else [scheme], lambda _, item: item)
-    finest = schemes[0] if scheme_ref is None else scheme_ref
-    reference = settings.level(problem, n, fine, finest)
-    levels = [settings.level(problem, n, tau, s) for s in schemes for tau in steps]
-    labels = {"scheme": [s for s in schemes for _ in steps]} if listed else {}
-    labels["tau"] = steps * len(schemes)
+    levels, reference, labels = _levels(
+        settings, problem, [(n, tau) for tau in steps], (n, fine), scheme, scheme_ref
+    )
+    labels["tau"] = [level.tau for level in levels]
     return _errors(settings, levels, reference, labels, phi, T, burn_in)
+
+
+def strong_errors(
+    problem: Problem,
+    n: Numbers = 64,
+    tau: Numbers = (2**-5, 2**-6),
+    n_ref: Number | None = None,
+    tau_ref: Number | None = None,
+    T: Numbers = 1,
+    samples: Number = 100,
+    burn_in: Number | None = None,
+    *,
+    scheme: str | Scheme | Sequence[str] = "ee",
+    scheme_ref: str | Scheme | None = None,
+    seed: Number = 0,
+    workers: Number | None = None,
+    precision: str = "double",
+    **options: Unpack[Options],
+) -> pd.DataFrame:
+    """The root mean square L2 distance from a reference: a DataFrame of n or tau, error and stderr.
+
+    One of n and tau is a list. By default the reference has 8 times its finest resolution, and
+    shares the other. The rest is as in `temporal_errors`.
+    """
+    settings = Settings(samples, seed, workers, precision, options)
+    sizes, steps = inputs.several("n", n, inputs.count), inputs.several("tau", tau, inputs.positive)
+    if len(sizes) > 1 and len(steps) > 1:
+        raise ValueError(
+            f"n = {shown(n)} and tau = {shown(tau)} are both lists; vary one at a time"
+        )
+    spatial = len(sizes) > 1 or np.ndim(n) > np.ndim(tau) and len(steps) == 1  # type: ignore[arg-type]
+    most = inputs.count("n_ref", max(sizes) * 8**spatial if n_ref is None else n_ref)
+    fine = inputs.positive(
+        "tau_ref", min(steps) / 8 ** (not spatial) if tau_ref is None else tau_ref
+    )
+    inputs.at_most("n", max(sizes), "n_ref", most)
+    for step in steps:
+        inputs.steps("tau", step, "tau_ref", fine)
+    pairs = [(size, step) for size in sizes for step in steps]
+    levels, reference, labels = _levels(settings, problem, pairs, (most, fine), scheme, scheme_ref)
+    name = "n" if spatial else "tau"
+    labels[name] = [getattr(level, name) for level in levels]
+    return _errors(settings, levels, reference, labels, "r^2", T, burn_in, Distance)

@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
-from ..engine.job import Job, Level
+from ..engine.job import Job
+from ..engine.level import Level
 from ..engine.solver import Block
-from ..equation import assumptions, basis
+from ..equation import assumptions, stability
 from ..equation.schemes import SCHEMES
 from ..reading import inputs
 from ..reading.formula import Formula
@@ -20,8 +21,8 @@ def _may_trap(level: Level) -> bool:
     if p.affine:
         return False
     if isinstance(p.f, Formula):
-        return bool((assumptions.slopes(p.reaction, 1e3, 501) > p.lam1).any())
-    mean = (level.start * basis.one(level.n, p.dim, p.length)).sum() / p.length**p.dim
+        return any((assumptions.slopes(f, 1e3, 501) > p.lam1).any() for f in stability.sections(p))
+    mean = (level.start * p.space.one(level.n)).sum() / p.space.volume
     u = np.linspace(0, mean or 1e-12, 33)
     return bool((np.diff(p.reaction(u)) / np.diff(u) > p.lam1).any())
 
@@ -33,9 +34,9 @@ def warn_if_trapped(job: Job) -> None:
     """
     level = job.levels[0]
     p, T = level.problem, job.steps * job.tau
-    if not _may_trap(level) or not 0 < (reach := assumptions.radius(p.reaction, p.lam1)) < math.inf:
+    if not _may_trap(level) or not 0 < (reach := stability.radius(p)) < math.inf:
         return
-    stiffness = max(np.nanmax(np.abs(assumptions.slopes(p.reaction, reach, 501))), p.lam1)
+    stiffness = max(np.nanmax(np.abs(assumptions.slopes(p.reaction, reach, 501))), p.lam_wave)
     n, tau = min(level.n, {1: 32, 2: 12, 3: 6}[p.dim]), max(level.tau, min(T, 0.5 / stiffness))
     pair = [Level(p.replace(u0=u0), n, tau, SCHEMES["aee"], tamed=True) for u0 in (reach, -reach)]
     block = Block(

@@ -10,9 +10,8 @@ from typing import Any, Unpack
 import cloudpickle
 import numpy as np
 
-from ..engine.job import Options
+from ..engine.level import Options
 from ..engine.settings import Settings
-from ..equation import basis
 from ..equation.problem import Problem
 from ..equation.schemes import Scheme
 from ..reading import inputs
@@ -53,23 +52,70 @@ class Paths:
         A single number in place of a list leaves its axis out.
         """
         p, u = self.problem, self.coefficients
+        points, size = [np.array(axis, dtype=float) for axis in axes], float(u.size)
         if len(axes) != p.dim:
             raise ValueError(f"values takes {p.dim} lists of coordinates, and got {len(axes)}")
-        for axis in axes:
-            x = np.asarray(axis, dtype=float)
-            if not ((x >= 0) & (x <= p.length)).all():
-                raise ValueError(f"points = {shown(axis)} must lie from 0 to {p.length:g}")
-            size = 8.0 * x.size * (u.size / u.shape[2] + u.shape[2])
-            inputs.require_memory(f"values at {x.size:,} points", size, "Use fewer points")
-            matrix = basis.sines(u.shape[2], x.ravel(), p.length).reshape(*x.shape, u.shape[2])
-            u = np.tensordot(u, matrix, (2, -1))
-        return u
+        for axis, x, length in zip(axes, points, p.space.lengths, strict=True):
+            if not ((x >= 0) & (x <= length)).all():
+                raise ValueError(f"points = {shown(axis)} must lie from 0 to {length:g}")
+            size *= x.size / u.shape[2]
+            what = f"values at {x.size:,} points"
+            inputs.require_memory(what, 8 * (size + x.size * u.shape[2]), "Use fewer points")
+        return p.space.values(u, points)
 
     def norms(self, order: float = 0) -> np.ndarray:
         """|(-A)^(order/2) u|, shape (times, samples): the L2 norm for 0, the H1 norm for 1."""
-        weights = self.problem.eigenvalues(self.coefficients.shape[2]).ravel() ** order
+        p, n = self.problem, self.coefficients.shape[2]
+        if order < 0 and not p.lam1 or p.space.ends and order not in (0, 1):
+            raise ValueError(
+                f"boundary = {p.boundary!r} has no norm of order = {order}; use 0 or 1"
+            )
         flat = self.coefficients.reshape(*self.coefficients.shape[:2], -1)
-        return np.asarray(np.sqrt(np.einsum("tsi,tsi,i->ts", flat, flat, weights)))
+        square = np.einsum("tsi,tsi,i->ts", flat, flat, p.eigenvalues(n).ravel() ** order)
+        if p.space.ends and order:
+            square += p.diffusion * (p.space.ends[1] - p.space.ends[0]) ** 2 / p.length
+        elif p.space.ends:
+            square += 2 * flat @ p.space.lift_coefficients(n) + p.space.lift_energy
+        return np.asarray(np.sqrt(square))
+
+    def plot(
+        self, ax: Any = None, sample: int = 0, time: float | None = None, z: float | None = None
+    ) -> Any:
+        """Draw one path on matplotlib axes, new ones by default, and return them.
+
+        In dimension 1 it shows space against time, or with `time` the profile then. Otherwise it
+        shows the field at `time`, by default the last: in dimension 3 at height `z`, or half way.
+        """
+        p, sizes = self.problem, self.problem.space.lengths
+        k = inputs.count("sample", sample, 0, self.coefficients.shape[1] - 1)
+        at = len(self.times) - 1 if time is None else int(np.abs(self.times - time).argmin())
+        if time is not None and not np.isclose(self.times[at], time, 1e-9, 0):
+            raise ValueError(f"time = {time} was not saved; the nearest is {self.times[at]:.15g}")
+        if z is not None and p.dim < 3:
+            raise ValueError(f"z = {z} chooses a slice, which needs dim = 3")
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(layout="constrained")[1]
+        axes = [
+            np.linspace(0, size, max(201, min(4 * self.coefficients.shape[2] + 1, 801)))
+            for size in sizes[:2]
+        ]
+        path = self.coefficients[:, k : k + 1]
+        height = [sizes[2] / 2 if z is None else z] if p.dim == 3 else []
+        u = Paths(p, self.times, path if p.dim == 1 else path[at : at + 1]).values(*axes, *height)[
+            :, 0
+        ]
+        if p.dim == 1 and time is not None:
+            ax.plot(axes[0], u[at])
+            ax.set(xlabel="$x$", ylabel="$u$")
+            return ax
+        (x, y), u = ((self.times, axes[0]), u) if p.dim == 1 else (axes, u[0])
+        image = ax.pcolormesh(x, y, u.T, shading="nearest", cmap="cividis", rasterized=True)
+        ax.set(xlim=(0, x[-1]), ylim=(0, y[-1]), xlabel="$t$" if p.dim == 1 else "$x$")
+        ax.set(ylabel="$x$" if p.dim == 1 else "$y$", aspect="auto" if p.dim == 1 else "equal")
+        ax.figure.colorbar(image, ax=ax, label="$u$")
+        return ax
 
     def __getstate__(self) -> dict[str, Any]:
         """Callables of the problem are packed apart, so that none can cost the numbers."""

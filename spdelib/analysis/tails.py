@@ -11,15 +11,20 @@ import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..engine.chain import Drift
+from ..engine.drift import Drift
 from ..engine.ensemble import Moments
-from ..engine.job import Job, Level
-from ..equation import basis, noise
+from ..engine.job import Job
+from ..engine.level import Level
+from ..equation import basis, noise, stability
+from ..equation.problem import Problem
+from ..equation.schemes import SCHEMES
 from ..reading.formula import Formula
-from ..reading.functions import Observable
+from ..reading.functions import Pointwise
+from ..reading.observables import Observable
 
 LINES, POINTS, MODES = 8, 128, 3
 DEPTH = 70.0  # lines end where the density has fallen by exp(-DEPTH), about 12 deviations out
@@ -28,62 +33,71 @@ ORDINARY = 600.0  # up to this kurtosis, as that of r^4, the samples' own varian
 FEW = 30  # events, from which on Student's interval holds
 
 
+def _deviations(level: Level) -> np.ndarray:
+    """Roughly, of each mode."""
+    p = level.problem
+    return np.sqrt(level.q / (2 * np.maximum(p.eigenvalues(level.n), p.lam_wave)))
+
+
 def _lines(level: Level) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each leading mode, states of shape (LINES, POINTS, n, ...) and their weights."""
     p, n = level.problem, min(level.n, {1: 8, 2: 4, 3: 2}[level.problem.dim])
-    small, shape = Level(p, n, 1.0, level.scheme, grid=2 * n), (n,) * p.dim
-    lam, q = p.eigenvalues(n).ravel(), small.q.ravel()
-    deviation, bits = np.sqrt(q / (2 * lam)), noise.bits(0)
-    y = deviation[:, None] * noise.Normals((len(q), LINES)).draw(bits)[0]
+    small, shape = Level(p, n, 1.0, SCHEMES["lie"], grid=2 * n), (n,) * p.dim
+    lam, q, deviation = p.eigenvalues(n).ravel(), small.q.ravel(), _deviations(small).ravel()
+    y = deviation[:, None] * noise.Normals((len(q), LINES)).draw(noise.bits(0))[0]
     drift, rows = Drift(small, n, LINES * POINTS, np.float64), np.arange(LINES)
-    if not p.affine:  # a table may end before the lines do
-        drift.f = lambda: np.nan_to_num(p.reaction(drift.grid.u), nan=np.inf)
+    if isinstance(p.f, Pointwise):  # a table may end before the lines do
+        drift.values.evaluate = partial(p.f.where_defined, *drift.values.arrays)
 
-    def line(k: int, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        states = np.repeat(y[..., None], POINTS, -1)
-        states[k] = t
+    def line(k: int, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """States with mode k at deviation * sinh(v), and the logarithm of the density of v."""
+        states, t = np.repeat(y[..., None], POINTS, -1), deviation[k] * np.sinh(v)
+        states[k], variance = t, np.full_like(t, q[k])
+        if not p.additive:
+            axes = [(np.arange(4) + 0.5) * size / 4 for size in p.space.lengths]
+            u = p.space.values(np.moveaxis(states, 0, -1).reshape(*t.shape, *shape), axes)
+            variance *= np.nan_to_num(p.amplitude(u) ** 2).reshape(*t.shape, -1).mean(-1) + 1e-12
         force = drift(states.reshape(*shape, -1)).reshape(states.shape)[k] - lam[k] * t
-        force = np.where(np.isfinite(force), force, -np.sign(t) * 1e100) * 2 / q[k]
-        middle = np.abs(t).argmin(1)[:, None]  # sum outwards, as the far terms are huge
+        force = np.where(np.isfinite(force), force, -np.sign(t) * 1e100) * 2 / variance
         steps = (force[:, 1:] + force[:, :-1]) / 2 * np.diff(t)
-        right = np.arange(POINTS - 1) >= middle
-        log = np.pad(np.cumsum(steps * right, 1), ((0, 0), (1, 0)))
+        right = np.arange(POINTS - 1) >= np.abs(t).argmin(1)[:, None]  # the far terms are huge
+        log = np.pad(np.cumsum(steps * right, 1), ((0, 0), (1, 0))) + np.log(np.cosh(v) / variance)
         log -= np.pad(np.cumsum((steps * ~right)[:, ::-1], 1)[:, ::-1], ((0, 0), (0, 1)))
         return states, log - log.max(1, keepdims=True)
 
     found, jitter = [], (rows[:, None] * 0.6180339887 + 0.31) % 1
     leading = [k for k in np.argsort(-deviation.astype("f4"), kind="stable")[:MODES] if q[k] > 0]
     for k in leading:
-        t = np.tile(deviation[k] * np.sinh(np.linspace(-9, 9, POINTS)), (LINES, 1))
+        v = np.tile(np.linspace(-9, 9, POINTS), (LINES, 1))
         for _ in range(2):  # close in on where the density is
-            inside = line(k, t)[1] > -DEPTH
-            low = t[rows, np.maximum(inside.argmax(1) - 1, 0)][:, None]
-            high = t[rows, np.minimum(POINTS - inside[:, ::-1].argmax(1), POINTS - 1)][:, None]
-            t = low + (high - low) * (np.arange(POINTS) + jitter) / POINTS
-        states, log = line(k, t)
+            inside = line(k, v)[1] > -DEPTH
+            low = v[rows, np.maximum(inside.argmax(1) - 1, 0)][:, None]
+            high = v[rows, np.minimum(POINTS - inside[:, ::-1].argmax(1), POINTS - 1)][:, None]
+            v = low + (high - low) * (np.arange(POINTS) + jitter) / POINTS
+        states, log = line(k, v)
         weights = np.exp(log) / np.exp(log).sum(1, keepdims=True)
         found.append((np.moveaxis(states, 0, -1).reshape(LINES, POINTS, *shape), weights))
         share = (np.roll(rows, k) * 3 % LINES + 0.5)[:, None] / LINES  # one draw from each line
-        y[k] = t[rows, (weights.cumsum(1) > share).argmax(1)]
+        y[k] = states[k][rows, (weights.cumsum(1) > share).argmax(1)]
     return found
 
 
 def _values(level: Level, phi: Observable, line: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """phi on a line of states; NaN on its outer parts if phi fails there, as a table would."""
     values = np.full(len(line), np.nan)
-    if not phi.radial:
+    if not phi.typed:
         line = np.moveaxis(basis.resize(np.moveaxis(line, 0, -1), level.n, line.ndim - 1), -1, 0)
     for depth in (DEPTH, 30, 15, 8):
         inside = weights > weights.max() * math.exp(-depth)
         with contextlib.suppress(Exception):
-            values[inside] = phi(line[inside], level.tail)
+            values[inside] = level.measure(phi, line[inside])
             break
     return values
 
 
 def _rays(level: Level) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Lines that scale all modes at once, up to 64 times, with weights that only order them."""
-    deviation = np.sqrt(level.q / (2 * level.problem.eigenvalues(level.n)))
+    deviation = _deviations(level)
     scales, bits = np.geomspace(0.1, 64, 32), noise.bits(0)
     for _ in range(LINES):
         for z in noise.Normals((*deviation.shape, 1)).draw(bits):
@@ -103,7 +117,10 @@ class Tails:
             )
             x = np.concatenate([np.empty(0), *values])
             w = np.concatenate([weights for _, weights in lines] or [[]])[~np.isnan(x)]
-            x, w = x[~np.isnan(x)], w / w.sum()
+            outer = np.tile(
+                np.abs(np.arange(POINTS) - (POINTS - 1) / 2) > 0.47 * POINTS, len(lines)
+            )
+            x, w, outer = x[~np.isnan(x)], w / w.sum(), outer[~np.isnan(x)]
             distinct, place = np.unique(x, return_inverse=True)
             mass = np.bincount(place, w)
             #: whether most states share one of two values, as under an indicator
@@ -114,14 +131,14 @@ class Tails:
             #: the range of the values
             self.span = float(np.fmax(0, np.fmax.reduce(distinct) - np.fmin.reduce(distinct)))
             order = np.argsort(-distance)
-            distance, w = distance[order], w[order]
+            distance, w, outer = distance[order], w[order], outer[order]
             self._share, self._part = (np.append(0, v.cumsum()) for v in (w, w * distance))
             relative = (distance / distance.max(initial=0)) ** 2
             square = relative * w
             self.kurtosis = float((square * relative).sum() / square.sum() ** 2)
             pole = self.kurtosis > 50 and w[0] > 1e-4 and square[0] > 0.15 * square.sum()
-            beyond = (w * distance)[w < math.exp(-0.8 * DEPTH)].sum() > 1e-3 * self._part[-1]
-            huge = distance.max(initial=0) > 1e12
+            beyond = (w * distance)[outer].sum() > 1e-3 * self._part[-1]
+            huge = distance.max(initial=0) > 1e12 or w[outer].sum() > math.exp(-DEPTH / 2)
         #: whether the mean lies beyond the lines or at a pole, if it exists at all
         self.endless = math.isinf(self.span) or not self.flat and (pole or beyond and huge)
         #: whether the samples' own variance can be trusted
@@ -143,6 +160,11 @@ def deterministic(level: Level, phi: Observable) -> bool:
     return constant or not level.q[basis.first(level.live, level.problem.dim)].any()
 
 
+def _settles(p: Problem) -> bool:
+    """Whether the law at a finite time has tails like those of an invariant law."""
+    return p.additive and math.isfinite(stability.radius(p))
+
+
 def widened(job: Job, m: Moments) -> Moments:
     """Moments whose errors allow for what is too rare to have been sampled well.
 
@@ -158,7 +180,9 @@ def widened(job: Job, m: Moments) -> Moments:
         share = (m.peak / stderr / N) ** 2  # of the largest sample, in the sum of squares
     for j, phi in enumerate(job.phis):
         tails = None
-        dominated = (share[:, j] > (0.1 if phi.radial else 0.4)) & (share[:, j] * N > 9)
+        dominated = (share[:, j] > (0.1 if phi.typed else 0.4)) & (share[:, j] * N > 9)
+        if dominated.any() and not _settles(job.levels[0].problem):
+            dominated[:] = False
         for mark, k in zip(*np.nonzero(rare[:, j] | dominated), strict=True):
             at, levels = (mark, j, k), [job.levels[index] for index, _ in job.probes[k].weights]
             if all(deterministic(level, phi) for level in levels):

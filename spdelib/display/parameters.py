@@ -10,12 +10,15 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from ..engine.job import PRECISIONS, Job, Level
+from ..engine.job import PRECISIONS, Job
+from ..engine.level import Level
+from ..equation import space
+from ..equation.field import Field
 from ..equation.problem import Problem
 from ..equation.schemes import SCHEMES
 from ..reading import inputs
-from ..reading.functions import Observable
 from ..reading.grammar import shown
+from ..reading.observables import Observable
 
 
 def _as_given(name: str, value: Any) -> Any:
@@ -23,17 +26,35 @@ def _as_given(name: str, value: Any) -> Any:
     return value
 
 
+def _absent(value: Any) -> bool:
+    return str(value).strip().lower() in ("none", "null", "~")
+
+
 def _optional_count(name: str, value: Any) -> int | None:
-    absent = value is None or str(value).strip().lower() in ("none", "null", "~")
-    return None if absent else inputs.count(name, value)
+    return None if _absent(value) else inputs.count(name, value)
+
+
+def _length(name: str, value: Any) -> float | list[float]:
+    sizes = [inputs.positive(name, item) for item in space.items(value)]
+    return sizes[0] if len(sizes) == 1 else sizes
+
+
+def _equation(values: dict[str, Any]) -> Problem:
+    """The problem that the parameters state. A covariance replaces a q that is left at 1."""
+    names = (*_EQUATION, *_TERMS) if "f" in values else _EQUATION
+    if "covariance" in names and _absent(values.get("covariance", "")):
+        values["covariance"] = None
+    given = {name: values[name] for name in names if name in values}
+    if given.get("covariance") is not None and str(given.get("q")).strip() == "1":
+        del given["q"]
+    return Problem(**given)
 
 
 READERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(["n", "n_ref", "samples"], inputs.count),
-    **dict.fromkeys(
-        ["tau", "tau_ref", "T", "tol", "max_work", "diffusion", "length"], inputs.positive
-    ),
+    **dict.fromkeys(["tau", "tau_ref", "T", "tol", "max_work", "diffusion"], inputs.positive),
     **dict.fromkeys(["taus", "times", "tols"], partial(inputs.several, read=inputs.positive)),
+    "length": _length,
     "ns": partial(inputs.several, read=inputs.count),
     "powers": partial(inputs.several, read=inputs.nonnegative),
     "burn_in": inputs.nonnegative,
@@ -48,6 +69,7 @@ _MULTIPLES = [(span, step) for span in ("T", "times") for step in ("tau", "taus"
 _MULTIPLES += [("tau", "tau_ref"), ("taus", "tau_ref")]
 _BOUNDS = [("ns", "n_ref"), ("n", "n_ref"), ("burn_in", "T"), ("blocks", "samples")]
 _EQUATION = ("f", "q", "u0", "dim", "diffusion", "length")
+_TERMS = ("boundary", "g", "covariance")  # of the equation too, in a notebook that has an f
 
 
 def _split(name: str) -> tuple[str, str]:
@@ -58,7 +80,7 @@ def _split(name: str) -> tuple[str, str]:
 
 def known(name: str) -> bool:
     """Whether there is a rule for this name."""
-    return bool(_split(name)[1]) or name in (*_EQUATION, "phi")
+    return bool(_split(name)[1]) or name in (*_EQUATION, *_TERMS, "phi")
 
 
 def read(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -75,11 +97,11 @@ def read(given: Mapping[str, Any]) -> dict[str, Any]:
         inputs.steps(*pair)
     for pair in pairs(_BOUNDS):
         inputs.at_most(*pair)
-    problem = Problem(**{name: values[name] for name in _EQUATION if name in values})
+    problem = _equation(values)
     if "phi" in values:
         if isinstance(values["phi"], list | dict):
-            raise TypeError(f"phi = {shown(values['phi'])} must be one formula in r")
-        Observable(values["phi"])
+            raise TypeError(f"phi = {shown(values['phi'])} must be one formula")
+        Field(problem.space).check(Observable(values["phi"]))
     for name in values.keys() & {"n", "n_ref"}:  # too many modes, or too few values of q
         Job([Level(problem, values[name], 1.0, SCHEMES["lie"])], 1.0, [1], 1, 0, "double")
     return values

@@ -151,17 +151,5 @@ def fields(panels: Mapping[str, Paths]) -> Figure:
     """
     figure, axes = layout(list(panels), 3.4)
     for ax, paths in zip(axes, panels.values(), strict=True):
-        p, x = paths.problem, np.linspace(0, paths.problem.length, 201)
-        if p.dim == 1:
-            u = Paths(p, paths.times, paths.coefficients[:, :1]).values(x)[:, 0]
-            width, label = paths.times[-1], "$t$"
-        else:
-            last = Paths(p, paths.times[-1:], paths.coefficients[-1:, :1])
-            u, width, label = last.values(*(x, x, p.length / 2)[: p.dim])[0, 0], p.length, "$x$"
-        image = ax.imshow(
-            u.T, origin="lower", extent=(0, width, 0, p.length), cmap="cividis",
-            aspect="auto" if p.dim == 1 else "equal",
-        )  # fmt: skip
-        ax.set(xlabel=label, ylabel="$x$" if p.dim == 1 else "$y$")
-        figure.colorbar(image, ax=ax, label="$u$")
+        paths.plot(ax)
     return figure

@@ -21,7 +21,8 @@ import numpy as np
 from ..reading import inputs
 from . import witness
 from .checkpoint import Checkpoint
-from .job import Job, Options
+from .job import Job
+from .level import Options
 from .parcel import Parcel
 from .progress import Progress
 from .solver import State, advance

@@ -11,7 +11,9 @@ import numpy as np
 from ..equation.schemes import Scheme
 from ..reading.formula import Formula
 from ..reading.functions import Pointwise
-from .job import Job, Level, built_in
+from ..reading.observables import Observable
+from .job import Job, Probe
+from .level import Level, built_in
 from .reach import Reach
 
 # Raise this with any change to the solver that changes its numbers beyond round-off.
@@ -40,19 +42,29 @@ def _scheme(scheme: Scheme) -> Any:
 
 
 def _level(level: Level) -> Any:
+    """What the paper's kind of problem lacks comes last, and only if it is there."""
     p = level.problem
+    q = _datum(p.covariance, p.noise_covariance(level.n)) if p.covariance else _datum(p.q, level.q)
+    more = {
+        "boundary": p.boundary != "dirichlet" and p.boundary,
+        "g": "g" in vars(p) and _datum(p.g),
+        "covariance": bool(p.covariance),
+        "names": [f.order for f in (p.f, p.g) if isinstance(f, Pointwise)],
+        "missing": level.missing and level.missing.key,
+        "control": level.control and level.control.key,
+    }
     return [
-        [
-            _datum(p.f),
-            _datum(p.q, level.q),
-            _datum(p.u0, level.start),
-            p.dim,
-            p.diffusion,
-            p.length,
-        ],
+        [_datum(p.f), q, _datum(p.u0, level.start), p.dim, p.diffusion, p.length],
         [level.n, level.tau, _scheme(level.scheme), level.projection, level.points(level.live)],
         [level.tamed, _rounded(level.tail)],
+        *([name, value] for name, value in more.items() if value),
     ]
+
+
+def _phi(phi: Observable) -> Any:
+    return (
+        [*phi.function.program, *(feature.key for feature in phi.features)] if phi.typed else None
+    )
 
 
 def key(job: Job) -> str:
@@ -62,8 +74,9 @@ def key(job: Job) -> str:
             [ENGINE, job.tau, job.samples, job.blocks, job.seed, job.stream, job.precision],
             list(job.marks),
             [[probe.weights, probe.start, probe.stride] for probe in job.probes],
-            [phi.function.program if phi.radial else None for phi in job.phis],
+            [_phi(phi) for phi in job.phis],
             [_level(level) for level in job.levels],
+            *(type(probe).__name__ for probe in job.probes if type(probe) is not Probe),
             *([Reach(job.user_code).digest] if job.user_code else []),
         ]
     return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:32]

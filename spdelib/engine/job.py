@@ -2,122 +2,21 @@
 
 from __future__ import annotations
 
-import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 
-from ..equation import basis
-from ..equation.problem import Problem, checked
-from ..equation.schemes import SCHEMES, Scheme
+from ..equation import basis, covariance
 from ..reading import inputs
-from ..reading.formula import Formula
-from ..reading.functions import Observable, Pointwise
-from ..reading.grammar import shown
+from ..reading.functions import Pointwise
+from ..reading.observables import Observable
+from .level import Level, built_in
 
 PRECISIONS: dict[str, basis.Real] = {"double": np.float64, "mixed": np.float32}
-PROJECTIONS = ("galerkin", "collocation")
 BLOCK = 2**16  # most coefficients in a block; smaller ones lose time to NumPy's call overhead
-
-
-class Options(TypedDict, total=False):
-    """The less common keywords of the functions that simulate."""
-
-    projection: str  #: "galerkin" (the default), or "collocation" for the plain n-point rule
-    grid: int | None  #: quadrature points in each direction for the Galerkin projection
-    tamed: bool  #: divide F by sqrt(1 + tau^2 |F|^2), so that large data stay finite
-    blocks: int | None  #: how many blocks to cut the samples into; it changes what a seed draws
-    checkpoint: str | Path | None  #: a folder to save progress in and to resume from
-    progress: bool | None  #: show a bar; by default only when someone is watching
-
-
-@dataclass(frozen=True)
-class Level:
-    """One discretisation of one problem."""
-
-    problem: Problem
-    n: int
-    tau: float
-    scheme: Scheme
-    projection: str = "galerkin"
-    grid: int | None = None
-    tamed: bool = False
-    tail: float = 0.0  #: added to r^2 in formulas for phi: the energy of the modes left out
-
-    @classmethod
-    def read(cls, problem: Any, n: Any, tau: Any, scheme: Any, options: Options) -> Level:
-        """A level from a user's arguments."""
-        for name in options.keys() - Options.__optional_keys__:
-            known = [*Options.__annotations__, "scheme", "samples", "seed", "workers", "precision"]
-            raise TypeError(f"unknown argument {name}: {inputs.nearest(name, known)}")
-        n, grid = inputs.count("n", n), options.get("grid")
-        projection = inputs.choice("projection", options.get("projection", "galerkin"), PROJECTIONS)
-        if grid is not None and projection == "collocation":
-            raise ValueError(f"grid = {shown(grid)} needs projection = 'galerkin'; leave it out")
-        return cls(
-            checked(problem),
-            n,
-            inputs.positive("tau", tau),
-            read_scheme(scheme),
-            projection,
-            None if grid is None else inputs.count("grid", grid, least=n + 1),
-            inputs.flag("tamed", options.get("tamed", False)),
-        )
-
-    @cached_property
-    def live(self) -> int:
-        """How many modes in each direction the scheme leaves different from zero."""
-        p = self.problem
-        room = self.scheme.cutoff / self.tau / (p.lam1 / p.dim) - (p.dim - 1)
-        return int(min(self.n, math.sqrt(max(room, 0)) + 1))
-
-    @cached_property
-    def start(self) -> np.ndarray:
-        """The coefficients of u0."""
-        return self.problem.initial(self.n)
-
-    @cached_property
-    def q(self) -> np.ndarray:
-        """The eigenvalues of Q."""
-        return self.problem.noise_variances(self.n)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A worker gets the values of q and u0, and not the callables that gave them."""
-        problem, values = copy.copy(self.problem), {"q": self.q, "u0": self.start}
-        vars(problem).update(
-            {k: v for k, v in values.items() if isinstance(vars(problem)[k], Pointwise)}
-        )
-        return {**vars(self), "problem": problem}
-
-    @property
-    def work(self) -> int:
-        """Grid points in one step of one sample. An affine f needs no grid, only the modes."""
-        return int(
-            (self.live if self.problem.affine else self.points(self.live)) ** self.problem.dim
-        )
-
-    def points(self, n: int) -> int:
-        """Quadrature points in each direction when n modes are in use."""
-        if self.projection == "collocation":
-            return self.n
-        return self.grid or basis.grid_size(n, self.problem.dim)
-
-
-def built_in(scheme: Scheme) -> bool:
-    """Whether a scheme is one of the library's, unchanged."""
-    return type(scheme).__module__ == Scheme.__module__ and not vars(scheme)
-
-
-def read_scheme(scheme: Any) -> Scheme:
-    """A scheme from its name, or as it is."""
-    if isinstance(scheme, Scheme):
-        return scheme
-    return SCHEMES[inputs.choice("scheme", scheme, SCHEMES)]
 
 
 @dataclass(frozen=True)
@@ -141,6 +40,24 @@ class Probe:
         time, stride = inputs.nonnegative("burn_in", burn_in), round(tau / fine)
         inputs.at_most("burn_in", time * (1 - 1e-13), "T", T)
         return cls(tuple(weights.items()), math.ceil(time / tau * (1 - 1e-13)) * stride, stride)
+
+    def measure(
+        self, phis: Callable[[int], np.ndarray], state: Callable[[int], np.ndarray]
+    ) -> np.ndarray:
+        """Its value, given how to get the test functions and the coefficients of a level."""
+        return np.asarray(sum(weight * phis(k) for k, weight in self.weights))
+
+
+class Distance(Probe):
+    """The squared L2 distance of a level from a finer one, whatever phi is."""
+
+    def measure(
+        self, phis: Callable[[int], np.ndarray], state: Callable[[int], np.ndarray]
+    ) -> np.ndarray:
+        coarse, fine = (state(k) for k, _ in self.weights)
+        gap = fine.copy()
+        gap[(slice(None), *basis.first(coarse.shape[1], coarse.ndim - 1))] -= coarse
+        return np.square(gap.reshape(len(gap), -1)).sum(1)
 
 
 @dataclass
@@ -179,18 +96,39 @@ class Job:
             "Ask for fewer",
         )
         for level in self.levels:
-            _ = level.q, level.start  # found once, here, so that their errors come early
+            level.prepare()
+            for phi in self.phis:
+                level.field.check(phi)
+        self._mix()
         for level in {level.n: level for level in self.levels}.values():
             for phi in self.phis:
                 phi.check(level.n, self.dim, level.start)
 
+    def _mix(self) -> None:
+        """Find the matrices that correlate the normals, and which of them serves each level.
+
+        Levels of one problem share the finest one's, so that they see the same noise.
+        """
+        self.mixers: list[np.ndarray] = []
+        self.sources: list[int | None] = []
+        made: dict[tuple[int, bool], int] = {}
+        for level in self.levels:
+            p, key = level.problem, (id(level.problem), level.convolved)
+            if p.covariance and key not in made:
+                n = max(other.n for other in self.levels if other.problem is p)
+                matrix, made[key] = p.noise_covariance(n), len(self.mixers)
+                if level.convolved:
+                    matrix = covariance.convolved(matrix, p.eigenvalues(n), self.tau)
+                self.mixers.append(covariance.root(matrix))
+            self.sources.append(made.get(key))
+
     @property
     def user_code(self) -> list[Any]:
         """The callables and schemes that run in its steps and are not the library's own."""
-        functions = [level.problem.f for level in self.levels]
+        functions = [f for level in self.levels for f in (level.problem.f, level.problem.g)]
         return [
             *(f.function for f in functions if isinstance(f, Pointwise)),
-            *(phi.function for phi in self.phis if not isinstance(phi.function, Formula)),
+            *(phi.function for phi in self.phis if not phi.typed),
             *(level.scheme for level in self.levels if not built_in(level.scheme)),
         ]
 
@@ -223,9 +161,16 @@ class Job:
         total = 0.0
         for level in self.levels:
             m = float(level.points(level.n))
-            dense = self.dim > 1 or level.projection == "collocation"
-            total += self.block_size(0) * (20 * level.n**self.dim + 5 * m**self.dim)
-            total += 4 * m * level.n if dense else 0
+            dense = self.dim > 1 or level.projection == "collocation" or not level.smooth
+            buffers = 1 + len(level.problem.f.variables[1:]) + 2 * (not level.problem.additive)
+            total += self.block_size(0) * (20 * level.n**self.dim + 5 * buffers * m**self.dim)
+            total += 4 * buffers * m * level.n if dense else 0
+        fine = (8 if self.dim == 1 else 4) * self.n  # points in a direction, for features of phi
+        total += sum(
+            4 * self.block_size(0) * fine**self.dim + 3 * fine * self.n
+            for phi in self.phis
+            if any(f.h for f in phi.features)
+        )
         return 8 * total
 
     @property

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..reading.functions import Functions, observables
+from ..reading.observables import Functions, observables
 from . import ensemble
-from .job import Job, Level, Options, Probe
+from .job import Job, Probe
+from .level import Level, Options
 
 
 @dataclass(frozen=True)

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import bisect
+import contextlib
 import functools
 import math
 import time
+from collections.abc import Iterator
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..equation import basis, noise
-from .chain import Chain, Increments, negligible
+from .chain import Chain
+from .drift import negligible
+from .increments import Correlated, Increments
 from .job import PRECISIONS, Job, Probe
 from .witness import Witness
 
 State = dict[str, np.ndarray]
 """Everything needed to carry on with a block. A finished one has no "generator"."""
 
+Sum = Correlated | Increments
 DRAW = 2**15  # normals drawn at once
 _NOISE, _BLUR = 0, 1  # the two streams of a block
 
@@ -49,17 +54,23 @@ class Block:
 
     def _link(self) -> None:
         """Give each coarse step a running sum, fed by the coarsest finer one that divides it."""
-        self.merges: list[tuple[Increments, int, Increments | None, int]] = []
-        self.feeds: list[tuple[int, Chain, Increments | None]] = []
-        made: dict[tuple[bool, int], Increments] = {}
+        job = self.job
+        mixed = [Correlated(root, job.dim, self.samples) for root in job.mixers]
+        self.merges: list[tuple[Sum, int, Sum | None, int]] = [(one, 1, None, 1) for one in mixed]
+        self.feeds: list[tuple[int, Chain, Sum | None]] = []
+        made: dict[tuple[int | None, bool], dict[int, Sum | None]] = {}
         for index, chain in sorted(enumerate(self.chains), key=lambda pair: pair[1].stride):
-            kind, stride = chain.level.scheme.convolved, chain.stride
-            if stride > 1 and (kind, stride) not in made:
-                finer = max((s for k, s in made if k == kind and stride % s == 0), default=1)
-                n = max(other.level.live for other in self.chains if other.stride >= stride)
-                made[kind, stride] = Increments(chain.level, finer * self.job.tau, n, self.samples)
-                self.merges.append((made[kind, stride], stride, made.get((kind, finer)), finer))
-            self.feeds.append((index, chain, made.get((kind, stride))))
+            source, stride = job.sources[index], chain.stride
+            sums = made.setdefault(
+                (source, chain.level.convolved), {1: None if source is None else mixed[source]}
+            )
+            if stride not in sums:
+                finer = max(s for s in sums if stride % s == 0)
+                fed = (c for c, s in zip(self.chains, job.sources, strict=True) if s == source)
+                n = max(other.level.live for other in fed if other.stride >= stride)
+                sums[stride] = total = Increments(chain.level, finer * job.tau, n, self.samples)
+                self.merges.append((total, stride, sums[finer], finer))
+            self.feeds.append((index, chain, sums[stride]))
 
     def arrays(self) -> State:
         """The arrays that change as the block runs."""
@@ -85,6 +96,7 @@ class Block:
     def run(self, seconds: float) -> None:
         """Advance until the end, or to the first whole draw of noise after `seconds`."""
         deadline, step, last = time.monotonic() + seconds, self.step, self.job.steps
+        tau = self.job.tau
         look = self._look(0) if step == 0 else self._next_look(step)
         while True:
             for z in self.normals.draw(self.generator)[: last - step]:
@@ -94,10 +106,10 @@ class Block:
                         total.add(source.sum if source else z, (step - finer) % stride == 0)
                 for index, chain, source in self.feeds:
                     if step % chain.stride == 0:
-                        increments = source.sum if source else z
+                        increments, t = source.sum if source else z, (step - chain.stride) * tau
                         if self.witness:
-                            self.witness.step(index, chain, increments)
-                        if not chain.step(increments, step == chain.stride):
+                            self.witness.step(index, chain, increments, t)
+                        if not chain.step(increments, step == chain.stride, t):
                             raise self._blow_up(chain, step)
                 if step == look:
                     look = self._look(step)
@@ -123,43 +135,58 @@ class Block:
         mark = marks[min(bisect.bisect_right(marks, step), len(marks) - 1)]
         return min([mark, *(max(start, (step // k + 1) * k) for start, k in self.cadences)])
 
-    def _observe(self, chain: Chain, step: int, whole: bool) -> np.ndarray:
+    def _observe(self, k: int, step: int, whole: bool = True) -> np.ndarray:
         """Coefficients of shape (samples, n, ...); only the live ones unless `whole`."""
-        job, level, y = self.job, chain.level, chain.y
+        job, chain = self.job, self.chains[k]
+        level, y = chain.level, chain.y
         if step == 0:
             y = np.repeat(level.start[..., None], self.samples, -1)
         elif chain.blur is not None:  # a stream for each step, so that looking changes nothing
             generator = noise.bits(job.seed, *job.stream, self.index, _BLUR, step)
-            y = y + chain.blur * noise.Normals(self.shape).draw(generator)[0][chain.modes]
+            z = noise.Normals(self.shape).draw(generator)[0]
+            if (source := job.sources[k]) is not None:
+                (mixed := Correlated(job.mixers[source], job.dim, self.samples)).add(z)
+                z = mixed.sum
+            y = y + chain.blur * z[chain.modes]
         if whole and len(y) < level.n:
             y = basis.resize(y, level.n, job.dim)
         return y.transpose(job.dim, *range(job.dim))
 
+    def _phis(self, k: int, step: int) -> np.ndarray:
+        """The test functions on level k, less its control."""
+        job, chain, level = self.job, self.chains[k], self.job.levels[k]
+        callables = not all(phi.typed for phi in job.phis)
+        y = self._observe(k, step, whole=callables)
+        self.looks[k] += 1
+        values = np.array(
+            [phi.checked(y, level.tail, self.looks[k], level.field) for phi in job.phis]
+        )
+        if self.witness and callables:
+            self.witness.look(k, y, values)
+        if not np.isfinite(values).all():
+            raise BlowUpError(
+                f"phi is not finite at t = {step * job.tau:.6g}. Use a phi that is "
+                "defined on every state, or a burn_in that skips the start"
+            )
+        return values - level.control(chain) if level.control else values
+
     def _look(self, step: int) -> int:
         """Record and average what is due at this step, and return the step of the next look."""
-        job, seen = self.job, {}
+        job = self.job
+        seen: dict[int, np.ndarray] = {}
         mark = bisect.bisect_left(job.marks, step)
         marked = job.marks[mark] == step
 
+        def phis(k: int) -> np.ndarray:
+            if k not in seen:
+                seen[k] = self._phis(k, step)
+            return seen[k]
+
         def measure(probe: Probe) -> np.ndarray:
-            for k, _ in probe.weights:
-                if k not in seen:
-                    whole = not all(phi.radial for phi in job.phis)
-                    y = self._observe(self.chains[k], step, whole)
-                    self.looks[k] += 1
-                    tail = job.levels[k].tail
-                    seen[k] = np.array([phi.checked(y, tail, self.looks[k]) for phi in job.phis])
-                    if self.witness and whole:
-                        self.witness.look(k, y, seen[k])
-                    if not np.isfinite(seen[k]).all():
-                        raise BlowUpError(
-                            f"phi is not finite at t = {step * job.tau:.6g}. Use a phi that is "
-                            "defined on every state, or a burn_in that skips the start"
-                        )
-            return np.asarray(sum(weight * seen[k] for k, weight in probe.weights))
+            return probe.measure(phis, lambda k: self._observe(k, step))
 
         if marked and not job.probes:
-            self.records[mark] = self._observe(self.chains[0], step, whole=True)
+            self.records[mark] = self._observe(0, step)
         for k, probe in enumerate(job.probes):
             if probe.start is None:
                 if marked:
@@ -181,12 +208,19 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """BLAS on one thread, so that results do not depend on the cores, and no NumPy warnings."""
+    with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        yield
+
+
 def advance(
     job: Job, index: int, state: State | None, seconds: float, witnessed: bool = False
 ) -> State:
     """Carry block `index` on from `state` for about `seconds`. Pausing changes no number."""
     began = time.monotonic()
-    with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+    with one_thread():
         block = Block(job, index)
         if state is not None:
             block.restore(state)

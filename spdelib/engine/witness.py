@@ -13,6 +13,7 @@ import numpy as np
 
 from .chain import Chain
 from .job import Job
+from .level import Level
 
 State = dict[str, np.ndarray]
 ROOM = 2**14  # numbers in each collection, beside its extremes
@@ -51,11 +52,11 @@ class Witness:
     def __init__(self) -> None:
         self.kept: dict[str, _Collection] = {}
 
-    def step(self, k: int, chain: Chain, z: np.ndarray) -> None:
-        """Level k is about to step with the increments z."""
+    def step(self, k: int, chain: Chain, z: np.ndarray, t: float) -> None:
+        """Level k is about to step from time t with the increments z."""
         y, flat = chain.y, chain.y.reshape(-1, chain.y.shape[-1])
         self.kept.setdefault(f"step {k}", _Collection(2)).offer(
-            lambda s: np.stack([y[..., s], z[chain.modes][..., s]]),
+            lambda s: np.stack([y[..., s], z[chain.modes][..., s], np.full(y.shape[:-1], t)]),
             *(np.einsum("is,is->s", flat, flat), flat[0], -flat[0]),
         )
 
@@ -89,12 +90,20 @@ def _answer(job: Job, name: str, states: np.ndarray) -> np.ndarray:
     kind, k = name.split()
     level = job.levels[int(k)]
     if kind == "look":
-        return np.array([phi(states, level.tail) for phi in job.phis])
-    y, z = np.moveaxis(states, 0, -1)
+        return np.array([level.measure(phi, states) for phi in job.phis])
+    times = states.reshape(len(states), -1)[:, -1]
+    if "t" in (*level.problem.f.variables, *level.problem.g.variables):  # a step has one time
+        return np.hstack([_step(job, level, states[times == t], t) for t in np.unique(times)])
+    return _step(job, level, states, 0.0)
+
+
+def _step(job: Job, level: Level, states: np.ndarray, t: float) -> np.ndarray:
+    y, z, _ = np.moveaxis(states, 0, -1)
     chain = Chain(level, job.tau, len(states), np.float64)
     chain.y[...] = y
+    chain.F.begin(t)
     drift = chain.F(chain.y).copy()
-    chain.step(z, False)
+    chain.step(z, False, t)
     blur = np.broadcast_to(0 if chain.blur is None else chain.blur, y.shape)
     return np.array([drift, chain.y - y, blur]).reshape(3, -1)
 

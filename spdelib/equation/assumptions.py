@@ -22,6 +22,7 @@ class Assumptions:
     lam1: float  #: smallest eigenvalue of -A
     dissipative: bool  #: f(u)/u < lam1 for large |u|, which gives an invariant law
     estimated: frozenset[str]  #: those of "beta", "L" and "L_F" that were found by sampling
+    beyond: tuple[str, ...] = ()  #: terms of the equation that the paper's form does not have
 
     @property
     def spatial_order(self) -> float:
@@ -48,7 +49,7 @@ class Assumptions:
     @property
     def hold(self) -> bool:
         """Whether f is globally Lipschitz with L_F < lam1. Smoothness is not examined."""
-        return math.isfinite(self.L) and self.contraction_rate > 0
+        return math.isfinite(self.L) and self.contraction_rate > 0 and not self.beyond
 
     def rows(self) -> list[dict[str, str]]:
         """The report: for each quantity its value, how it is known and whether it is as needed."""
@@ -62,7 +63,8 @@ class Assumptions:
             ("contraction rate λ1 - L_F", rate, {"L_F"}, "positive", rate > 0),
             ("step bound (λ1 - L_F)/(4L²)", self.step_bound, {"L", "L_F"}, "positive", self.hold),
         ]
-        return [
+        form = {"value": "present", "known as": "exact", "needed": "absent", "holds": "no"}
+        return [{"quantity": term, **form} for term in self.beyond] + [
             {
                 "quantity": name,
                 "value": f"{value:.3g}",

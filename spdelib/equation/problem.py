@@ -1,7 +1,8 @@
-"""The equation du = (diffusion Laplace u + f(u)) dt + dW^Q, with u = 0 on the boundary."""
+"""The equation du = (diffusion Laplace u + f) dt + g dW^Q, with its boundary and its start."""
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -10,11 +11,21 @@ import numpy as np
 
 from ..reading import inputs
 from ..reading.formula import Formula
-from ..reading.functions import Function, Pointwise, Undefined, pointwise
+from ..reading.functions import Function, Pointwise, Undefined, of_field, pointwise
 from ..reading.grammar import shown
-from . import assumptions, basis
+from . import assumptions, basis, stability
+from . import covariance as kernels
+from .space import AXES, Space, read_boundary, read_length
 
 Spectrum = Function | Sequence[Any] | np.ndarray
+SLOPES = ("u_x", "u_y", "u_z")
+
+
+class _Unset(int):
+    """A default that can be told from the same number given."""
+
+
+_WHITE = _Unset(1)
 
 
 def _function_or_list(
@@ -39,65 +50,109 @@ def _function_or_list(
 
 
 class Problem:
-    """A stochastic reaction-diffusion equation on (0, length)^dim.
+    """A stochastic reaction-diffusion equation on a line, rectangle or box.
 
-    f:  a number, a formula in `u`, or a callable on arrays.
-    q:  the eigenvalues of Q. A number, a formula in `lam` (or in `i`, for dim 1), a callable of
-        `lam`, or a list.
+    f:  a number, a formula in u, x, y, z, t, u_x, u_y and u_z, or a callable of those it names.
+    q:  the eigenvalues of Q. A number, a formula in `lam` (or in `i` and `k`, for dim 1), a
+        callable of `lam`, or a list.
     u0: a number, a formula in `x`, `y`, `z`, a callable of them, or a list of coefficients.
+    length: one number, or one for each direction.
+    boundary: "dirichlet", "neumann", "periodic", or in dim 1 the two end values.
+    g:  multiplies the noise, in Ito's sense. As f, but without slopes.
+    covariance: in place of q. A number, a formula in the distance `d`, or a callable of two points.
     """
+
+    boundary: str | tuple[float, float] = "dirichlet"  # also for problems pickled without these
+    g: Formula | Pointwise = Formula("g", "1.0", ["u"])
+    covariance: Formula | Pointwise | None = None
 
     def __init__(
         self,
         f: Function = 0,
-        q: Spectrum = 1,
+        q: Spectrum = _WHITE,
         u0: Spectrum = 0,
         dim: inputs.Number = 1,
         diffusion: inputs.Number = 1.0,
-        length: inputs.Number = 1.0,
+        length: inputs.Numbers = 1.0,
+        *,
+        boundary: str | Sequence[inputs.Number] = "dirichlet",
+        g: Function = 1,
+        covariance: Function | None = None,
     ) -> None:
         self.dim = inputs.count("dim", dim, 1, 3)
         self.diffusion = inputs.positive("diffusion", diffusion)
-        self.length = inputs.positive("length", length)
-        for name, size in (("diffusion", self.diffusion), ("length", self.length)):
+        self.length: Any = read_length(length, self.dim)
+        if (ends := read_boundary(boundary, self.dim)) != self.boundary:
+            self.boundary = ends
+        for name, size in [
+            ("diffusion", self.diffusion),
+            *(("length", x) for x in self.space.lengths),
+        ]:
             if not 1e-12 <= size <= 1e12:
                 raise ValueError(f"{name} = {size:g} must lie from 1e-12 to 1e12; rescale it")
-        self.f = pointwise("f", f, ["u"])
-        self.q = _function_or_list("q", q, ["lam", "i"][: 1 + (self.dim == 1)], 1, self.dim)
-        self.u0 = _function_or_list("u0", u0, ["x", "y", "z"][: self.dim], self.dim, self.dim)
-        self._try_f()
-        if not math.isfinite(self.f0):
-            raise ValueError(f"f = {self.f!r} must be finite at u = 0, the boundary value")
-        listed, typed = isinstance(self.q, np.ndarray), isinstance(self.q, Formula)
-        self.noise_variances(min(np.shape(self.q)) if listed else 8 if typed else 1)  # type: ignore[arg-type]
-        if self.noise_regularity() <= 0:
-            raise ValueError(
-                f"q = {self.q!r} is too rough in dim = {self.dim}: the equation has no solution "
-                f"in L2. q must fall faster than lam^{1 - self.dim / 2:g}, "
-                f"as 'lam^{0.5 - self.dim / 2:g}' does"
+        axes = AXES[: self.dim]
+        self.f = of_field("f", f, ["u", *axes, "t", *SLOPES[: self.dim]])
+        if getattr(factor := of_field("g", g, ["u", *axes, "t"]), "constant", None) != 1:
+            self.g = factor
+        if covariance is None:
+            self.q = _function_or_list(
+                "q", q, ["lam", "i", "k"][: 1 + 2 * (self.dim == 1)], 1, self.dim
             )
-        self.initial(2)
+        elif q is _WHITE:
+            self.covariance = kernels.read(covariance, self.dim)
+        else:
+            raise ValueError(
+                f"q = {shown(q)} and covariance both describe the noise; give one of them"
+            )
+        self.u0 = _function_or_list("u0", u0, axes, self.dim, self.dim)
+        self._check()
 
-    def _try_f(self) -> None:
-        """An early check of a callable, beside the boundary value, where every run needs it."""
-        near = 1e-12 * np.arange(6.0).reshape(2, 3)
-        with np.errstate(all="ignore"):
-            try:
-                self.f.checked(near)
-            except Undefined:
-                self.f.checked(-near)
+    def _check(self) -> None:
+        start, pinned = self.initial(2), isinstance(self.space.lines[0], basis.Sines)
+        value = self.space.lift(0.0) if pinned else start.flat[0] / math.sqrt(self.space.volume)
+        near = 1e-12 * np.arange(6.0).reshape(2, 3)  # beside a value that every run needs
+        for name, function in {"f": self.f, "g": self.g}.items():
+            with np.errstate(all="ignore"):
+                try:
+                    found = function.checked(*self._arguments(function, value + near, {}))
+                except Undefined:
+                    found = function.checked(*self._arguments(function, value - near, {}))
+            if pinned and function.variables == ("u",) and not math.isfinite(found.flat[0]):
+                raise ValueError(
+                    f"{name} = {function!r} must be finite at u = {value:g}, the boundary value"
+                )
+        if self.covariance:
+            self.noise_variances({1: 64, 2: 4, 3: 2}[self.dim])
+        elif isinstance(self.q, np.ndarray):
+            self.noise_variances(min(self.q.shape))
+        else:
+            self.noise_variances(8 if isinstance(self.q, Formula) else 1)
+        stability.require_solution(self)
 
     def replace(self, **changes: Any) -> Problem:
         """A copy with some arguments changed: `p.replace(q="i^-2")`."""
-        return Problem(**{**vars(self), **changes})
+        ousted = (
+            "q" if changes.get("covariance") is not None else "covariance" if "q" in changes else ""
+        )
+        return Problem(**{k: v for k, v in vars(self).items() if k != ousted} | changes)
 
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{k}={shown(v)}' for k, v in vars(self).items())})"
 
     @property
+    def space(self) -> Space:
+        return _space(self.boundary, self.length, self.dim)
+
+    @property
     def lam1(self) -> float:
         """The smallest eigenvalue of -A."""
         return float(self.eigenvalues(1).item())
+
+    @property
+    def lam_wave(self) -> float:
+        """The smallest eigenvalue of -A that is not 0."""
+        lam = self.eigenvalues(2)
+        return float(lam[lam > 0].min())
 
     @property
     def f0(self) -> float:
@@ -107,23 +162,78 @@ class Problem:
     @property
     def affine(self) -> tuple[float, float] | None:
         """(a, b) if f is a number or a formula of the form a u + b, and otherwise None."""
-        if not (isinstance(self.f, Formula) and self.f.is_affine):
+        if not (isinstance(self.f, Formula) and self.f.variables == ("u",) and self.f.is_affine):
             return None
         far = 2.0**100  # so far out that b leaves no round-off in a
         high, low = self.reaction(np.array([far, -far]))
         return float((high - low) / (2 * far)), self.f0
 
-    def reaction(self, u: np.ndarray) -> np.ndarray:
-        """f(u), without warnings and without touching u. It is NaN where a callable fails."""
+    @property
+    def slopes(self) -> list[str]:
+        """Those of u_x, u_y and u_z that f uses."""
+        return [name for name in SLOPES if name in self.f.variables]
+
+    @property
+    def additive(self) -> bool:
+        """Whether g is a number."""
+        return getattr(self.g, "constant", None) is not None
+
+    @property
+    def strength(self) -> float:
+        """g if it is a number, and otherwise 1."""
+        return float(self.g.constant) if self.additive else 1.0  # type: ignore[arg-type, union-attr]
+
+    @property
+    def diagonal(self) -> bool:
+        """Whether each mode has a noise of its own."""
+        return self.additive and not self.covariance
+
+    def _arguments(
+        self, function: Formula | Pointwise, u: np.ndarray, where: Any
+    ) -> list[np.ndarray]:
+        middle = {axis: size / 2 for axis, size in zip(AXES, self.space.lengths, strict=False)}
+        others = (where.get(name, middle.get(name, 0.0)) for name in function.variables[1:])
+        return [u, *(np.broadcast_to(np.asarray(value, float), u.shape) for value in others)]
+
+    def reaction(self, u: np.ndarray, **where: Any) -> np.ndarray:
+        """f(u), without warnings and without touching u. It is NaN where a callable fails.
+
+        Its other variables are as given, or else the middle of the domain and zero.
+        """
         with np.errstate(all="ignore"):
-            return self.f.where_defined(np.array(u, dtype=float))
+            return self.f.where_defined(*self._arguments(self.f, np.array(u, dtype=float), where))
+
+    def amplitude(self, u: np.ndarray, **where: Any) -> np.ndarray:
+        """g(u), in the same way."""
+        with np.errstate(all="ignore"):
+            return self.g.where_defined(*self._arguments(self.g, np.array(u, dtype=float), where))
+
+    def forcing(self, n: int) -> np.ndarray:
+        """The coefficients of f at t = 0, where those of the state are all zero."""
+        space = self.space
+        if self.f.variables == ("u",) and not space.ends:
+            return self.f0 * space.one(n)
+
+        def values(*x: np.ndarray) -> np.ndarray:
+            where = dict(zip(AXES, x, strict=False))
+            return self.reaction(space.lift(x[0]), u_x=space.lift(1.0) - space.lift(0.0), **where)
+
+        return space.project(values, n)
 
     def eigenvalues(self, n: int) -> np.ndarray:
         """Eigenvalues of -A, of shape (n,) * dim."""
-        return basis.eigenvalues(n, self.dim, self.diffusion, self.length)
+        return self.space.eigenvalues(n, self.diffusion)
+
+    def noise_covariance(self, n: int) -> np.ndarray:
+        """The matrix of Q, with the modes flattened."""
+        if self.covariance:
+            return kernels.matrix(self.covariance, self.space, n)
+        return np.diag(self.noise_variances(n).ravel())
 
     def noise_variances(self, n: int) -> np.ndarray:
-        """Eigenvalues of Q, of shape (n,) * dim."""
+        """The diagonal of Q, of shape (n,) * dim."""
+        if self.covariance:
+            return self.noise_covariance(n).diagonal().clip(0).reshape((n,) * self.dim)
         if not isinstance(self.q, np.ndarray):
             return self._q_at(self.eigenvalues(n), np.arange(1.0, n + 1))
         if min(self.q.shape) < n:
@@ -136,8 +246,14 @@ class Problem:
     def _q_at(self, lam: np.ndarray, i: np.ndarray) -> np.ndarray:
         assert not isinstance(self.q, np.ndarray)
         with np.errstate(all="ignore"):
-            arrays = (lam, i) if isinstance(self.q, Formula) else (lam,)
-            return self._checked(self.q.checked(*arrays))
+            k = self.space.lines[0].wavenumbers(i)
+            q = self.q.checked(*(lam, i, k) if isinstance(self.q, Formula) else (lam,))
+        if not np.isfinite(q[lam == 0]).all():
+            raise ValueError(
+                f"q = {self.q!r} is not finite at lam = 0, the constant mode of boundary = "
+                f"{self.boundary!r}. Shift it, as in '(1 + lam)^-1'"
+            )
+        return self._checked(q)
 
     def _checked(self, q: np.ndarray) -> np.ndarray:
         bad = q[~(np.isfinite(q) & (q >= 0))]
@@ -151,13 +267,18 @@ class Problem:
         """The supremum of the beta with sum(lam^(beta - 1) q) < inf, from the decay of q far out.
 
         It is infinite for a list, and for a q that vanishes there or is a table that ends before.
+        For a covariance, whose trace is finite, it is taken to be just above 1.
         """
-        if isinstance(self.q, np.ndarray):
+        if self.covariance:
+            return 1.001
+        if isinstance(self.q, np.ndarray) or not self.strength:
             return math.inf
         i = np.arange(2.0**14, 2.0**14 + 840)  # a run of modes evens out a periodic pattern
+        wavenumbers = self.space.lines[0].wavenumbers
         try:
             near, far = (
-                self._q_at(self.lam1 * k**2, k).mean() for k in (i, i + 3 * 2.0**14 + 1258)
+                self._q_at(self.lam_wave * wavenumbers(k) ** 2, k).mean()
+                for k in (i, i + 3 * 2.0**14 + 1258)
             )
         except Exception:
             if isinstance(self.q, Formula):
@@ -172,28 +293,23 @@ class Problem:
         if isinstance(self.u0, np.ndarray):
             return basis.resize(self.u0, n, self.dim)
         if isinstance(self.u0, Formula) and self.u0.constant is not None:
-            return self.u0.constant * basis.one(n, self.dim, self.length)
+            return self.u0.constant * self.space.one(n) - self.space.lift_coefficients(n)
         with np.errstate(all="ignore"):
-            y = basis.project(self.u0.checked, n, self.dim, self.length)
+            y = self.space.project(self.u0.checked, n)
         if not np.isfinite(y).all():
-            raise ValueError(f"u0 = {self.u0!r} must be finite on all of (0, {self.length:g})")
-        return y
+            raise ValueError(f"u0 = {self.u0!r} must be finite on all of the domain")
+        return y - self.space.lift_coefficients(n)
 
     def assumptions(self) -> assumptions.Assumptions:
         """Which of the paper's assumptions hold, with their constants."""
-        exact_beta = isinstance(self.q, Formula) and self.q.constant is not None
-        return assumptions.examine(
-            self.reaction, self.affine, self.lam1, self.noise_regularity(), exact_beta
-        )
+        return stability.examine(self)
 
     def require_invariant_law(self) -> None:
-        """Refuse an f that outgrows the diffusion, so that solutions can escape."""
-        slope = (self.affine or (-math.inf,))[0]
-        if slope >= self.lam1 or math.isinf(assumptions.radius(self.reaction, self.lam1)):
-            raise ValueError(
-                f"f = {self.f!r} gives no invariant law: f(u)/u must stay below "
-                f"lam1 = {self.lam1:.6g} for large |u|. Weaken f or raise diffusion"
-            )
+        """Refuse an equation that changes in time, or whose solutions can escape."""
+        stability.require_invariant_law(self)
+
+
+_space = functools.lru_cache(64)(Space.of)
 
 
 def checked(problem: Any) -> Problem:

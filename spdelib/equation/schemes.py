@@ -1,4 +1,4 @@
-"""Time-stepping schemes. All are diagonal in the sine basis.
+"""Time-stepping schemes. All are diagonal in the basis, whose lowest lam may be 0.
 
 Notation: E = exp(-lam tau), R = 1/(1 + lam tau), F = P_n f, z standard normal.
 """
@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import ClassVar
 
 import numpy as np
@@ -43,6 +44,18 @@ class Scheme:
         change += w
         y *= c["decay"]
         y += change
+
+
+def stage_times(scheme: Scheme, tau: float) -> list[float]:
+    """When within a step each call of F takes place, found by letting the scheme solve t' = 1."""
+    times: list[float] = []
+
+    def clock(t: np.ndarray) -> np.ndarray:
+        times.append(float(Fraction(t[0] / tau).limit_denominator(1000)) * tau)
+        return np.ones(1)
+
+    scheme.step(scheme.coefficients(np.array([1e-5 / tau]), tau), np.zeros(1), clock, np.zeros(1))
+    return times
 
 
 class ExponentialEuler(Scheme):

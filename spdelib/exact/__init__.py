@@ -1,8 +1,9 @@
 """Reference values that involve no sampling: `law` for an affine f, and `gibbs` for white noise.
 
-Start at `gaussian`.
+Start at `gaussian` or `feynman_kac`.
 """
 
-from .gaussian import Gaussian, gibbs, law
+from .feynman_kac import gibbs
+from .gaussian import Gaussian, law
 
 __all__ = ["Gaussian", "gibbs", "law"]

@@ -1,85 +1,214 @@
-"""Means over a reweighted Brownian bridge, as ratios of Feynman-Kac kernels.
+"""The invariant law under white noise in dimension 1, through Feynman-Kac kernels.
 
-The kernel from u = 0 to u = 0 is the integral of psi^2, where psi has been carried to the middle
-of the interval by the heat equation in u with a potential. The heat kernel is applied in real
-space, where all terms are positive: the weight exp(2V/q) would amplify the round-off of an FFT.
+In x that law is a Brownian motion of variance q/(2 diffusion), weighted by exp((2/q) int V) with
+V' = f. Its kernel K solves a heat equation in u with a potential. The total weight is K(a, b) for
+given ends, the double integral of K for Neumann ends, and its trace for periodic ones. The heat
+kernel is applied in real space, where all terms are positive: the weight would amplify the
+round-off of an FFT.
 """
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
-from ..equation import assumptions
-from ..equation.problem import Problem
+from ..equation import stability
+from ..equation.field import evaluate
+from ..equation.problem import Problem, checked
+from ..equation.space import gauss
+from ..reading.formula import Formula
+from ..reading.functions import Function
+from ..reading.grammar import shown
+from . import means
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+SQUARE = Formula("phi", "u^2", ["u"])
 
 
-def _carrier(p: Problem, q: float, steps: int, reach: float) -> tuple[np.ndarray, Any]:
-    """A grid of u, and a function that yields psi and its log scale at each multiple of dx."""
-    dx, density = p.length / (2 * steps), 1.5  # grid points in one deviation of a step
-    h = math.sqrt(q * dx / (2 * p.diffusion)) / density
-    half = max(60, math.ceil(reach / h))
-    if half * steps > 5e7:
-        raise ValueError(f"q = {q:g} is too small beside f = {p.f!r} for exact.gibbs")
-    u = h * np.arange(-half, half + 1)
-    cells = p.reaction(u[:-1, None] + h * (_NODES + 1) / 2) @ _WEIGHTS * h / 2
-    if not np.isfinite(cells).all():
-        raise ValueError(f"f = {p.f!r} must be finite for every real u")
-    V = np.concatenate([-np.cumsum(cells[:half][::-1])[::-1], [0], np.cumsum(cells[half:])])
-    heat = np.exp(-((np.arange(-55, 56) / density) ** 2) / 2)
+class _Kernel:
+    """Strang splitting on a grid of u that resolves steps of dx."""
 
-    def carry(tilt: complex) -> Iterator[tuple[np.ndarray, float]]:
-        weight = np.exp(((V - V.max()) * 2 / q - tilt * u**2) * dx / 2)
-        psi, scale = 1.0 * (u == 0), 0.0
-        while True:
-            yield psi, scale
-            psi = weight * np.convolve(weight * psi, heat, "same")
+    def __init__(self, p: Problem, q: float, dx: float, reach: float) -> None:
+        self.p, self.q, self.rate = p, q, q / (2 * p.diffusion)
+        self.h = math.sqrt(self.rate * dx) / 1.5
+        half = max(60, math.ceil(reach / self.h))
+        if half * p.length / dx > 1e8 or p.space.periodic and half > 1500:
+            raise ValueError(f"q = {q:g} is too small beside f = {p.f!r} for exact.gibbs")
+        self.u = self.h * np.arange(-half, half + 1)
+        self.fixed = None if "x" in p.f.variables else self._potential(0)
+
+    def _potential(self, x: float) -> np.ndarray:
+        (nodes, weights), half = gauss(8, self.h), len(self.u) // 2
+        cells = self.p.reaction(self.u[:-1, None] + nodes, x=x) @ weights
+        if not np.isfinite(cells).all():
+            raise ValueError(f"f = {self.p.f!r} must be finite for every real u")
+        V = np.concatenate([-np.cumsum(cells[:half][::-1])[::-1], [0], np.cumsum(cells[half:])])
+        return (V - V.max()) * 2 / self.q
+
+    def _weight(self, x: float, dx: float, h: Formula, tilt: complex) -> np.ndarray:
+        V = self._potential(x) if self.fixed is None else self.fixed
+        return np.exp((V - tilt * evaluate(h, self.u[:, None], [np.array([x])])[:, 0]) * dx / 2)
+
+    def carry(
+        self, nodes: np.ndarray, h: Formula, tilt: complex
+    ) -> Iterator[tuple[np.ndarray, Any]]:
+        """The weight of reaching each u at each node after the first, which is an end, and its log.
+
+        With periodic ends there is a column for each value at that first node.
+        """
+        p, u, dx = self.p, self.u, abs(nodes[1] - nodes[0])
+        steady = self.fixed is not None and "x" not in h.variables
+        weight, scale = self._weight(nodes[0], dx, h, tilt), 0.0 * tilt
+        offsets = np.subtract.outer(u, u) if p.space.periodic else self.h * np.arange(-55, 56)
+        heat = np.exp(-(offsets**2) / (2 * self.rate * dx))
+        if p.lam1:  # the first step spreads a point
+            end = np.full((1, 1), p.space.lift(nodes[0]))
+            psi = np.exp(-((u - end[0]) ** 2) / (2 * self.rate * dx))
+            scale = -tilt * evaluate(h, end, [nodes[:1]])[0, 0] * dx / 2
+        else:
+            heat *= heat > 1e-100 * p.space.periodic  # arithmetic on denormals is slow
+            psi = heat * weight if p.space.periodic else np.convolve(weight, heat, "same")
+        for x in nodes[1:]:
+            weight = weight if steady else self._weight(x, dx, h, tilt)
+            psi = (psi.T * weight).T
             top = psi.real.max()
             psi, scale = psi / top, scale + np.log(top)
+            yield psi, scale
+            psi = (psi.T * weight).T
+            psi = (
+                heat @ (psi * (psi.real > 1e-100))
+                if psi.ndim > 1
+                else np.convolve(psi, heat, "same")
+            )
 
-    return u, carry
+    def at(
+        self, cut: float, steps: Sequence[int], h: Formula = SQUARE, tilt: complex = 0
+    ) -> tuple[np.ndarray, Any]:
+        """The weight of each value of u(cut), and its log. Each side takes its own steps."""
+        p, sides = self.p, []
+        if p.space.periodic and self.fixed is not None and "x" not in h.variables:
+            step, scale = next(self.carry(np.array([0, p.length / sum(steps)]), h, tilt))
+            if not np.iscomplexobj(step):
+                values, vectors = np.linalg.eigh(step)
+            else:  # to first order, a tiny imaginary part moves the eigenvalues alone
+                values, vectors = np.linalg.eigh(step.real)
+                values = values + 1j * np.einsum("ik,ik->k", vectors, step.imag @ vectors)
+            top = values.real.max()
+            powers = np.where(values.real > 1e-3 * top, values / top, 1e-300) ** sum(steps)
+            return vectors**2 @ powers, sum(steps) * (scale + np.log(top))
+        for end, count in zip((0, p.length), steps, strict=True):
+            if count:
+                *_, last = self.carry(np.linspace(end, cut, count + 1), h, tilt)
+                sides.append(last)
+        weight: Any = math.prod(psi for psi, _ in sides)
+        if p.space.periodic:
+            weight = weight.sum(1) if len(sides) == 2 else weight.diagonal()
+        return np.asarray(weight), sum(scale for _, scale in sides)
 
 
-def _split(p: Problem, q: float, s: float, steps: int, reach: float) -> tuple[float, float]:
-    """The mean by Strang splitting, and the share of psi^2 near the ends of the grid."""
-    u, carry = _carrier(p, q, steps, reach)
-    tilt = s or 1e-30j  # E r^2 is minus the derivative in s at 0: take a complex step
-    ends = (next(itertools.islice(carry(t), steps, None)) for t in (0, tilt))
-    (plain, low), (tilted, high) = ((psi**2, 2 * scale) for psi, scale in ends)
-    ratio = tilted.sum() / plain.sum() * np.exp(high - low)
-    edge = plain[np.abs(u) > 0.8 * u[-1]].sum() / plain.sum()
-    return float(ratio if s else -ratio.imag / 1e-30), float(edge)
+class Gibbs:
+    """The means that `means.of` asks for, by Romberg extrapolation in the steps."""
 
+    def __init__(self, p: Problem, q: float) -> None:
+        self.p, self.q = p, q
+        self.reach = 4 * math.sqrt(q * p.length / p.diffusion) + 2 * stability.radius(p)
+        while True:
+            kernel = _Kernel(p, q, p.length / 64, self.reach)
+            with np.errstate(all="ignore"):
+                weight = kernel.at(p.length / 2, (32, 32))[0]
+            if not weight[np.abs(kernel.u) > 0.8 * kernel.u[-1]].sum() > 1e-18 * weight.sum() * (
+                1 + 1e3 * p.space.periodic
+            ):
+                break
+            self.reach *= 1.5
 
-def bridge_mean(p: Problem, q: float, s: float) -> float:
-    """E exp(-s r^2) under the invariant law, or E r^2 if s = 0, by Romberg extrapolation."""
-    reach = 4 * math.sqrt(q * p.length / p.diffusion) + 2 * assumptions.radius(p.reaction, p.lam1)
-    with np.errstate(all="ignore"):
-        while _split(p, q, s, 64, reach)[1] > 1e-18:
-            reach *= 1.5
-        row: list[float] = []
-        for steps in 2 ** np.arange(5, 13):
-            previous, row = row, [_split(p, q, s, int(steps), reach)[0]]
+    def _limit(self, cut: float, value: Callable[[_Kernel, Sequence[int]], float]) -> float:
+        p, row = self.p, list[float]()
+        sides = np.array([cut, p.length - cut])
+        first = np.ceil(sides / p.length * 32).astype(int)
+        for steps in (first << k for k in range(5 if p.space.periodic else 9)):
+            kernel = _Kernel(p, self.q, min(sides[steps > 0] / steps[steps > 0]), self.reach)
+            previous, row = row, [value(kernel, steps)]
             for k, coarse in enumerate(previous[:3], 1):
                 row.append(row[-1] + (row[-1] - coarse) / (4**k - 1))
             change = abs(row[-1] - previous[-1]) if previous else math.inf
-            if change <= 2e-11 * abs(row[-1]):
+            if change <= (1e-9 if p.space.periodic else 2e-11) * abs(row[-1]) + 1e-14:
                 break
-    if not change <= 1e-5 * abs(row[-1]):
-        raise ValueError(f"exact.gibbs does not converge for f = {p.f!r}; use ergodic_limit")
-    return row[-1]
+        if not change <= 1e-5 * abs(row[-1]) + 1e-12:
+            raise ValueError(
+                f"exact.gibbs does not converge for f = {p.f!r} and this phi; use ergodic_limit"
+            )
+        return row[-1]
+
+    def integral(self, h: Formula, s: float) -> float:
+        cut = self.p.length / 2
+
+        def value(kernel: _Kernel, steps: Sequence[int]) -> float:
+            # The mean itself is minus the derivative in s at 0: take a complex step.
+            (plain, low), (tilted, high) = (kernel.at(cut, steps, h, t) for t in (0, s or 1e-30j))
+            ratio = tilted.sum() / plain.sum() * np.exp(high - low)
+            return float(ratio if s else -ratio.imag / 1e-30)
+
+        return self._limit(cut, value)
+
+    def norm(self, s: float) -> float:
+        return self.integral(SQUARE, s)
+
+    def point(self, h: means.Curve, x: Sequence[float]) -> float:
+        def value(kernel: _Kernel, steps: Sequence[int]) -> float:
+            weight = kernel.at(x[0], steps)[0]
+            inside = np.flatnonzero(
+                weight > (1e-15 if self.p.space.periodic else 1e-40) * weight.max()
+            )
+            u, weight = (array[inside[0] : inside[-1] + 1] for array in (kernel.u, weight))
+            log = CubicSpline(u, np.log(weight.clip(1e-300) / weight.sum() / kernel.h))
+            return means.quadrature(lambda v: h(v) * np.exp(log(v)), u[0], u[-1])
+
+        if self.p.lam1 and x[0] in (0, self.p.length):
+            return float(h(np.array([self.p.space.lift(x[0])]))[0])
+        return self._limit(x[0], value)
+
+    def marginals(self, steps: int = 512) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Inner points x, values u, and the density of u(x) in a row for each x; not periodic."""
+        x, kernel = (
+            np.linspace(0, self.p.length, steps + 1),
+            _Kernel(self.p, self.q, self.p.length / steps, self.reach),
+        )
+        left, right = (
+            [psi for psi, _ in kernel.carry(nodes, SQUARE, 0)][:-1] for nodes in (x, x[::-1])
+        )
+        density = np.array(left) * right[::-1]
+        return x[1:-1], kernel.u, density / density.sum(1, keepdims=True) / kernel.h
 
 
-def marginals(p: Problem, q: float, steps: int = 256) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Points x and u, and the density of u(x) under the invariant law, with a row for each x."""
-    reach = 4 * math.sqrt(q * p.length / p.diffusion) + 2 * assumptions.radius(p.reaction, p.lam1)
-    u, carry = _carrier(p, q, steps, reach)
-    psi = np.array([row for row, _ in itertools.islice(carry(0), 2 * steps + 1)])
-    density = psi * psi[::-1]
-    return np.linspace(0, p.length, len(psi)), u, density / density.sum(1)[:, None] / (u[1] - u[0])
+def bridge_mean(p: Problem, q: float, s: float) -> float:
+    """E exp(-s r^2) under the invariant law, or E r^2 if s = 0."""
+    with np.errstate(all="ignore"):
+        return Gibbs(p, q).norm(s)
+
+
+def white(problem: Problem) -> float:
+    """The strength of the noise, if the problem has a Gibbs law."""
+    p = checked(problem)
+    if p.dim == 1 and p.diagonal and not p.slopes and not isinstance(p.q, np.ndarray):
+        spectrum = p.noise_variances(2**16) * p.strength**2
+        if np.ptp(spectrum) == 0 < spectrum[0]:
+            return float(spectrum[0])
+    raise ValueError(
+        f"{shown(p)} has no Gibbs formula, which needs dim = 1, a constant q > 0, a constant g and "
+        "no slope in f. Use exact.law for an affine f, or ergodic_limit"
+    )
+
+
+def gibbs(problem: Problem, phi: Function) -> float:
+    """The mean of phi under the invariant law of the equation, for constant q in dimension 1.
+
+    phi is one of the formulas that `means.of` lists. For a smooth f the result is good to about
+    1e-10, and to 1e-8 for a point value or periodic ends.
+    """
+    q = white(problem)
+    problem.require_invariant_law()
+    return means.of(phi, Gibbs(problem, q), problem.space)

@@ -1,88 +1,149 @@
-"""Reference values that involve no sampling."""
+"""The Gaussian law of an equation with an affine f, or of a scheme for it."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
-from scipy.special import exprel
+from scipy.special import exprel, roots_hermitenorm
 
-from ..engine.job import read_scheme
-from ..equation import basis
+from ..engine.level import read_scheme
+from ..equation import basis, covariance
+from ..equation.field import evaluate
 from ..equation.problem import Problem, checked
 from ..equation.schemes import Scheme
+from ..equation.space import AXES, Space, gauss
 from ..reading import inputs
 from ..reading.formula import Formula
-from ..reading.functions import Function, Observable
-from ..reading.grammar import shown
+from ..reading.functions import Function
 from ..reading.inputs import Number
-from .feynman_kac import bridge_mean
+from . import coupled, means
 
 # Modes in each direction that are summed one by one when all are wanted; the rest is extrapolated.
 _MANY = {1: 2**16, 2: 2**9, 3: 2**7}
 
 
-def _shape(phi: Function) -> tuple[float, float, float]:
-    """(A, s, B) such that phi is A exp(-s r^2) + B, or A r^2 + B with s = 0."""
-    observable = Observable(phi)
-
-    def at(squares: Any) -> np.ndarray:
-        return observable(np.sqrt(squares)[:, None])
-
-    squares = np.concatenate([[0], np.geomspace(1e-6, 1e6, 400)])
-    with np.errstate(all="ignore"):
-        for h in (1.0, 1e-2, 1e2, 1e-4, 1e4) if observable.radial else ():
-            a, b, c = at(h * np.arange(3))
-            s = -np.log((c - b) / (b - a)) / h
-            for A, rate in (((b - a) / h, 0.0), ((b - a) / np.expm1(-s * h), s)):
-                model = a + A * (np.expm1(-rate * squares) if rate else squares)
-                if rate >= 0 and np.allclose(model, at(squares), 1e-11, 1e-12 * abs(A)):
-                    return float(A), float(rate), float(a - A if rate else a)
-    raise ValueError(
-        f"phi = {shown(phi)} has no exact value here: that needs a formula A*exp(-s*r^2) + B with "
-        "s > 0, or A*r^2 + B. Use ergodic_limit for any other"
-    )
-
-
 @dataclass(frozen=True, repr=False)
 class Gaussian:
-    """Independent normal coefficients, each array of shape (n,) * dim."""
+    """Normal coefficients, with a mean and a variance of shape (n,) * dim."""
 
     mean: np.ndarray
     variance: np.ndarray
     tail: float = 0.0  #: the part of E r^2 in the modes beyond the arrays
     tail_error: float = 0.0  #: an estimate of the error in `tail`
+    space: Space | None = None  #: by default the sine basis on the unit interval, square or cube
+    covariance: np.ndarray | None = None  #: of the flattened modes, unless they are independent
+
+    @cached_property
+    def _space(self) -> Space:
+        return self.space or Space.of("dirichlet", 1.0, self.mean.ndim)
+
+    @cached_property
+    def _centre(self) -> tuple[np.ndarray, float]:
+        """The mean coefficients of u itself, and all of its energy beyond them."""
+        lift = self._space.lift_coefficients(len(self.mean))
+        return self.mean + lift, self.tail + self._space.lift_energy - float((lift**2).sum())
 
     @cached_property
     def energy(self) -> float:
         """E r^2."""
-        return float((self.mean**2 + self.variance).sum()) + self.tail
+        return float((self._centre[0] ** 2 + self.variance).sum()) + self._centre[1]
+
+    def _pointwise(self, axes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the deviation of u on a grid."""
+        space = self._space
+        if self.covariance is None:
+            variance = space.contract(self.variance, axes, 2)
+        else:
+            rows = covariance.root(self.covariance).reshape(-1, *self.mean.shape)
+            variance = np.square(space.contract(rows, axes)).sum(0)
+        spread = np.sqrt(variance + (variance > 1e-25) * self.tail / space.volume)
+        return space.values(self.mean, axes), spread
+
+    def norm(self, s: float) -> float:
+        if s == 0:
+            return self.energy
+        (mean, rest), variance = self._centre, self.variance
+        if self.covariance is not None:
+            variance, vectors = np.linalg.eigh(self.covariance)
+            mean = mean.ravel() @ vectors
+        x = 2 * s * variance
+        return math.exp(-(np.log1p(x) / 2 + s * mean**2 / (1 + x)).sum() - s * rest)
+
+    def point(self, h: Callable[[np.ndarray], np.ndarray], x: Sequence[float]) -> float:
+        return means.normal(h, *map(float, self._pointwise([np.array(one) for one in x])))
+
+    def integral(self, h: Formula, s: float) -> float:
+        if s:
+            raise ValueError(
+                f"phi = {h!r} has no exact value here; try exact.gibbs or ergodic_limit"
+            )
+        m = {1: 96, 2: 32, 3: 16}[self.mean.ndim]
+        if len(self.mean) < _MANY[self.mean.ndim]:  # the variance has waves of its own
+            m = max(m, self._space.points(len(self.mean), 3, False))
+        axes, weights = zip(*(gauss(m, size) for size in self._space.lengths), strict=True)
+        mean, spread = self._pointwise(axes)
+        values: Any
+        coarse, values = (
+            sum(
+                w * evaluate(h, mean + z * spread, axes)
+                for z, w in zip(*roots_hermitenorm(k), strict=True)
+            )
+            / math.sqrt(2 * math.pi)
+            for k in (41, 64)
+        )
+        for at in map(
+            tuple, np.argwhere(~np.isclose(coarse, values, 1e-10, 1e-13) | (h.degree(["u"]) > 80))
+        ):
+            here = [axis[k : k + 1] for axis, k in zip(axes, at, strict=True)]
+            own = partial(
+                lambda u, here: evaluate(h, u.reshape(-1, *[1] * len(here)), here).ravel(),
+                here=here,
+            )
+            values[at] = means.normal(own, mean[at], spread[at])
+        return float((values * reduce(np.multiply.outer, weights)).sum())
 
     def expectation(self, phi: Function) -> float:
-        """E phi, for a formula A*exp(-s*r^2) + B or A*r^2 + B."""
-        A, s, B = _shape(phi)
-        if s == 0:
-            return A * self.energy + B
-        x = 2 * s * self.variance
-        exponent = (np.log1p(x) / 2 + s * self.mean**2 / (1 + x)).sum() + s * self.tail
-        return A * math.exp(-exponent) + B
+        """E phi, for the formulas that `means.of` lists."""
+        return means.of(phi, self, self._space)
 
     def __repr__(self) -> str:
         return f"Gaussian(modes={self.mean.shape}, mean of r^2={self.energy:.6g})"
 
 
-def _affine(problem: Problem) -> tuple[float, float]:
-    if problem.affine:
-        return problem.affine
+def _slope(p: Problem) -> float | None:
+    """a, if f = a u + b(x). It is None for any other affine f, and the rest is refused."""
+    if "t" in p.f.variables or not p.additive:
+        raise ValueError(
+            f"f = {p.f!r} and g = {p.g!r} have no law here, which needs a constant g and no t"
+        )
+    if p.affine:
+        return p.affine[0]
     u = np.sinh(np.linspace(-30, 30, 2001))
-    values, b = problem.reaction(u), problem.f0
-    a = float(values[-1] - b) / u[-1]
-    if not np.allclose(values, a * u + b, rtol=1e-10, atol=1e-12 * abs(b)):
-        raise ValueError(f"f = {problem.f!r} must be affine, like '1 + 2*u', for a Gaussian law")
-    return a, b
+    where = {
+        axis: (np.arange(len(u)) * (2 + k) ** 0.5 + 0.1) % 1 * size
+        for k, (axis, size) in enumerate(zip(AXES, p.space.lengths, strict=False))
+    }
+    given = {"u": u} | {name: np.roll(u, 7 + k) for k, name in enumerate(p.slopes)}
+    b, far = p.reaction(0 * u, **where), 2.0**43
+    slopes = {
+        name: (p.reaction(**{"u": 0 * u, name: far + 0 * u}, **where) - b) / far for name in given
+    }
+    terms = [b, *(slopes[name] * values for name, values in given.items())]
+    if not (
+        np.abs(p.reaction(**given, **where) - sum(terms))
+        <= 1e-10 * sum(map(np.abs, terms)) + 1e-300
+    ).all():
+        raise ValueError(f"f = {p.f!r} must be affine, like '1 + 2*u', for a Gaussian law")
+    return (
+        None
+        if p.slopes or np.ptp(slopes["u"]) > 1e-12 * np.abs(slopes["u"]).max()
+        else float(slopes["u"][0])
+    )
 
 
 def _remainder(energy: np.ndarray) -> tuple[float, float]:
@@ -112,12 +173,17 @@ def law(
     Each of n, tau and T that is left out is taken to its limit: all modes, the equation's own
     continuous time, the invariant law.
     """
-    (a, b), dim, method = _affine(checked(problem)), problem.dim, read_scheme(scheme)
+    a, dim, method = _slope(checked(problem)), problem.dim, read_scheme(scheme)
+    time = None if T is None else inputs.positive("T", T)
+    if a is None or problem.covariance:
+        mean, matrix = coupled.moments(problem, n, tau, time, method)
+        variance = matrix.diagonal().reshape(mean.shape)
+        tail = _remainder(mean**2 + variance) if n is None else (0.0, 0.0)
+        return Gaussian(mean, variance, *tail, problem.space, matrix)
     size = _MANY[dim] if n is None else inputs.count("n", n)
     inputs.require_memory(f"n = {size} in dim = {dim}", 120.0 * size**dim, "Lower n")
-    lam, q = problem.eigenvalues(size), problem.noise_variances(size)
-    forcing = b * basis.one(size, dim, problem.length)
-    time = None if T is None else inputs.positive("T", T)
+    lam, q = problem.eigenvalues(size), problem.noise_variances(size) * problem.strength**2
+    forcing = problem.forcing(size)
     with np.errstate(all="ignore"):
         if tau is None:  # dy = (-rate y + forcing) dt + sqrt(q) dW
             span, blur = time, 0.0
@@ -155,25 +221,6 @@ def law(
         energy = mean**2 + variance
     if not np.isfinite(energy).all():
         raise FloatingPointError(f"the law of f = {problem.f!r} overflows; use a smaller T or tau")
-    return Gaussian(mean, variance, *(_remainder(energy) if n is None else ()))
-
-
-def gibbs(problem: Problem, phi: Function) -> float:
-    """The mean of phi under the invariant law of the equation, for constant q in dimension 1.
-
-    That law is a Brownian bridge reweighted by exp((2/q) int V), where V' = f. phi must be a
-    formula A*exp(-s*r^2) + B or A*r^2 + B. For a smooth f the result is good to about 1e-10.
-    """
-    q = None
-    if checked(problem).dim == 1 and not isinstance(problem.q, np.ndarray):
-        q = problem.q.constant if isinstance(problem.q, Formula) else None
-        if q is None and np.ptp(spectrum := problem.noise_variances(_MANY[1])) == 0:
-            q = float(spectrum[0])
-    if not q:
-        raise ValueError(
-            f"q = {shown(problem.q)} in dim = {problem.dim} has no Gibbs formula, which needs a "
-            "constant q > 0 in dim = 1. Use exact.law for an affine f, or ergodic_limit"
-        )
-    A, s, B = _shape(phi)
-    problem.require_invariant_law()
-    return A * bridge_mean(problem, q, s) + B
+    return Gaussian(
+        mean, variance, *(_remainder(energy) if n is None else (0.0, 0.0)), problem.space
+    )

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 import numpy as np
 
 from . import kernels
-from .grammar import OPERATIONS, Parser
+from .grammar import OPERATIONS, Parser, Program
 
 
 class Formula:
@@ -21,32 +21,42 @@ class Formula:
         self.program = parser.expression()
         parser.expect("")
 
+    @classmethod
+    def of(cls, text: str, program: Program, variables: Sequence[str]) -> Formula:
+        """A parsed formula, in the first of `variables` and those others that it uses."""
+        formula = cls.__new__(cls)
+        formula.text, formula.program = text, program
+        formula.variables = (variables[0], *(v for v in variables[1:] if v in program))
+        return formula
+
     @property
     def constant(self) -> float | None:
         """The value, if no variable occurs."""
         first = self.program[0]
         return first if len(self.program) == 1 and isinstance(first, float) else None
 
+    def degree(self, names: Collection[str]) -> float:
+        """Its degree as a polynomial in these variables; infinite if it is not built as one."""
+        stack: list[tuple[float, float | str]] = []  # a degree, and the item that gave it
+        for item in self.program:
+            if isinstance(item, float) or item in self.variables:
+                stack.append((int(item in names), item))
+                continue
+            taken = [stack.pop() for _ in range(OPERATIONS[item].nin)]
+            (a, _), (b, last) = taken[-1], taken[0]
+            if item in ("+", "-", "neg") or not (a or b):
+                stack.append((max(a, b), item))
+            elif item == "power" and last in range(1, 100):
+                stack.append((a * float(last), item))
+            else:
+                rules = {"*": a + b, "square": 2 * a, "/": math.inf if b else a}
+                stack.append((rules.get(item, math.inf), item))
+        return stack[0][0]
+
     @property
     def is_affine(self) -> bool:
         """Whether the formula is built as a + b * variable."""
-        degrees: list[float] = []
-        rules: dict[str, Callable[..., float]] = {
-            "+": max,
-            "-": max,
-            "neg": lambda a: a,
-            "*": lambda a, b: a + b,
-            "/": lambda a, b: math.inf if b else a,
-        }
-        for item in self.program:
-            if isinstance(item, float) or item in self.variables:
-                degrees.append(int(item in self.variables))
-            elif item in rules:
-                operands = [degrees.pop() for _ in range(OPERATIONS[item].nin)]
-                degrees.append(rules[item](*reversed(operands)))
-            else:
-                return False
-        return degrees[0] <= 1
+        return self.degree(self.variables) <= 1
 
     def bind(self, *arrays: np.ndarray) -> Callable[[], np.ndarray]:
         """A function that evaluates the formula on whatever these arrays then hold.

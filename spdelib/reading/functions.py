@@ -1,11 +1,12 @@
-"""The user's functions (f, q, u0, phi), whether numbers, formulas or callables, in one shape."""
+"""The user's functions (f, g, q, u0), whether numbers, formulas or callables, in one shape."""
 
 from __future__ import annotations
 
 import contextlib
+import inspect
 import itertools
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,9 @@ from .formula import Formula
 from .grammar import shown
 
 Function = inputs.Number | Callable[..., Any]
-Functions = Function | Sequence[Function] | Mapping[str, Function]
 
 
-def _real(name: str, result: Any) -> np.ndarray:
+def real(name: str, result: Any) -> np.ndarray:
     """What a callable returned, with masked entries as NaN and Python's numbers as floats."""
     values = np.asarray(result)
     if values.dtype.kind == "O" and all(isinstance(x, numbers.Real) for x in values.flat):
@@ -28,7 +28,7 @@ def _real(name: str, result: Any) -> np.ndarray:
     return np.where(result.mask, np.nan, values) if np.ma.is_masked(result) else values
 
 
-class _Vectorised:
+class Vectorised:
     """np.vectorize, which casts every result to the type of the first, without that cast."""
 
     def __init__(self, given: Any) -> None:
@@ -42,11 +42,11 @@ class _Vectorised:
         return f"np.vectorize({self.__name__})"
 
 
-def _uncast(function: Any) -> Any:
-    return _Vectorised(function) if isinstance(function, np.vectorize) else function
+def uncast(function: Any) -> Any:
+    return Vectorised(function) if isinstance(function, np.vectorize) else function
 
 
-def _separate(function: Callable[..., np.ndarray], items: Sequence[np.ndarray], whole: Any) -> bool:
+def separate(function: Callable[..., np.ndarray], items: Sequence[np.ndarray], whole: Any) -> bool:
     """Whether a few of the items give their part of `whole` by themselves, whichever is first.
 
     Items lie along the first axis. Those taken range from the smallest to the largest.
@@ -65,7 +65,7 @@ def _separate(function: Callable[..., np.ndarray], items: Sequence[np.ndarray], 
     return True
 
 
-_CAUSES = (
+CAUSES = (
     "without sums over them or random numbers. If it uses np.vectorize or np.apply_along_axis, "
     "return floats only: they cast every result to the type of the first"
 )
@@ -77,18 +77,35 @@ class Pointwise:
     That is checked on values from the run itself, as it may be defined nowhere else.
     """
 
+    variables: tuple[str, ...] = ("u",)  #: for f and g, the names of its arguments
+    order: tuple[str, ...] = ("u",)  #: the same, as the callable lists them
+    keywords = 0  #: how many of the last of those must be passed by name
+
     def __init__(self, name: str, function: Callable[..., Any], arity: int) -> None:
-        self.name, self.function = name, _uncast(function)
+        self.name, self.function = name, uncast(function)
 
     def __call__(self, *arrays: np.ndarray) -> np.ndarray:
         """The values. The arguments may be overwritten."""
         like = arrays[0]
-        values = _real(self.name, self.function(*arrays))
+        values = real(
+            self.name, self._call(arrays) if self.variables[1:] else self.function(*arrays)
+        )
         if values.ndim == 0:
             return np.full_like(like, values)
         if values.shape != like.shape:
             raise ValueError(f"{self.name} turned shape {like.shape} into {values.shape}")
         return values.astype(like.dtype, copy=False)
+
+    def _call(self, arrays: Sequence[np.ndarray]) -> Any:
+        """Each argument is the callable's own, and t is a plain number."""
+        pairs = zip(self.variables, arrays, strict=True)
+        given = {
+            name: float(array.flat[0]) if name == "t" else array.copy() for name, array in pairs
+        }
+        first = len(self.order) - self.keywords
+        return self.function(
+            *map(given.get, self.order[:first]), **{k: given[k] for k in self.order[first:]}
+        )
 
     def checked(self, *arrays: np.ndarray) -> np.ndarray:
         """The values, refused unless entries give the same ones by themselves."""
@@ -102,15 +119,17 @@ class Pointwise:
                     f"take {len(arrays)} NumPy array(s) and act on each entry: use np.sin for "
                     f"math.sin and np.where for if. It said: {error}"
                 ) from error
-            if not _separate(self, [array.ravel() for array in arrays], whole.ravel()):
+            if not separate(self, [array.ravel() for array in arrays], whole.ravel()):
                 raise ValueError(
                     f"{self.name} = {shown(self.function)} must act on each entry separately and "
-                    f"repeatably, {_CAUSES}"
+                    f"repeatably, {CAUSES}"
                 )
         return whole
 
-    def where_defined(self, u: np.ndarray) -> np.ndarray:
+    def where_defined(self, u: np.ndarray, *others: np.ndarray) -> np.ndarray:
         """The values on the range around 0 that raises no error, as a table's does; else NaN."""
+        with contextlib.suppress(Exception):
+            return self(u.copy(), *others)
         flat, values = u.ravel(), np.full(u.size, np.nan)
         for side in (flat >= 0, flat < 0):
             outward = np.flatnonzero(side)[np.argsort(np.abs(flat[side]))]
@@ -118,7 +137,10 @@ class Pointwise:
             while width and done < len(outward):
                 part = outward[done : done + width]
                 try:
-                    values[part], done = self(flat[part]), done + width
+                    values[part], done = (
+                        self(*(a.ravel()[part] for a in (u, *others))),
+                        done + width,
+                    )
                 except Exception:
                     width //= 2
         return values.reshape(u.shape)
@@ -126,7 +148,7 @@ class Pointwise:
     def bind(self, *arrays: np.ndarray) -> Callable[[], np.ndarray]:
         """A function that evaluates this one on whatever the arrays then hold."""
         calls = itertools.count(1)
-        return lambda: (self.checked if _due(next(calls)) else self)(*arrays)
+        return lambda: (self.checked if due(next(calls)) else self)(*arrays)
 
     def __repr__(self) -> str:
         return getattr(self.function, "__name__", type(self.function).__name__)
@@ -136,7 +158,7 @@ class Undefined(TypeError, ValueError):
     """A user's callable raised an error."""
 
 
-def _due(call: int) -> bool:
+def due(call: int) -> bool:
     """Checks come at calls 1, 4, 16, 64, ..., which costs next to nothing."""
     return call.bit_count() == 1 and call.bit_length() % 2 == 1
 
@@ -154,78 +176,36 @@ def pointwise(
     return Formula(name, text, variables)
 
 
-class Observable:
-    """A test function: a formula in the L2 norm `r`, or a callable on coefficients."""
+def required(function: Any) -> list[inspect.Parameter]:
+    """The parameters of a callable that have no default."""
+    try:
+        listed = inspect.signature(
+            function.function if isinstance(function, Vectorised) else function
+        )
+    except (TypeError, ValueError):
+        return []
+    return [
+        p for p in listed.parameters.values() if p.default is p.empty and "VAR" not in p.kind.name
+    ]
 
-    def __init__(self, phi: Any) -> None:
-        phi = inputs.symbolic("phi", phi, ["r"])
-        self.function: Any = _uncast(phi) if callable(phi) else pointwise("phi", phi, ["r"])
-        self.radial = isinstance(self.function, Formula)
 
-    def __call__(self, y: np.ndarray, tail: float = 0.0) -> np.ndarray:
-        """Values on coefficients of shape (samples, n, ...). A formula adds `tail` to r^2."""
-        if self.radial:
-            flat = y.reshape(len(y), -1)
-            return np.asarray(self.function(np.sqrt(np.einsum("si,si->s", flat, flat) + tail)))
-        values = _real("phi", self.function(y.copy()))
-        if values.shape != y.shape[:1]:
-            raise _Shape(
-                f"phi must return one number for each sample: it turned coefficients of shape "
-                f"{y.shape} into shape {values.shape}. Reduce over every axis but the first"
-            )
-        return values.astype(float)
-
-    def checked(self, y: np.ndarray, tail: float = 0.0, call: int = 1) -> np.ndarray:
-        """The values. On some calls they are refused unless samples give them by themselves."""
-        whole = self(y, tail)
-        if not self.radial and _due(call) and not _separate(self, [y], whole):
-            raise _Shape(
-                f"phi = {shown(self.function)} must treat each sample on its own, {_CAUSES}"
-            )
-        return whole
-
-    def check(self, n: int, dim: int, start: np.ndarray | float = 0.0) -> None:
-        """Try a callable near the start, on a batch whose size is not n, for an early error."""
-        if self.radial:
-            return
-        samples = 4 if n in (2, 3) else 3
-        y = np.cos(np.arange(samples * n**dim)).reshape(samples, *(n,) * dim) * 1e-9 + start
-        try:
-            with np.errstate(all="ignore"):
-                self.checked(y)
-        except (TypeError, IndexError, AttributeError) as error:
+def of_field(name: str, value: Any, variables: Sequence[str]) -> Formula | Pointwise:
+    """f or g: a function of u and of those other `variables` that it names."""
+    function = pointwise(name, value, variables)
+    if isinstance(function, Formula):
+        return Formula.of(function.text, function.program, variables)
+    needed = required(function.function)
+    if len(needed) > 1:
+        order = [p.name for p in needed]
+        order[0] = order[0] if order[0] in variables else "u"
+        if not set(order) <= set(variables) or len(set(order)) < len(order):
             raise TypeError(
-                f"phi = {shown(self.function)} must map an array of shape (samples, "
-                f"{', '.join([str(n)] * dim)}) to one of shape (samples,). It failed with: {error}"
-            ) from error
-        except _Shape:
-            raise
-        except (
-            Exception
-        ):  # the run may never look at its start; a wrong n fails without samples too
-            with contextlib.suppress(Exception):
-                self(y[:0])
-                return
-            if not isinstance(self.function, _Vectorised):
-                raise
-
-
-class _Shape(ValueError):
-    """A phi does not give one value for each sample."""
-
-
-def observables(phi: Functions) -> tuple[Observable, ...]:
-    """One test function, or a list or dict of them."""
-    if isinstance(phi, Mapping):
-        phi = list(phi.values())
-    items = phi if isinstance(phi, list | tuple) else [phi]
-    if not items:
-        raise ValueError("phi = [] holds no test function; give one such as 'exp(-r^2)'")
-    return tuple(Observable(item) for item in items)
-
-
-def like(phi: Functions, results: list[Any]) -> Any:
-    """Results in the container that `phi` came in: a dict, a list, or none."""
-    if isinstance(phi, Mapping):
-        return dict(zip(phi, results, strict=True))
-    return results if isinstance(phi, list | tuple) else results[0]
+                f"{name} = {shown(value)} takes {', '.join(p.name for p in needed)}. Name its "
+                f"parameters from {', '.join(variables)}, or give them defaults"
+            )
+        function.order, function.variables = (
+            tuple(order),
+            tuple(v for v in variables if v in (*order, "u")),
+        )
+        function.keywords = sum(p.kind is p.KEYWORD_ONLY for p in needed)
+    return function

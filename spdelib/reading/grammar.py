@@ -230,6 +230,8 @@ class Parser:
                 self.refuse(f"the exponent of {token} is missing; write 1e-3, or 2*e")
             return self.finite(float(token))
         if token in self.variables:
+            if token == "u" and re.match(r"\([xyzt](,[xyzt])*\)", "".join(self.tokens[:-10:-1])):
+                self.refuse("write u for u(x, t), or u*x for the product")
             return [token]
         if token in CONSTANTS:
             return [CONSTANTS[token]]

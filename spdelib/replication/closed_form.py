@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -46,7 +47,8 @@ def slope(table: pd.DataFrame) -> float:
 
 def exact_limit(problem: Problem, phi: str) -> float | None:
     """The exact mean of phi under the invariant law, if there is a formula for it."""
-    try:
-        return exact.law(problem).expectation(phi) if problem.affine else exact.gibbs(problem, phi)
-    except ValueError:
-        return None
+    with contextlib.suppress(ValueError):
+        return exact.law(problem).expectation(phi)
+    with contextlib.suppress(ValueError):
+        return exact.gibbs(problem, phi)
+    return None

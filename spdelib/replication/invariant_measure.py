@@ -26,7 +26,7 @@ def _means(x: Any, values: np.ndarray) -> pd.DataFrame:
 
 
 def _marginals(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    return feynman_kac.marginals(problem, float(problem.noise_variances(1)[0]))
+    return feynman_kac.Gibbs(problem, feynman_kac.white(problem)).marginals()
 
 
 def _points(ax: Any, table: pd.DataFrame, k: int, label: str) -> None:

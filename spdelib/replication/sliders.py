@@ -28,7 +28,7 @@ def explore(problem: Problem, n: int, T: float, seed: int) -> None:
 
     def draw(_: Any = None) -> None:
         tau = 2.0**step.value
-        scaled = problem.replace(q=noise.value * problem.noise_variances(n))
+        scaled = problem.replace(g=f"{math.sqrt(noise.value)!r}*({problem.g.text})")  # type: ignore[union-attr]
         steps = math.ceil(T / tau)
         every = math.ceil(steps / 320) if problem.dim == 1 else steps
         note.value = f"q times {noise.value:g}, τ = 2^{step.value}, {scheme.value}"

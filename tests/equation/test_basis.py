@@ -7,15 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spdelib as sp
-from spdelib.engine.chain import Drift
-from spdelib.engine.job import Level
-from spdelib.equation import basis
+from spdelib.engine.drift import Drift
+from spdelib.engine.level import Level
+from spdelib.equation import grids, space
 
 
 @given(st.integers(1, 400), st.integers(1, 5), st.floats(0.1, 10))
 def test_a_grid_returns_the_coefficients_and_keeps_the_norm(n, samples, length):
-    m = basis.grid_size(n, 1)
-    grid = basis.midpoint_grid(n, m, 1, length, samples, np.float64)
+    m = grids.grid_size(n, 1)
+    grid = space.midpoint_grid(n, m, 1, length, samples, np.float64)
     y = np.sin(np.arange(1.0, n * samples + 1)).reshape(n, samples)
     grid.synthesise(y)
     assert (grid.u**2).sum() * length / m == pytest.approx((y**2).sum())
@@ -52,4 +52,4 @@ def test_doubling_the_grid_moves_an_error_by_under_one_percent(f, n):
         table = sp.spatial_errors(problem, PHI, n, 128, 2**-6, 2, 20, 1, scheme="aee", grid=grid)
         return table["error"][0]
 
-    assert mean(n) == pytest.approx(mean(n, 2 * basis.grid_size(128, 1)), rel=0.01)
+    assert mean(n) == pytest.approx(mean(n, 2 * grids.grid_size(128, 1)), rel=0.01)

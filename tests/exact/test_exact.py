@@ -67,3 +67,64 @@ def test_all_modes_of_the_square():
 def test_no_exact_value_is_made_up(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "phi", "value"),
+    [  # closed forms, or from a separate implementation
+        ({"f": "-u", "boundary": "neumann"}, "r^2", (1 + 1 / math.tanh(1)) / 4),
+        ({"f": "-u", "boundary": "periodic"}, "r^2", 1 / math.tanh(0.5) / 4),
+        ({"f": "-u", "boundary": "periodic"}, "u(0.2)^2", 1 / math.tanh(0.5) / 4),
+        ({"f": "-u", "boundary": "neumann"}, "u(0)^2", 1 / math.tanh(1) / 2),
+        ({"q": 2, "boundary": (-1, 1)}, "r^2", 0.5),
+        ({"q": 2, "boundary": (-1, 1)}, "u(0.3) > 0", math.erfc(0.4 / math.sqrt(0.42)) / 2),
+        ({"f": "10x"}, "r^2", 1 / 12 + 40 / 189),
+        ({"g": 2}, "integral(u^4) + 2u(1/2)", 16 / 40),
+    ],
+    ids=str,
+)
+def test_both_routes_for_other_linear_equations(arguments, phi, value):
+    problem = sp.Problem(**arguments)
+    assert sp.exact.gibbs(problem, phi) == pytest.approx(value, abs=1e-7)
+    assert sp.exact.law(problem).expectation(phi) == pytest.approx(
+        value, abs=1e-5 if "u(0)" in phi else 1e-7
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "phi", "value"),
+    [  # from a separate implementation
+        ({"boundary": "neumann"}, "r^2", 0.851312839),
+        ({"boundary": "periodic"}, "r^2", 0.865813470),
+        ({"boundary": (-1, 1)}, "r^2", 0.422032069),
+        ({"boundary": (1, 1)}, "r^2", 1.038574478),
+        ({"boundary": (1, 1)}, "integral(u)", 0.982213594),
+        ({}, "integral(u^4)", 0.027307817),
+        ({"f": "10x*u - u^3"}, "r^2", 0.129648818),
+        ({"f": "5cos(3u)"}, PHI, 0.89480897586),
+        ({"diffusion": 0.1}, "r^2", 0.58178723),
+        ({"diffusion": 0.01}, "r^2", 1.41116915),
+    ],
+    ids=str,
+)
+def test_gibbs_for_other_equations(arguments, phi, value):
+    assert sp.exact.gibbs(sp.Problem(**{"f": "u - u^3"} | arguments), phi) == pytest.approx(
+        value, abs=1e-8
+    )
+
+
+@pytest.mark.parametrize("boundary", ["dirichlet", "neumann", "periodic", (1, -2)], ids=str)
+def test_the_two_routes_agree_where_x_couples_the_modes(boundary):
+    problem = sp.Problem("x - (2 + cos(2*pi*x))*u", boundary=boundary)
+    assert sp.exact.law(problem).expectation(PHI) == pytest.approx(
+        sp.exact.gibbs(problem, PHI), abs=1e-6
+    )
+
+
+def test_laws_under_a_covariance():
+    assert sp.exact.law(sp.Problem(covariance="exp(-d/0.2)")).energy == pytest.approx(
+        0.0197441, abs=1e-7
+    )
+    assert sp.exact.law(sp.Problem(covariance=100), T=0.25).energy == pytest.approx(
+        4.137134, abs=1e-6
+    )

@@ -131,7 +131,7 @@ def test_the_limit_for_a_table():
 
 
 def test_sympy_expressions_are_formulas():
-    u, r, x, a = sympy.symbols("u r x a")
+    u, r, a = sympy.symbols("u r a")
     ours = sp.Problem(
         u * abs(u) / 3 - sympy.sech(u), u0=sympy.Lambda(a, sympy.E * a), length=sympy.pi
     )
@@ -139,7 +139,7 @@ def test_sympy_expressions_are_formulas():
     assert sp.expectation(ours, sympy.exp(-(r**2)), 4, T=0.25) == sp.expectation(
         typed, PHI, 4, T=0.25
     )
-    for wrong in (a * u, sympy.Symbol("e") * u, sympy.I * u, x):
+    for wrong in (a * u, sympy.Symbol("e") * u, sympy.I * u, r):
         with pytest.raises(ValueError, match="^f = "):
             sp.Problem(wrong)
 

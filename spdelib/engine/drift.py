@@ -1,0 +1,145 @@
+"""The drift F = P_n f of a level, from coefficients to coefficients."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..equation.basis import Real
+from ..equation.problem import SLOPES
+from ..equation.schemes import stage_times
+from ..equation.space import AXES, collocation_grid
+from ..reading.formula import Formula
+from ..reading.functions import Pointwise
+from .level import Level
+
+
+def across(modes: np.ndarray, samples: int, dtype: Real) -> np.ndarray:
+    """A copy for every sample, as NumPy is much faster without broadcasting; no denormals."""
+    modes = np.where(np.abs(modes) < negligible(dtype), 0, modes)
+    return np.repeat(modes[..., None], samples, -1).astype(dtype)
+
+
+def negligible(dtype: Real) -> float:
+    """Numbers below this are set to zero, because arithmetic on denormals is slow."""
+    return 1e-30 if dtype is np.float32 else 1e-290
+
+
+class OnGrid:
+    """A function of u, its slopes, the position and the time, on a level's quadrature grid."""
+
+    def __init__(
+        self, function: Formula | Pointwise, level: Level, n: int, samples: int, dtype: Real
+    ) -> None:
+        p, m, names = level.problem, level.points(n), function.variables
+        space, slopes = p.space, [name for name in SLOPES if name in names]
+        self.make = lambda along=None: space.grid(
+            n, m, samples, dtype, level.smooth, along, bool(slopes)
+        )
+        collocation = level.projection == "collocation"
+        self.grid = grid = (
+            collocation_grid(n, m, p.dim, p.length, samples, dtype) if collocation else self.make()
+        )
+        self.grids = [grid, *(self.make(SLOPES.index(name)) for name in slopes)]
+        self.time = np.zeros((), float)
+        arrays = {name: one.u for name, one in zip(["u", *slopes], self.grids, strict=True)}
+        for name, x in zip(AXES, np.meshgrid(*grid.axes, indexing="ij"), strict=False):
+            arrays |= {name: grid.place(x)} if name in names else {}
+        arrays["t"] = np.broadcast_to(self.time, grid.u.shape)
+        self.lifts = []
+        if space.ends:
+            lifts = grid.place(space.lift(grid.axes[0])), space.lift(1.0) - space.lift(0.0)
+            self.lifts = [(one.u, lift) for one, lift in zip(self.grids, lifts, strict=False)]
+        self.arrays = [arrays[name] for name in names]
+        self.evaluate = function.bind(*self.arrays)
+
+    def fill(self, y: np.ndarray) -> None:
+        for grid in self.grids:
+            grid.synthesise(y)
+        for values, lift in self.lifts:
+            values += lift
+
+    def __call__(self, y: np.ndarray) -> np.ndarray:
+        self.fill(y)
+        return self.evaluate()
+
+
+class Averaged(OnGrid):
+    """(f(u + s) + f(u - s))/2, where s is the spread of the modes that the level leaves out."""
+
+    def __init__(
+        self, function: Formula | Pointwise, level: Level, n: int, samples: int, dtype: Real
+    ) -> None:
+        super().__init__(function, level, n, samples, dtype)
+        self.spread = self.grid.place(level.missing.deviation(self.grid.axes))
+        self.above = np.empty_like(self.grid.u)
+        self.other = function.bind(self.above, *self.arrays[1:])
+
+    def __call__(self, y: np.ndarray) -> np.ndarray:
+        self.fill(y)
+        np.add(self.grid.u, self.spread, self.above)
+        self.grid.u -= self.spread
+        self.above[...] = self.other()
+        self.above += self.evaluate()
+        self.above *= 0.5
+        return self.above
+
+
+class Drift:
+    """F for a block of samples. The next call overwrites the result."""
+
+    def __init__(self, level: Level, n: int, samples: int, dtype: Real) -> None:
+        p, galerkin = level.problem, level.projection == "galerkin"
+        self.tau, self.tamed = level.tau, level.tamed
+        self.affine = p.affine if galerkin else None
+        self.stages = stage_times(level.scheme, level.tau) if "t" in p.f.variables else []
+        self.known: np.ndarray | None = None
+        self.times: Iterator[float] = itertools.repeat(0.0)
+        constant = level.forcing if n == level.live else p.forcing(n)
+        if self.affine:
+            self.out = np.empty((n,) * p.dim + (samples,), dtype)
+        else:
+            self.values = (Averaged if level.missing else OnGrid)(p.f, level, n, samples, dtype)
+            if galerkin and constant.any() and np.isfinite(constant).all() and not self.stages:
+                # The drift of the zero state need not vanish on the boundary, or be smooth, so
+                # quadrature gets it wrong. Adding its exact coefficients less those undoes that.
+                rule = OnGrid(p.f, level, n, 1, np.float64)
+                constant = (
+                    constant - rule.grid.analyse(rule(np.zeros((*constant.shape, 1))))[..., 0]
+                )
+                constant = constant * (np.abs(constant).max() > 1e-14 * np.abs(level.forcing).max())
+            else:
+                constant = np.zeros(1)
+        self.constant = across(constant, samples, dtype) if constant.any() else None
+
+    def begin(self, t: float) -> None:
+        """A step starts at time t. Each call until the next is one of its stages."""
+        if self.stages:
+            self.times = itertools.cycle([t + offset for offset in self.stages])
+
+    def untamed(self, y: np.ndarray) -> np.ndarray:
+        F: np.ndarray
+        if self.affine:
+            F = np.multiply(y, self.affine[0], self.out)
+        else:
+            if self.stages:
+                self.values.time[...] = next(self.times)
+            F = self.values.grid.analyse(self.values(y))
+        if self.constant is not None:
+            F += self.constant
+        return F
+
+    def ahead(self, y: np.ndarray) -> np.ndarray:
+        """The untamed F(y), which also serves the next call: that must be for this same y."""
+        self.known = self.untamed(y)
+        return self.known
+
+    def __call__(self, y: np.ndarray) -> np.ndarray:
+        F, self.known = self.untamed(y) if self.known is None else self.known, None
+        if self.tamed:
+            flat = F.reshape(-1, F.shape[-1])
+            square = np.einsum("is,is->s", flat, flat, dtype=float)
+            F *= (1 / np.sqrt(1 + self.tau**2 * square)).astype(F.dtype)
+        return F

@@ -1,0 +1,195 @@
+"""One discretisation of one problem, and the options that shape it."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypedDict
+
+import numpy as np
+
+from ..equation.field import Field
+from ..equation.problem import Problem, checked
+from ..equation.schemes import SCHEMES, Scheme
+from ..equation.space import AXES
+from ..reading import inputs
+from ..reading.formula import Formula
+from ..reading.functions import Pointwise
+from ..reading.grammar import shown
+from ..reading.observables import Observable
+
+PROJECTIONS = ("galerkin", "collocation")
+
+
+class Options(TypedDict, total=False):
+    """The less common keywords of the functions that simulate."""
+
+    projection: str  #: "galerkin" (the default), or "collocation" for the plain n-point rule
+    grid: int | None  #: quadrature points in each direction for the Galerkin projection
+    tamed: bool  #: divide F by sqrt(1 + tau^2 |F|^2), so that large data stay finite
+    blocks: int | None  #: how many blocks to cut the samples into; it changes what a seed draws
+    checkpoint: str | Path | None  #: a folder to save progress in and to resume from
+    progress: bool | None  #: show a bar; by default only when someone is watching
+
+
+@dataclass(frozen=True)
+class Level:
+    """One discretisation of one problem."""
+
+    problem: Problem
+    n: int
+    tau: float
+    scheme: Scheme
+    projection: str = "galerkin"
+    grid: int | None = None
+    tamed: bool = False
+    tail: float = 0.0  #: added to r^2 in formulas for phi: the energy of the modes left out
+    missing: Any = None  #: the spread of those modes, over which f and phi are then averaged
+    control: Any = None  #: a function of the state and its drift, which is subtracted from phi
+
+    @classmethod
+    def read(cls, problem: Any, n: Any, tau: Any, scheme: Any, options: Options) -> Level:
+        """A level from a user's arguments."""
+        for name in options.keys() - Options.__optional_keys__:
+            known = [*Options.__annotations__, "scheme", "samples", "seed", "workers", "precision"]
+            raise TypeError(f"unknown argument {name}: {inputs.nearest(name, known)}")
+        n, grid = inputs.count("n", n), options.get("grid")
+        projection = inputs.choice("projection", options.get("projection", "galerkin"), PROJECTIONS)
+        if grid is not None and projection == "collocation":
+            raise ValueError(f"grid = {shown(grid)} needs projection = 'galerkin'; leave it out")
+        p = checked(problem)
+        usual = p.boundary == "dirichlet" and p.f.variables == ("u",) and p.additive
+        if projection == "collocation" and not (usual and isinstance(p.length, float)):
+            raise ValueError(
+                "projection = 'collocation' is the n-point sine rule, for f(u) on a line, "
+                "square or "
+                "cube with zero boundary values and additive noise. Leave it out"
+            )
+        return cls(
+            p,
+            n,
+            inputs.positive("tau", tau),
+            read_scheme(scheme),
+            projection,
+            None if grid is None else inputs.count("grid", grid, least=n + 1),
+            inputs.flag("tamed", options.get("tamed", False)),
+        )
+
+    @cached_property
+    def live(self) -> int:
+        """How many modes in each direction the scheme leaves different from zero."""
+        p = self.problem
+        if not p.diagonal or math.isinf(
+            self.scheme.cutoff
+        ):  # the noise of any mode may reach others
+            return self.n
+        lines, room = p.space.lines, self.scheme.cutoff / self.tau - p.lam1
+        w = max(lines, key=lambda line: line.length).frequencies(
+            np.arange(1, min(self.n, 10**7) + 1)
+        )
+        return min(self.n, int((p.diffusion * (w**2 - w[0] ** 2) <= room).sum()) + 1)
+
+    @property
+    def convolved(self) -> bool:
+        """Whether its normals stand for convolutions. Under g they are Wiener increments."""
+        return self.scheme.convolved and self.problem.additive
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """The coefficients of u0."""
+        return self.problem.initial(self.n)
+
+    @cached_property
+    def q(self) -> np.ndarray:
+        """The diagonal of Q, times the square of a constant g."""
+        return self.problem.noise_variances(self.n) * self.problem.strength**2
+
+    @cached_property
+    def forcing(self) -> np.ndarray:
+        """The exact drift of the zero state, for the live modes."""
+        return self.problem.forcing(self.live)
+
+    @cached_property
+    def field(self) -> Field:
+        return Field(self.problem.space, self.missing)
+
+    def measure(self, phi: Observable, y: np.ndarray) -> np.ndarray:
+        """phi on coefficients of shape (samples, n, ...)."""
+        return phi(y, self.tail, self.field)
+
+    def prepare(self) -> None:
+        """Find what the user's functions give once, here, so that their errors come early."""
+        p, _ = self.problem, (self.q, self.start, self.forcing)
+        with np.errstate(all="ignore"):
+            c = self.scheme.coefficients(p.eigenvalues(1), self.tau)
+        name = type(self.scheme).__name__
+        if not all(np.isfinite(array).all() for array in c.values()):
+            raise ValueError(
+                f"the coefficients of the scheme {name} are not finite at lam = {p.lam1:g}. "
+                "Write (1 - exp(-x))/x as scipy.special.exprel(-x)"
+            )
+        if "blur" in c and not p.additive:
+            raise ValueError(
+                f"the scheme {name} adds noise to what is observed, which has no sound form for "
+                f"g = {p.g!r}. Use ee, lie, aee or etd2"
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker gets the values of q, u0 and a covariance, and not their callables."""
+        problem = copy.copy(self.problem)
+        values = {"q": self.q, "u0": self.start, "covariance": Formula("covariance", "0")}
+        vars(problem).update(
+            {k: v for k, v in values.items() if isinstance(vars(problem).get(k), Pointwise)}
+        )
+        return {**vars(self), "problem": problem}
+
+    @property
+    def work(self) -> int:
+        """Grid points in one step of one sample. An affine f needs no grid, only the modes."""
+        return int(
+            (self.live if self.problem.affine else self.points(self.live)) ** self.problem.dim
+        )
+
+    def points(self, n: int) -> int:
+        """Quadrature points in each direction when n modes are in use."""
+        if self.projection == "collocation":
+            return self.n
+        return self.grid or self.problem.space.points(n, self.degree, self.smooth)
+
+    @cached_property
+    def degree(self) -> float | None:
+        """The highest degree in u of the terms to project; None for a reaction f(u) alone."""
+        p = self.problem
+        if set(p.f.variables) <= {"u", "t"} and p.additive and self.smooth:
+            return None
+        names, most = ["u", *p.slopes], 8 if p.slopes or not p.additive else 2
+        f, g = (h.degree(names) if isinstance(h, Formula) else math.inf for h in (p.f, p.g))
+        return min(max(3 if math.isinf(d) else d for d in (f, g + 1)), most)
+
+    @cached_property
+    def smooth(self) -> bool:
+        """Whether those terms extend smoothly past the boundary, as the midpoint rule needs."""
+        p = self.problem
+        if p.space.ends or set(AXES) & {*p.f.variables, *p.g.variables}:
+            return False
+        return (
+            p.space.periodic
+            or p.additive
+            and not p.slopes
+            and (not p.lam1 or "t" not in p.f.variables)
+        )
+
+
+def built_in(scheme: Scheme) -> bool:
+    """Whether a scheme is one of the library's, unchanged."""
+    return type(scheme).__module__ == Scheme.__module__ and not vars(scheme)
+
+
+def read_scheme(scheme: Any) -> Scheme:
+    """A scheme from its name, or as it is."""
+    if isinstance(scheme, Scheme):
+        return scheme
+    return SCHEMES[inputs.choice("scheme", scheme, SCHEMES)]

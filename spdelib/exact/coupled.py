@@ -1,0 +1,85 @@
+"""The Gaussian law where f or the noise couples the modes: y <- G y + b + noise of covariance S."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg import expm
+
+from ..engine.drift import Drift
+from ..engine.level import Level
+from ..equation import covariance
+from ..equation.problem import Problem
+from ..equation.schemes import Scheme
+from ..reading import inputs
+
+Step = tuple[np.ndarray, np.ndarray, np.ndarray]
+_MANY = {1: 256, 2: 32}
+
+
+def _then(first: Step, second: Step) -> Step:
+    G, b, S = second
+    return G @ first[0], G @ first[1] + b, G @ first[2] @ G.T + S
+
+
+def _continuous(A: np.ndarray, b: np.ndarray, C: np.ndarray, h: float) -> Step:
+    """A short step of dy = (A y + b) dt + noise, by Van Loan's block exponentials."""
+    size = len(A)
+    block = expm(h * np.block([[-A, C], [0 * A, A.T]]))
+    G = block[size:, size:].T
+    return (
+        G,
+        expm(h * np.block([[A, b[:, None]], [np.zeros(size + 1)]]))[:size, -1],
+        G @ block[:size, size:],
+    )
+
+
+def moments(
+    p: Problem, n: inputs.Number | None, tau: inputs.Number | None, T: float | None, scheme: Scheme
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean coefficients and their covariance matrix. None takes an argument to its limit."""
+    if n is None and p.dim not in _MANY:
+        raise ValueError("the modes of this law are coupled, and too many in dim = 3. Give n")
+    n = _MANY[p.dim] if n is None else inputs.count("n", n)
+    size, shape, lam = n**p.dim, (n,) * p.dim, p.eigenvalues(n).ravel()
+    level = Level(p, n, 1.0, Scheme(), grid=p.space.points(n, 2, False))
+    inputs.require_memory(
+        f"n = {n} in dim = {p.dim}", 60.0 * size * level.points(n) ** p.dim, "Lower n"
+    )
+    F = Drift(level, n, size + 1, np.float64)(np.eye(size, size + 1).reshape(*shape, -1)).reshape(
+        size, -1
+    )
+    B, b, C, blur = F[:, :-1] - F[:, -1:], F[:, -1], p.noise_covariance(n) * p.strength**2, 0.0
+    if tau is None:
+        A = B - np.diag(lam)
+        count = 2 ** max(0, math.ceil(math.log2((T or 1) * np.abs(A).sum(1).max() + 1)))
+        step = _continuous(A, b, C, (T or 1) / count)
+    else:
+        h = inputs.positive("tau", tau)
+        count = inputs.steps("T", T, "tau", h) if T else 1
+        c = {name: array[:, None] for name, array in scheme.coefficients(lam, h).items()}
+        C = covariance.convolved(C, lam, h) if scheme.convolved else C
+
+        def response(y: np.ndarray, constant: float, z: np.ndarray) -> np.ndarray:
+            scheme.step(c, y, lambda v: B @ v + constant * b[:, None], z * c["spread"])
+            return y
+
+        eye = np.eye(size)
+        R, blur = response(0 * eye, 0, eye), C * np.outer(*[c["blur"]] * 2) if "blur" in c else 0.0
+        step = response(eye.copy(), 0, 0 * eye), response(0 * eye, 1, 0 * eye)[:, 0], R @ C @ R.T
+    total: Step = (np.eye(size), p.initial(n).ravel(), 0 * C)
+    with np.errstate(all="ignore"):
+        for power in range(count.bit_length() if T else 60):  # by repeated squaring
+            if T and count >> power & 1 or not T and np.abs(step[0]).max() < 1e-17:
+                total = _then(total, step)
+                if not T:
+                    break
+            step = _then(step, step)
+    if not T and not np.abs(total[0]).max() < 1e-16:
+        raise ValueError(
+            f"f = {p.f!r} gives no invariant law, or none at this tau. Give a finite T"
+        )
+    if not np.isfinite(total[2]).all():
+        raise FloatingPointError(f"the law of f = {p.f!r} overflows; use a smaller T or tau")
+    return total[1].reshape(shape), (total[2] + total[2].T) / 2 + blur

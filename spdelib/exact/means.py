@@ -1,0 +1,110 @@
+"""Which test functions have an exact mean, given a law that knows a few basic ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ..equation.field import Field
+from ..equation.space import Space
+from ..reading.formula import Formula
+from ..reading.functions import Function
+from ..reading.grammar import shown
+from ..reading.observables import Observable
+
+Curve = Callable[[np.ndarray], np.ndarray]
+
+
+class Law(Protocol):
+    def norm(self, s: float) -> float:
+        """E exp(-s r^2), or E r^2 if s = 0."""
+
+    def integral(self, h: Formula, s: float) -> float:
+        """The same for the integral of h in place of r^2."""
+
+    def point(self, h: Curve, x: Sequence[float]) -> float:
+        """E h(u(x))."""
+
+
+def quadrature(h: Curve, low: float, high: float) -> float:
+    """The integral of a function that may jump, by halving the panels that are in doubt."""
+    left, width, total, size = (
+        np.linspace(low, high, 512, endpoint=False),
+        (high - low) / 512,
+        0.0,
+        0.0,
+    )
+    while left.size:
+        values = h((left[:, None] + np.linspace(0, width, 5)).ravel()).reshape(-1, 5)
+        boole, doubt = (
+            values @ [7, 32, 12, 32, 7] * width / 90,
+            np.abs(values @ [1, -4, 6, -4, 1]) * width,
+        )
+        size = size or np.abs(boole).sum()
+        done = ~(doubt > 1e-11 * size) | (width < 1e-13 * (high - low)) | (left.size > 10**5)
+        total, width = total + boole[done].sum(), width / 2
+        left = np.concatenate([left[~done], left[~done] + width])
+    if (
+        not math.isfinite(total)
+        or (np.abs(h(np.array([low, high]))) * (high - low) > 1e-7 * size).any()
+    ):
+        raise ValueError("phi grows too fast, or is not defined everywhere, for an exact mean")
+    return float(total)
+
+
+def normal(h: Curve, mean: float, deviation: float) -> float:
+    """E h(u) for a normal u."""
+    return quadrature(lambda z: h(mean + deviation * z) * np.exp(-z * z / 2), -14, 14) / math.sqrt(
+        2 * math.pi
+    )
+
+
+def _shape(at: Curve, signed: bool) -> tuple[float, float, float] | None:
+    """(A, s, B) such that a function is A exp(-s X) + B, or A X + B with s = 0."""
+    X = np.concatenate(
+        [[0], np.geomspace(1e-6, 1e6, 400), -np.geomspace(1e-6, 10, 100)[: 100 * signed]]
+    )
+    for h in (1.0, 1e-2, 1e2, 1e-4, 1e4):
+        a, b, c = at(h * np.arange(3))
+        s = -np.log((c - b) / (b - a)) / h
+        for A, rate in (((b - a) / h, 0.0), ((b - a) / np.expm1(-s * h), s)):
+            model = a + A * (np.expm1(-rate * X) if rate else X)
+            if rate >= 0 and np.allclose(model, at(X), 1e-11, 1e-12 * abs(A)):
+                return float(A), float(rate), float(a - A if rate else a)
+    return None
+
+
+def of(phi: Function, law: Law, space: Space) -> float:
+    """E phi, for A*X + B or A*exp(-s*X) + B with X = r^2 or integral(h), any function of one point
+    value, or a linear combination of integrals and point values."""
+    observable = Observable(phi)
+    Field(space).check(observable)
+    formula, features = observable.function, observable.features
+    with np.errstate(all="ignore"):
+        if observable.radial:
+            if shape := _shape(lambda X: formula(np.sqrt(X)), False):
+                return shape[0] * law.norm(shape[1]) + shape[2]
+        elif (
+            features
+            and "r" not in formula.program
+            and all(f.kind in ("point", "integral") for f in features)
+        ):
+            first = features[0]
+            if formula.is_affine:
+                found = (
+                    law.integral(f.h, 0) if f.h else law.point(np.positive, f.point)
+                    for f in features
+                )
+                return float(formula(np.zeros(1), *(np.array([value]) for value in found))[0])
+            if len(features) == 1 and first.point:
+                return law.point(lambda u: formula(u, u), first.point)
+            if len(features) == 1 and (shape := _shape(lambda X: formula(X, X), True)):
+                return shape[0] * law.integral(first.h, shape[1]) + shape[2]
+    raise ValueError(
+        f"phi = {shown(phi)} has no exact value here: that needs a formula A*exp(-s*r^2) + B with "
+        "s > 0, A*r^2 + B, an integral(...) or a function of one u(...). Use "
+        "ergodic_limit for any other"
+    )
