@@ -45,16 +45,39 @@ class Case:
 
 SLOW = sp.Problem("9*u + 0.2", "0.2/i", "20*sin(pi*x)")  # it relaxes at the rate 0.87
 FREE, PAPER, CUBIC = sp.Problem(), paper.examples()["white"], sp.Problem("u - u^3")
+WELLS, COSINE = sp.Problem("15*(u - u^3)"), sp.Problem("5*cos(3*u)")
+PLANE = sp.Problem(lambda u: 3 + 9 * u, "20/lam", dim=2)  # a callable, so that it takes steps
 CASES = {
-    "paper": Case(PAPER),
-    "two-wells": Case(sp.Problem("15*(u - u^3)")),
+    "paper": Case(PAPER, tol=2e-5),
+    "cosine": Case(COSINE, tol=1e-4),
+    "two-wells": Case(WELLS, tol=5e-4),
+    "neumann": Case(CUBIC.replace(boundary="neumann"), "r^2", 2e-3),
+    "given-ends": Case(CUBIC.replace(boundary=(-1, 1)), "r^2", 2e-4),
+    "f-in-x": Case(sp.Problem("10*x*u - u^3"), "r^2", 1e-4),
+    "integral": Case(CUBIC, "integral(u^4)", 1e-4),
+    "point-indicator": Case(CUBIC, "u(0.5) > 0.3", 1e-2),
+    "maximum": Case(FREE, "max(u)", 1e-2, math.sqrt(math.pi) / 4),  # of a Brownian bridge
+    "covariance": Case(sp.Problem(covariance="exp(-d/0.2)"), "r^2", 1e-5),
+    # The method was not tuned on the next ten.
+    "periodic": Case(sp.Problem("3*cos(2*u) - 4*u", boundary="periodic"), tol=5e-4),
+    "tilted-wells": Case(sp.Problem("12*(u - u^3) + 1"), "r^2", 5e-4),
+    "deep-wells": Case(sp.Problem("19*(u - u^3)"), tol=2e-3),
+    "point": Case(COSINE, "u(0.3)", 2e-3),
+    "kink": Case(sp.Problem("4 - 6*|u|"), tol=1e-4),
+    "long": Case(sp.Problem("x*sin(2*u) - u", 0.5, diffusion=0.5, length=2), "r^2", 5e-4),
+    "plane": Case(PLANE, tol=1e-4),
+    "advection": Case(sp.Problem("3*u_x + 2"), "r^2", 3e-4),
+    # One Brownian motion on a circle: du = (1 - 2u) dt + u dB/2 has E u^2 = 4/15.
+    "multiplicative": Case(
+        sp.Problem("1 - 2*u", g="u/2", covariance=1, boundary="periodic"), "u(0)^2", 1e-3, 4 / 15
+    ),
+    "indicator": Case(sp.Problem(lambda u: 2 * u), "r > 0.3", 1e-2, exceeds(0.3, 2)),
     "slow": Case(SLOW),
     # With its control an affine problem takes no time steps, so this is the test of the burn-in.
-    "slow-without-control": Case(SLOW, control=False),
+    "slow-without-control": Case(SLOW, tol=5e-3, control=False),
     "rare": Case(CUBIC, "r > 0.75", truth=0.00156),  # from a separate implementation
     "rarer": Case(PAPER, "r > 1", 1e-4, 2.6e-4),  # likewise
     "rare-affine": Case(FREE, "r > 0.9", 1e-4, exceeds(0.9)),
-    "rare-callable": Case(sp.Problem(lambda u: 2 * u), "r > 0.9", 3e-4, exceeds(0.9, 2)),
     "long-tail": Case(FREE, "exp(4*r^2)", 0.02, growth(4)),
     "heavy-tail": Case(FREE, "exp(7*r^2)", 0.3, growth(7)),
     "heavier-tail": Case(FREE, "exp(9*r^2)", 0.3, growth(9)),

@@ -9,12 +9,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import roots_hermitenorm
 
 from ..reading.formula import Formula
 from ..reading.observables import Feature, Observable
 from .space import AXES, Space, gauss
 
 HERMITE = ((-math.sqrt(3), 1 / 6), (0.0, 2 / 3), (math.sqrt(3), 1 / 6))  # for a standard normal
+# The same with more nodes, which also smooth a jump.
+NODES, WEIGHTS = roots_hermitenorm(12)
+# Under white noise, the modes beyond n raise a maximum by about this many of their deviations, as
+# measured on a Brownian bridge. Any other value would only leave more to the finer levels.
+RISE = 1.9
 
 
 def evaluate(h: Formula, u: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
@@ -27,8 +33,7 @@ def evaluate(h: Formula, u: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarra
 class Field:
     """All methods take coefficients of shape (samples, n, ...).
 
-    If `missing.deviation(axes)` gives the spread of the modes beyond n, point values and integrals
-    are averaged over it.
+    If `missing.deviation(axes)` gives the spread of the modes beyond n, features allow for them.
     """
 
     space: Space
@@ -75,7 +80,11 @@ class Field:
         n, dim = y.shape[1], y.ndim - 1
         m = {1: max(8 * n, 256), 2: max(4 * n, 48), 3: max(2 * n, 24)}[dim] + 1
         axes = [np.linspace(0, size, m) for size in self.space.lengths]
-        values = sign * evaluate(h, self.space.values(y, axes), axes).reshape(len(y), -1)
+        u, rise = self.space.values(y, axes), self.missing and RISE * self.missing.deviation(axes)
+        each = [
+            sign * evaluate(h, v, axes) for v in ([u + rise, u - rise] if self.missing else [u])
+        ]
+        values = functools.reduce(np.maximum, each).reshape(len(y), -1)
         rows, best = np.arange(len(y)), values.argmax(1)
         top = values[rows, best]
         result = top.copy()
@@ -102,7 +111,7 @@ class Field:
         for k, feature in enumerate(features):
             if self.missing and feature.point:
                 spread = self.missing.deviation([np.array(x) for x in feature.point])
-                for z, weight in HERMITE[::2]:
+                for z, weight in zip(NODES, WEIGHTS / WEIGHTS.sum(), strict=True):
                     result += weight * (
                         formula(r, *values[:k], values[k] + z * spread, *values[k + 1 :]) - plain
                     )

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .. import exact
 from ..analysis.paths import Paths
 from ..analysis.tails import Tails, deterministic
-from ..engine.ensemble import states
-from ..engine.job import Job, Level, Options
-from ..equation import assumptions, basis
+from ..engine.job import Job
+from ..engine.level import Level, Options
+from ..engine.solver import Block, one_thread
+from ..equation import assumptions, basis, noise, stability
 from ..equation.problem import Problem
 from ..equation.schemes import SCHEMES
-from ..reading.functions import Observable
+from ..reading import inputs
 from ..reading.grammar import shown
+from ..reading.observables import Observable
 
-PAIRS = 128  # coupled paths that watch the chain forget its start
+PAIRS = 64  # coupled paths that watch the chain forget its start
+MET = 1e-4  # their mean gap, relative to that at first, from which they count as having met
 
 
 class LimitError(ValueError):
@@ -42,9 +46,12 @@ class Task:
     streams: int = 0
     tamed: bool = field(init=False)
     tails: Tails | None = field(init=False, default=None)  #: if phi has rare values that matter
+    scalable: bool = field(init=False, default=False)  #: whether the work left falls as tol rises
 
     def __post_init__(self) -> None:
-        self.tamed = math.isinf(self.problem.assumptions().L)
+        p = self.problem
+        near, far = (_stiffness(p, reach, 1.0) for reach in (1e2, 1e4))
+        self.tamed = bool(p.slopes) or not far <= 2 * near
 
     def examine(self, n: int) -> None:
         """Look for rare values of phi, and refuse if no affordable run would see enough of them."""
@@ -74,26 +81,39 @@ class Task:
 
     def afford(self, work: float) -> None:
         """Refuse to go on if this much more work would pass the budget."""
-        if self.work + work > self.max_work:
+        if (needed := self.work + work) > self.max_work:
+            # The estimates that lead here are lower bounds, for which the factor 4 allows.
+            reach = 4 * self.tol * math.sqrt(needed / self.max_work)
+            offer = (
+                f"could reach about tol = {reach:.1e}" if self.scalable else "reaches no tolerance"
+            )
             raise LimitError(
-                f"tol = {self.tol:g} needs work of at least {self.work + work:.1e}, and the budget "
-                f"is max_work = {self.max_work:g}. Raise tol or max_work"
+                f"tol = {self.tol:g} needs work of at least {needed:.1e}. The budget, max_work = "
+                f"{self.max_work:g}, {offer}. Raise {'tol or ' * self.scalable}max_work"
             )
 
     def spend(self, work: float) -> None:
         self.afford(work)
         self.work += work
 
+    def look(self, n: int) -> float:
+        """The work of reading the integrals and extremes in phi off one state with n modes."""
+        dim = self.problem.dim
+        return sum(bool(f.h) for f in self.phi.features) * (8 * n / dim) ** dim * (1 + n / 64) / 8
+
     def stream(self) -> tuple[int, ...]:
         """The key of noise that nothing else has used."""
         self.streams += 1
         return (self.streams,)
 
-    def level(self, problem: Problem, n: int, tau: float, tail: float = 0.0) -> Level:
+    def level(
+        self, problem: Problem, n: int, tau: float, tail: float = 0.0, missing: Any = None
+    ) -> Level:
         """An `etd2` level. Its grid is lean, as the quadrature error is part of the bias in n."""
-        grid = min(basis.grid_size(n, problem.dim), 2 * n if problem.dim == 1 else 3 * n // 2 + 1)
         tamed = self.tamed and not problem.affine
-        return Level(problem, n, tau, SCHEMES["etd2"], grid=grid, tamed=tamed, tail=tail)
+        level = Level(problem, n, tau, SCHEMES["etd2"], tamed=tamed, tail=tail, missing=missing)
+        lean = 2 * n if problem.dim == 1 else 3 * n // 2 + 1
+        return replace(level, grid=min(level.points(n), lean)) if level.degree is None else level
 
 
 @dataclass(frozen=True)
@@ -103,17 +123,43 @@ class Plan:
     tau: float
     burn_in: float  #: a multiple of tau
     rate: float  #: of the exponential approach of paths on common noise
-    linear: Problem  #: the problem with f replaced by its least-squares line
+    linear: (
+        Problem  #: the problem with f replaced by its least-squares line, and a g that varies by 1
+    )
+    typical: Any = None  #: the coefficients of a state well after the burn-in
+
+
+def _stiffness(p: Problem, reach: float, share: float = 0.99) -> float:
+    """A quantile of |f'| up to |u| = reach. The maximum is NaN if f fails anywhere."""
+    quantile = np.quantile if share == 1 else np.nanquantile
+    with np.errstate(all="ignore"):
+        each = [np.abs(assumptions.slopes(f, reach, 1001)) for f in stability.sections(p)]
+        return float(np.max([quantile(slopes, share) for slopes in each]))
+
+
+def _transport(p: Problem, reach: float) -> float:
+    """The rate c^2/diffusion that a step must resolve, where slopes carry u at speed c."""
+    u, speed = np.linspace(-reach, reach, 21), 0.0
+    slope = reach * math.sqrt(p.lam_wave / p.diffusion)
+    for name in p.slopes:
+        speed += np.nanmax(np.abs(p.reaction(u, **{name: slope}) - p.reaction(u))) / slope
+    return speed**2 / p.diffusion / 2
+
+
+def _free(p: Problem, n: int) -> np.ndarray:
+    """Roughly the variances of the modes."""
+    size = np.nanmax(p.amplitude(np.linspace(-1, 1, 5)) ** 2)
+    return p.noise_variances(n) * size / (2 * np.maximum(p.eigenvalues(n), p.lam_wave))
 
 
 def coarsest_n(task: Task, stiffness: float = 0.0) -> int:
     """A power of 2 that resolves the reaction, holds the peak of the noise, and suits phi."""
     p = task.problem
-    free = exact.law(p.replace(f=0), 2 ** {1: 12, 2: 7, 3: 5}[p.dim]).variance
+    free = _free(p, 2 ** ({1: 6, 2: 3, 3: 2} if p.covariance else {1: 12, 2: 7, 3: 5})[p.dim])
     sizes = 2 ** np.arange(int(math.log2(len(free))) + 1)
     shells = np.diff([free[basis.first(n, p.dim)].sum() for n in [0, *sizes]])
     n = max(4 if p.dim == 1 else 2, int(sizes[shells.argmax()]))
-    while p.lam1 / p.dim * n**2 < 4 * stiffness:
+    while p.diffusion * (math.pi * n / max(p.space.lengths)) ** 2 < 4 * stiffness:
         n *= 2
     while True:
         try:
@@ -125,28 +171,76 @@ def coarsest_n(task: Task, stiffness: float = 0.0) -> int:
                 raise
 
 
-def _norms(y: np.ndarray) -> np.ndarray:
-    """The mean L2 norm at each time."""
-    return np.asarray(np.linalg.norm(y.reshape(*y.shape[:2], -1), axis=2).mean(1))
+def _distance(a: np.ndarray, b: np.ndarray) -> float:
+    """The mean L2 distance between matching samples."""
+    return float(np.linalg.norm((a - b).reshape(len(a), -1), axis=1).mean())
 
 
-def _sensitivity(phi: Observable, paths: list[np.ndarray]) -> float:
+def _sensitivity(phi: Callable[[np.ndarray], np.ndarray], seen: list[np.ndarray]) -> float:
     """A Lipschitz constant of phi near the invariant law, from differences between paths."""
-    pairs = [(paths[0][-1], np.roll(paths[0][-1], 1, 0))]
-    pairs += [(paths[k][t], paths[k][-1]) for k in (1, 2) for t in (0, 1, 2, 4, 8, 16)]
+    pairs = [(seen[-1][0], np.roll(seen[-1][0], 1, 0))]
+    pairs += [(states[k], seen[-1][k]) for k in (1, 2) for states in seen[:6]]
     with np.errstate(all="ignore"):
-        ratios = [np.abs(phi(a) - phi(b)).mean() / _norms((a - b)[None])[0] for a, b in pairs]
+        ratios = [np.abs(phi(a) - phi(b)).mean() / _distance(a, b) for a, b in pairs]
     return max([ratio for ratio in ratios if math.isfinite(ratio)], default=0.0)
+
+
+def _watch(
+    task: Task, levels: list[Level], scale: float
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    """Run the levels on common noise until they meet: times, gaps, and the states at some times."""
+    tau, cost = levels[0].tau, 2 * PAIRS * sum(level.work for level in levels)
+    block = Block(
+        Job(
+            levels,
+            tau,
+            [inputs.MAX_STEPS],
+            PAIRS,
+            task.seed,
+            task.precision,
+            stream=task.stream(),
+            blocks=1,
+        ),
+        0,
+    )
+    block.normals = noise.Normals(block.shape)  # so that it pauses after every other step
+    gaps, seen = [], []
+    with one_thread():
+        while True:
+            own, above, below = now = np.array(
+                [np.moveaxis(chain.y, -1, 0) for chain in block.chains]
+            )
+            gaps.append(max(_distance(above, below) + _distance(own, above), 1e-30 * scale))
+            if (met := gaps[-1] <= MET * scale and len(gaps) > 4) or len(gaps).bit_count() == 1:
+                seen.append(now)
+            if met:
+                return 2 * tau * np.arange(len(gaps)), np.array(gaps), seen
+            waited = cost * len(gaps) / task.max_work  # a gap that is closing gets more patience
+            if (
+                waited > (0.1 if gaps[-1] < 0.7 * gaps[len(gaps) // 2] else 0.005)
+                and len(gaps) > 64
+            ):
+                raise LimitError(
+                    f"the chain has not forgotten its start by t = {block.step * tau:g}: "
+                    f"paths from "
+                    f"different starts on common noise are still {gaps[-1]:.2g} apart on "
+                    f"average, so a "
+                    "time average would depend on u0, and the budget reaches no "
+                    "tolerance. Use more "
+                    "noise, or raise max_work to wait longer"
+                )
+            task.spend(cost)
+            block.run(0)
 
 
 def _linearise(problem: Problem, paths: Paths, rate: float) -> Problem:
     """Fit a line to f on the values that u takes, with a slope that relaxes at least as fast."""
-    u = paths.values(*[(np.arange(8) + 0.5) * problem.length / 8] * problem.dim).ravel()
+    u = paths.values(*[(np.arange(8) + 0.5) * size / 8 for size in problem.space.lengths]).ravel()
     values = problem.reaction(u)
     a = np.mean((u - u.mean()) * values) / u.var() if u.var() > 0 else 0.0
     a = float(f"{min(a, problem.lam1 - rate):.4g}")  # short, so that processors agree on it
     a = min(a, problem.lam1 - rate / 2)
-    return problem.replace(f=f"{a!r}*u + {np.mean(values - a * u):.4g}", u0=0)
+    return problem.replace(f=f"{a!r}*u + {np.mean(values - a * u):.4g}", u0=0, g=problem.strength)
 
 
 def survey(task: Task, leftover: float) -> tuple[int, Plan]:
@@ -156,41 +250,27 @@ def survey(task: Task, leftover: float) -> tuple[int, Plan]:
     paths from u0 and from far above and far below have met, every start between is forgotten.
     """
     p = task.problem
-    volume = p.length**p.dim
-    noise = math.sqrt(exact.law(p.replace(f=0), 16).variance.sum() / volume)
-    reach = assumptions.radius(p.reaction, p.lam1) + 2 * noise or 1.0
-    stiffness = float(np.nanquantile(np.abs(assumptions.slopes(p.reaction, reach)), 0.99))
+    volume = p.space.volume
+    size = math.sqrt(_free(p, 4 if p.covariance and p.dim > 1 else 16).sum() / volume)
+    reach = stability.radius(p) + 2 * size or 1.0
+    stiffness = _stiffness(p, reach) + _transport(p, reach)
     n = coarsest_n(task, stiffness)
-    tau = 2.0 ** math.floor(-math.log2(max(p.lam1 / 0.7, stiffness / 1.5)))
+    tau = 2.0 ** math.floor(-math.log2(max(p.lam1 / 0.7, p.lam_wave / 3, stiffness / 1.5)))
     levels = [task.level(start, n, tau) for start in (p, p.replace(u0=reach), p.replace(u0=-reach))]
-    scale, stream, every = reach * math.sqrt(volume), task.stream(), 1
-    while True:
-        marks = range(0, 65 * every, every)
-        jobs = [
-            Job([one], tau, marks, PAIRS, task.seed, task.precision, stream=stream)
-            for one in levels
-        ]
-        task.spend(sum(job.work for job in jobs))
-        paths = [states(job, task.workers, task.options) for job in jobs]
-        gap = np.maximum(_norms(paths[1] - paths[2]) + _norms(paths[0] - paths[1]), 1e-30 * scale)
-        goal = leftover / max(_sensitivity(task.phi, paths), 1e3 * leftover / scale)
-        floor = scale * (1e-5 if task.precision == "mixed" else 1e-12)
-        if gap[-1] <= max(goal, floor):
-            break
-        if 6 * jobs[0].work > task.max_work / 40:
-            raise LimitError(
-                f"the chain has not forgotten its start by t = {marks[-1] * tau:g}: paths from "
-                f"different starts on common noise are still {gap[-1]:.2g} apart on average, so a "
-                "time average would depend on u0. Use more noise, or raise max_work to wait longer"
-            )
-        every *= 2
-    # Few paths carry the gap at the end, so its decay is also extrapolated from where many did.
-    times = np.array(marks) * tau
-    met, few = (int(np.argmax(gap <= size)) for size in (max(goal, floor), scale / 50))
+    scale = reach * math.sqrt(volume)
+    times, gap, seen = _watch(task, levels, scale)
+    goal = leftover / max(
+        _sensitivity(partial(levels[0].measure, task.phi), seen), 1e3 * leftover / scale
+    )
+    # The rate is the slower of that while many paths carry the gap, and that at the end.
+    few, met = (int(np.argmax(gap <= part * scale)) for part in (1 / 50, MET))
     many = min(few - 1, int(np.argmax(gap <= scale / 2)))
-    rate = math.log(gap[many] / gap[few]) / (times[few] - times[many])
-    burn_in = max(times[met], times[few] + math.log(gap[few] / goal) / rate)
-    linear = _linearise(p, Paths(p, times[-16:], paths[0][-16:]), min(rate, p.lam1))
+    spans = ((many, few), (min(few, met - 1), met))
+    rate = min(math.log(gap[a] / gap[b]) / (times[b] - times[a]) for a, b in spans)
+    burn_in = max(times[few], times[met] + math.log(gap[met] / goal) / rate)
+    linear = _linearise(p, Paths(p, times[-1:], seen[-1][:1]), min(rate, p.lam1 or math.inf))
     slow = p.lam1 - (linear.affine or (0, 0))[0]  # the linear chain needs a burn-in too
     burn_in = max(burn_in, math.log(scale / goal) / slow)
-    return n, Plan(tau, math.ceil(burn_in / tau) * tau, rate, linear)
+    last = seen[-1][0]
+    typical = last[np.argsort(np.square(last).reshape(len(last), -1).sum(1))[len(last) // 2]]
+    return n, Plan(tau, math.ceil(burn_in / tau) * tau, rate, linear, typical.round(3))

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from .. import exact
 from ..equation import basis, noise
+from ..equation.field import Field
 from ..equation.problem import Problem
 from .pilot import Task
 from .telescope import REPLICATES, Term
@@ -22,13 +24,21 @@ class GaussianTerm(Term):
     """
 
     def __init__(
-        self, kind: str, task: Task, linear: Problem, n: int, tails: dict[int, float]
+        self,
+        kind: str,
+        task: Task,
+        linear: Problem,
+        n: int,
+        tails: dict[int, float],
+        spread: Any = None,
     ) -> None:
+        """`spread` gives that of the modes beyond a size, if phi is to be averaged over them."""
         from scipy.stats import qmc  # slow to import
 
         super().__init__(kind, n, 0.0)
         task.afford(REPLICATES * n**linear.dim)
         self.task, self.law, self.tails = task, exact.law(linear, n), tails
+        self.fields = {size: Field(linear.space, spread and spread(size)) for size in tails}
         self.leading = np.argsort(-self.law.variance.ravel().astype("f4"), kind="stable")[:512]
         self.sobol = qmc.Sobol(len(self.leading), scramble=False, bits=32)
         self.bits = noise.bits(task.seed, *task.stream())
@@ -42,7 +52,7 @@ class GaussianTerm(Term):
 
     def _sample(self, points: int) -> None:
         law, phi, batch = self.law, self.task.phi, min(points, self.batch)
-        self.task.spend(work := REPLICATES * points * law.mean.size)
+        self.task.spend(work := REPLICATES * points * (law.mean.size + self.task.look(self.n)))
         half = (slice(None), *basis.first(self.n // 2, law.mean.ndim))
         for _ in range(points // batch):
             net = (self.sobol.random(batch) * 2.0**32).astype(np.uint32)
@@ -53,9 +63,11 @@ class GaussianTerm(Term):
                 z[:, self.leading] = ndtri(((net ^ shift) + 0.5) * 2.0**-32)
                 y = law.mean + np.sqrt(law.variance) * z.reshape(batch, *law.mean.shape)
                 with np.errstate(all="ignore"):
-                    self.sums[k] += phi(y, self.tails[self.n]).sum()
+                    self.sums[k] += phi(y, self.tails[self.n], self.fields[self.n]).sum()
                     if self.kind.endswith("space"):
-                        self.sums[k] -= phi(y[half], self.tails[self.n // 2]).sum()
+                        self.sums[k] -= phi(
+                            y[half], self.tails[self.n // 2], self.fields[self.n // 2]
+                        ).sum()
         if not np.isfinite(self.sums).all():
             raise FloatingPointError("phi is not finite on some states; use one that is")
         self.points, self.work = self.points + points, self.work + work

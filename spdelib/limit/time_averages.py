@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 
 from ..engine import ensemble
-from ..engine.job import Job, Level, Probe
+from ..engine.job import Job, Probe
+from ..engine.level import Level
 from .pilot import Plan, Task
 from .telescope import REPLICATES, Term
+
+IDLE = 2500  # grid points, whose work takes as long as the fixed cost of a step
 
 
 class ChainTerm(Term):
@@ -25,14 +28,25 @@ class ChainTerm(Term):
     def _sample(self, time: float) -> None:
         """Pool a new batch with the old ones, weighted by how long each was averaged."""
         task, plan, levels = self.task, self.plan, [level for level, _ in self.parts]
-        window = min(max(time / (4 * REPLICATES), plan.burn_in / 2), 10 * plan.burn_in)
+        # A step costs as much as `idle` samples whatever it holds, and each path needs a burn-in.
+        idle = max(4, IDLE / levels[0].work)
+        window = min(
+            max(math.sqrt(time * plan.burn_in / idle), plan.burn_in / 2), 20 * plan.burn_in
+        )
+        window = min(window, max(time / REPLICATES, plan.burn_in / 2))
         window = math.ceil(window / plan.tau) * plan.tau
         samples = max(REPLICATES, math.ceil(time / window))
-        stride = round(max(level.tau for level in levels) / self.tau)
+        stride = round(max(plan.tau / 8, *(level.tau for level in levels)) / self.tau)
         weights = tuple(enumerate(weight for _, weight in self.parts))
         probe = Probe(weights, round(plan.burn_in / self.tau), stride)
         marks = [round((plan.burn_in + window) / self.tau)]
-        work = samples * marks[0] * sum(level.work * self.tau / level.tau for level in levels)
+        work = (
+            samples
+            * marks[0]
+            * sum(
+                level.work * self.tau / level.tau + task.look(level.n) / stride for level in levels
+            )
+        )
         task.spend(work)
         job = Job(
             levels,

@@ -162,7 +162,7 @@ def test_q_counts_positions_and_wavenumbers():
 
 
 def test_periodic_burgers_only_moves_energy_between_modes():
-    """So dissipation must balance the noise: E sum(lam y^2) = sum(q)/2. Aliasing would break that."""
+    """So dissipation balances the noise, E sum(lam y^2) = sum(q)/2, unless there is aliasing."""
     problem = sp.Problem("-4u*u_x", "k > 0", boundary="periodic", diffusion=0.1)
     lam, window = problem.eigenvalues(9), (9, 2**-10, 3, 100, 1)
     balance, last = sp.time_average(

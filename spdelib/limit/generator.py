@@ -1,0 +1,191 @@
+"""Control variates from the generator of the Galerkin equation dy = b dt + G dW.
+
+For any smooth g, L g = b . grad g + (1/2) trace(G G' Hess g) has mean 0 under the invariant law.
+So phi - L g has the mean of phi, and no variance at all if g solves L g = phi - mean (Assaraf and
+Caffarel's zero-variance principle). Here g is a polynomial in a few variables: the slowest modes,
+and a weighted energy s of all others. Each passes through asinh, so that L g has light tails.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..engine.chain import Chain
+from ..engine.increments import Multiplicative
+from ..engine.level import Level
+from ..equation.problem import Problem
+
+SOFT = 4.0  # deviations, beyond which asinh takes hold
+
+
+def _powers(weights: list[int], most: int, top: int = 14) -> np.ndarray:
+    """The exponents of at most so many monomials, up to the highest weighted degree that fits."""
+
+    def up_to(degree: int, weights: list[int]) -> list[list[int]]:
+        if not weights:
+            return [[]]
+        own = range(degree // weights[0] + 1)
+        return [[p, *rest] for p in own for rest in up_to(degree - p * weights[0], weights[1:])]
+
+    degree = 2
+    while degree < top and len(up_to(degree + 1, weights)) <= most:
+        degree += 1
+    return np.array(sorted(up_to(degree, weights), key=sum))
+
+
+class Polynomials:
+    """The monomials that g is made of, chosen and scaled from typical states."""
+
+    def __init__(
+        self, linear: Problem, p: Problem, states: np.ndarray, modes: int, most: int
+    ) -> None:
+        """`states` has the modes first. `linear` gives the rates at which they relax."""
+        n, flat = len(states), states.reshape(-1, states.shape[-1])
+        self.linear, deviation = linear, flat.std(1)
+        # The order comes from the equation, so that round-off cannot change it.
+        size = p.noise_variances(n).ravel() / self._rates(n)
+        order = np.argsort(-size.astype("f4"), kind="stable")[: min(modes, len(flat) // 2)]
+        order = order[deviation[order] > 1e-9 * (deviation.max() + np.abs(flat).max())]
+        self.modes = np.unravel_index(order, states.shape[:-1])
+        self.centre, self.scale = flat[order].mean(1), SOFT * deviation[order]
+        weights = [1 + min(4, round(0.6 * math.log2(size[order[0]] / s))) for s in size[order]]
+        energy = self.energy(flat, *self.rest(n))
+        if p.additive and (spread := float(energy.std())) > 0:
+            middle = float(energy.mean())
+            self.centre, self.scale = np.r_[self.centre, middle], np.r_[self.scale, SOFT * spread]
+            weights.append(max(2, min(4, weights[-1])))
+        self.powers = _powers(weights, most)
+        count = len(weights)
+        self.pairs = [
+            (j, k) for j in range(count) for k in range(j, count) if j == k or not p.diagonal
+        ]
+
+    def _rates(self, n: int) -> np.ndarray:
+        return self.linear.eigenvalues(n).ravel() - (self.linear.affine or (0, 0))[0]
+
+    def rest(self, n: int) -> tuple[np.ndarray, np.ndarray, float]:
+        """What `energy` needs on n modes. With given ends, r^2 is linear in the modes as well."""
+        weights = 1 / self._rates(n)
+        weights[np.ravel_multi_index(self.modes, (n,) * self.linear.dim)] = 0
+        q = self.linear.noise_variances(n).ravel() * self.linear.strength**2
+        return (
+            weights,
+            4 * self.linear.space.lift_coefficients(n).reshape(-1, 1),
+            float(weights**2 @ q / 2),
+        )
+
+    @staticmethod
+    def energy(y: np.ndarray, weights: np.ndarray, shift: np.ndarray, mean: float) -> np.ndarray:
+        """s, less about its mean, so that it hardly changes with n."""
+        return weights @ (y * (y + shift)) - mean
+
+    @cached_property
+    def _index(self) -> dict[tuple[int, ...], int]:
+        return {tuple(row): k for k, row in enumerate(self.powers.tolist())}
+
+    def _lowered(self, variables: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """The derivative of each monomial in these variables: a factor, and which monomial."""
+        powers, factor = self.powers.copy(), np.ones(len(self.powers))
+        for j in variables:
+            factor, powers[:, j] = factor * powers[:, j], np.maximum(powers[:, j] - 1, 0)
+        return factor, np.array([self._index[tuple(row)] for row in powers.tolist()])
+
+    @cached_property
+    def derivatives(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The first derivatives, and then the second ones for `pairs`."""
+        return [
+            self._lowered(own) for own in [*((j,) for j in range(len(self.scale))), *self.pairs]
+        ]
+
+    @cached_property
+    def _layers(self) -> list[tuple[slice, np.ndarray, np.ndarray]]:
+        """For each degree: its monomials, and for each a lower one and the variable it lacks."""
+        variable = self.powers.argmax(1)
+        lower = np.array([self.derivatives[j][1][k] for k, j in enumerate(variable)])
+        edges = [*(np.flatnonzero(np.diff(self.powers.sum(1))) + 1), len(lower)]
+        return [
+            (own := slice(a, b), lower[own], variable[own]) for a, b in itertools.pairwise(edges)
+        ]
+
+    def monomials(self, v: np.ndarray) -> np.ndarray:
+        table = np.empty((len(self.powers), v.shape[1]))
+        table[0] = 1
+        for own, lower, variable in self._layers:
+            np.multiply(table[lower], v[variable], table[own])
+        return table
+
+
+class Generator:
+    """L of one level, acting on polynomials. With `coefficients` it is a control for that level."""
+
+    def __init__(
+        self, basis: Polynomials, level: Level, coefficients: np.ndarray | None = None
+    ) -> None:
+        p, n = level.problem, level.n
+        self.basis, self.lam = basis, p.eigenvalues(n).reshape(-1, 1)
+        self.explicit: Any = np.ravel_multi_index(basis.modes, (n,) * p.dim)
+        self.rest = basis.rest(n)
+        self.q = level.q.ravel()
+        self.matrix = p.noise_covariance(n) * p.strength**2 if p.covariance else None
+        self.rows, self.columns = np.array(basis.pairs).T
+        if coefficients is not None:
+            self.table = np.zeros((len(basis.derivatives), len(coefficients)))
+            for row, (factor, lower) in zip(self.table, basis.derivatives, strict=True):
+                np.add.at(row, lower, factor * coefficients)
+            parts = (self.table, basis.centre, basis.scale, self.rest[0], self.explicit)
+            self.key = hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
+
+    def _covariances(self, chain: Chain, y: np.ndarray, slope: np.ndarray | None) -> np.ndarray:
+        """Of the increments of each pair of variables. `slope` is the gradient of s."""
+        if chain.level.problem.diagonal:
+            own = np.broadcast_to(self.q[self.explicit, None], (len(self.explicit), y.shape[1]))
+            return own if slope is None else np.vstack([own, self.q @ slope**2])
+        gradients: Any = np.zeros((len(self.basis.scale), *y.shape))
+        gradients[range(len(self.explicit)), self.explicit] = 1
+        if slope is not None:
+            gradients[-1] = slope
+        if isinstance(noise := chain.noise, Multiplicative):
+            g = noise.g(chain.y)
+            for row in gradients:
+                row[...] = noise.times_g(row.reshape(chain.y.shape), g).reshape(y.shape)
+        loaded = self.q[:, None] * gradients if self.matrix is None else self.matrix @ gradients
+        return np.einsum("jis,kis->jks", gradients, loaded)[self.rows, self.columns]
+
+    def factors(self, chain: Chain) -> tuple[np.ndarray, np.ndarray]:
+        """The variables at the chain's state, and what multiplies each derivative in L."""
+        basis, y = self.basis, chain.y.reshape(len(self.lam), -1)
+        b = chain.F.ahead(chain.y).reshape(y.shape) - self.lam * y
+        x, drift, slope = y[self.explicit], b[self.explicit], None
+        if len(basis.scale) > len(x):
+            weights, shift, _ = self.rest
+            slope = weights[:, None] * (2 * y + shift)
+            x = np.vstack([x, basis.energy(y, *self.rest)])
+            drift = np.vstack([drift, np.einsum("is,is->s", slope, b) + weights @ self.q])
+        x = (x - basis.centre[:, None]) / basis.scale[:, None]
+        square = 1 + x * x
+        first = 1 / (np.sqrt(square) * basis.scale[:, None])  # of asinh, and its second derivative:
+        second = -first * x / (square * basis.scale[:, None])
+        covariances, same = self._covariances(chain, y, slope), self.rows == self.columns
+        spread = covariances * first[self.rows] * first[self.columns] * (1 - same / 2)[:, None]
+        return np.arcsinh(x), np.vstack([first * drift + second * covariances[same] / 2, spread])
+
+    def each(self, chain: Chain) -> np.ndarray:
+        """L of every monomial: shape (monomials, samples)."""
+        v, factors = self.factors(chain)
+        table = self.basis.monomials(v)
+        total = np.zeros_like(table)
+        for row, (factor, lower) in zip(factors, self.basis.derivatives, strict=True):
+            used = np.flatnonzero(factor)
+            total[used] += table[lower[used]] * factor[used, None] * row
+        return total
+
+    def __call__(self, chain: Chain) -> np.ndarray:
+        """L g."""
+        v, factors = self.factors(chain)
+        return np.einsum("ds,ds->s", self.table @ self.basis.monomials(v), factors)

@@ -1,0 +1,62 @@
+"""The modes beyond n, which are fast and nearly Gaussian, and can be averaged over."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import exact
+from ..equation import basis
+from ..equation.problem import Problem
+
+
+class Spread:
+    """The standard deviation of the sum of the modes beyond n, at points of the domain."""
+
+    def __init__(self, linear: Problem, variance: np.ndarray, n: int, beyond: float) -> None:
+        self.space, self.beyond = linear.space, beyond
+        self.variance = variance.copy()
+        self.variance[basis.first(n, linear.dim)] = 0
+        self.key = f"{self.variance.sum() + beyond:.8e}"
+        self._known: dict[bytes, np.ndarray] = {}
+
+    def deviation(self, axes: Sequence[np.ndarray]) -> np.ndarray:
+        if (name := b"".join(x.tobytes() for x in axes)) not in self._known:
+            square = self.space.contract(self.variance, axes, 2)
+            self._known[name] = np.sqrt(square + (square > 1e-25) * self.beyond / self.space.volume)
+        return self._known[name]
+
+
+class HighModes:
+    """Those of an affine equation. A covariance counts by its diagonal, as its modes are tiny."""
+
+    def __init__(self, linear: Problem) -> None:
+        self.linear = linear
+        if linear.covariance:
+            rate = linear.eigenvalues(128 if linear.dim == 1 else 8) - (linear.affine or (0, 0))[0]
+            variance = linear.noise_variances(len(rate)) * linear.strength**2 / (2 * rate)
+            self.law = exact.Gaussian(
+                linear.forcing(len(rate)) / rate, variance, space=linear.space
+            )
+        else:
+            self.law = exact.law(linear)
+        law = self.law
+        self._energy = law.variance + law.mean * (
+            law.mean + 2 * linear.space.lift_coefficients(len(law.mean))
+        )
+        self._total = float(self._energy.sum()) + law.tail
+        self._spreads: dict[int, Spread] = {}
+
+    def energy(self, n: int) -> float:
+        """What the modes beyond n add to E r^2."""
+        return self._total - math.fsum(self._energy[basis.first(n, self.linear.dim)].ravel())
+
+    def spread(self, n: int) -> Spread:
+        if n not in self._spreads:
+            dim, variance = self.linear.dim, self.law.variance
+            near = variance[basis.first(max(4 * n, {1: 512, 2: 64, 3: 24}[dim]), dim)]
+            beyond = max(0.0, float(variance.sum() - near.sum())) + self.law.tail
+            self._spreads[n] = Spread(self.linear, near, n, beyond)
+        return self._spreads[n]

@@ -1,0 +1,174 @@
+"""The telescoping sum, and the rules for refining and sampling its terms."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..analysis.estimate import Estimate
+from ..engine.level import Level
+from ..equation.problem import Problem
+from .fitting import Fit
+from .missing import HighModes
+from .pilot import Plan, Task
+from .sobol import GaussianTerm
+from .telescope import REPLICATES, Term, remainder
+from .time_averages import ChainTerm
+
+QUANTILE = Estimate(0, 1, REPLICATES).margin()
+TIME_RATIO = 0.5  # first order is assumed, though etd2 does better
+
+
+class Sum:
+    """The terms so far, and the rules for adding to them."""
+
+    def __init__(self, task: Task, linear: Problem) -> None:
+        self.task, self.linear, self.problem = task, linear, task.problem
+        self.terms: list[Term] = []
+        self.fit: Fit | None = None  #: the control L g, if it is used
+        self.paired = False  #: whether the linear equation is the control
+        p, phi, beta = task.problem, task.phi, min(1.0, task.problem.noise_regularity())
+        self.high = HighModes(linear) if p.additive else None
+        # f and a formula for phi are averaged over the modes beyond n, which removes the leading
+        # bias in n. A callable cannot be, and might read modes that a small n lacks.
+        extreme = any(feature.kind in ("maximum", "minimum") for feature in phi.features)
+        averaged = self.high and phi.typed and not p.slopes
+        space = (
+            0.1 + 0.9 * 2**-beta if extreme else max(0.25, 4 ** (-beta * (2 if averaged else 1)))
+        )
+        time = TIME_RATIO if p.additive else max(TIME_RATIO, 2**-beta)
+        self.ratios = {
+            "time": time,
+            "space": space,
+            "Gaussian space": space,
+            "plain space": 4**-beta,
+        }
+        self.least_n = 1 if phi.typed else {1: 64, 2: 16, 3: 8}[linear.dim]
+
+    @property
+    def averaged(self) -> bool:
+        """Whether levels average over the modes beyond n. A nearly affine f gains too little."""
+        return not self.paired or bool(self.task.phi.features)
+
+    def ratio(self, kind: str) -> float:
+        """By how much the terms of a kind are taken to shrink, at least."""
+        return self.ratios[kind if self.averaged or kind != "space" else "plain space"]
+
+    def tail(self, n: int) -> float:
+        return self.high.energy(n) if self.high and self.task.phi.typed else 0.0
+
+    def level(self, problem: Problem, n: int, tau: float) -> Level:
+        level = self.task.level(
+            problem,
+            n,
+            tau,
+            self.tail(n),
+            self.high.spread(n) if self.high and self.averaged else None,
+        )
+        return replace(level, control=self.fit.control(level)) if self.fit else level
+
+    def ladder(self, kind: str) -> list[Term]:
+        return [term for term in self.terms if term.kind == kind]
+
+    def bias(self, kind: str) -> float:
+        ladder = self.ladder(kind)
+        if not ladder or kind != "time" and ladder[-1].n < self.least_n:
+            return math.inf
+        if len(ladder) == 1:  # one difference will do only if phi - L g itself varies by little
+            small = self.fit and self.fit.deviation < 30 * self.task.tol
+            return 3 * (abs(ladder[0].value) + 2 * ladder[0].stderr) if small else math.inf
+        return remainder(ladder, self.ratio(kind))
+
+    def sharpened(self, kind: str) -> bool:
+        """If the bound on a bias is mostly sampling noise, sample its terms more."""
+        ladder, bias = self.ladder(kind), self.bias(kind)
+        if (
+            len(ladder) < 2
+            or math.isinf(bias)
+            or remainder(ladder, self.ratio(kind), sigmas=-1) > 0.3 * bias
+        ):
+            return False
+        before, last = ladder[-2:]
+        (before if self.ratio(kind) * before.stderr > last.stderr else last).grow(2)
+        return True
+
+    def stderr(self) -> float:
+        return math.hypot(*(term.stderr for term in self.terms))
+
+    def tail_bias(self) -> float:
+        """What the error in the extrapolated energy of all high modes can do to phi."""
+        if not (self.high and self.task.phi.radial):
+            return 0.0
+        law, phi = self.high.law, self.task.phi
+        r = math.sqrt(law.energy) * np.linspace(0.3, 2, 100)[:, None]
+        with np.errstate(all="ignore"):
+            change = np.abs(phi(r, law.tail_error) - phi(r))
+        return 2 * float(change[np.isfinite(change)].sum()) / len(r)
+
+    def add_gaussian(self, n: int, tol: float) -> float:
+        """Add the limit of the linear equation to within tol, and return the bias that is left."""
+
+        spread = self.high.spread if self.high and self.task.phi.features else None
+
+        def add(kind: str, n: int) -> None:
+            tails = {size: self.tail(size) for size in (n, n // 2)}
+            self.terms.append(GaussianTerm(kind, self.task, self.linear, n, tails, spread))
+
+        add("Gaussian", n)
+        while True:
+            bias, terms = self.bias("Gaussian space"), self.terms
+            if bias > tol / 2:
+                if not self.sharpened("Gaussian space"):
+                    add("Gaussian space", n := 2 * n)
+            elif (excess := QUANTILE * self.stderr() / (tol - bias)) > 1:
+                term = max(terms, key=lambda term: term.stderr**2 / term.work)
+                self.task.afford(term.work * (excess - 1) / 2)  # at best, error ~ 1/work
+                term.grow(2)
+            else:
+                return bias
+
+    def chain_term(self, kind: str, plan: Plan, n: int, tau: float | None = None) -> ChainTerm:
+        """The level (n, tau), less the one that it refines, less the same for a linear control."""
+        tau = tau or plan.tau
+        coarser = {"base": [], "space": [(n // 2, tau, -1)], "time": [(n, 2 * tau, -1)]}[kind]
+        parts = [
+            (self.level(problem, size, step), weight * sign)
+            for problem, weight in [(self.problem, 1.0), (self.linear, -1.0)][: 1 + self.paired]
+            for size, step, sign in [(n, tau, 1), *coarser]
+        ]
+        return ChainTerm(kind, self.task, plan, parts)
+
+    def add_chains(self, base: ChainTerm, fixed: float) -> dict[str, float]:
+        """Refine and sample until the interval is narrow enough. `fixed` is bias from elsewhere."""
+        chains, tol = [base], self.task.tol
+        others = self.stderr()
+        self.terms.append(base)
+        while True:
+            biases = {kind: self.bias(kind) for kind in ("space", "time")}
+            room = (tol - fixed - sum(biases.values())) / QUANTILE
+            if self.stderr() <= room:
+                return biases
+            # Giles's allocation: the least work for a variance V is weight^2 / V.
+            weight = sum(term.stderr * math.sqrt(term.work) for term in chains)
+            least = sum(term.scatter * math.sqrt(term.work) for term in chains)
+            self.task.afford((least * QUANTILE / tol) ** 2 / 2 - sum(t.work for t in chains))
+            if fixed + sum(biases.values()) > 0.6 * tol:
+                # Steps are halved first: their differences are the noisier, so cheaper at small n.
+                kind = "time" if biases["time"] > (0.6 * tol - fixed) / 2 else "space"
+                if math.isinf(biases["space"]) and len(self.ladder("space")) <= min(
+                    1, len(self.ladder("time"))
+                ):
+                    kind = "space"
+                if not self.sharpened(kind):
+                    n, tau = chains[-1].n, chains[-1].tau
+                    n, tau = (2 * n, tau) if kind == "space" else (n, tau / 2)
+                    chains.append(self.chain_term(kind, base.plan, n, tau))
+                    self.terms.append(chains[-1])
+                continue
+            variance = 0.95 * (room**2 - others**2)
+            factors = [term.stderr / math.sqrt(term.work) * weight / variance for term in chains]
+            for term, factor in zip(chains, factors, strict=True):
+                if factor > 1.2 or factor == max(factors):
+                    term.grow(min(max(factor, 1.05), 20))
