@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = -m pip install --quiet --disable-pip-version-check
 
-.PHONY: reproduce test lab refresh figures lint test-portable test-browser test-install benchmark coverage pins
+.PHONY: reproduce test lab refresh figures lint test-portable test-browser test-install benchmark benchmark-release coverage pins
 
 reproduce: $(VENV)/ready  # every notebook, into results/; ARGS="04 -p samples 20" passes options
 	$(BIN)/spdelib reproduce $(ARGS)
@@ -39,6 +39,9 @@ test-install: $(VENV)/ready
 
 benchmark: $(VENV)-benchmark/ready
 	$(VENV)-benchmark/bin/python benchmarks/speed.py $(ARGS)
+
+benchmark-release: $(VENV)/ready  # this code beside the last release; it needs the git history
+	$(BIN)/python benchmarks/release.py $(ARGS)
 
 coverage: $(VENV)/ready  # how often the interval of ergodic_limit holds the exact value
 	$(BIN)/python benchmarks/intervals.py $(ARGS)

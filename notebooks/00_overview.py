@@ -208,6 +208,8 @@ chapter.verdict()
 # | [07_your_own_equation](07_your_own_equation.ipynb) | What is your equation's limit? |
 # | [08_invariant_measure](08_invariant_measure.ipynb) | What does $\nu$ look like? |
 # | [09_your_own_scheme](09_your_own_scheme.ipynb) | How good is your scheme? |
+# | [10_gallery](10_gallery.ipynb) | Which other equations can it run? |
+# | [11_ergodic_limit](11_ergodic_limit.ipynb) | What is the quickest way to the limit? |
 #
 # The record of this notebook in the full-scale run is in [figures/](../figures/00_overview.ipynb).
 #

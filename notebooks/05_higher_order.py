@@ -54,7 +54,7 @@ curved_tau_ref = 2**-10  # step of their reference, which uses etd2
 curved_T = 6  # their final time
 curved_burn_in = 1  # their errors are averaged from here to curved_T
 tol = 1e-5  # half-width of the interval for the limit
-cost_tols = [1e-2, 1e-3, 1e-4, 3e-5]  # tolerances at which ergodic_limit is timed
+cost_tols = [1e-2, 1e-3, 1e-4, 3e-5]  # biases at which the schemes are priced
 samples = 100  # paths
 seed = 0  # fixes the noise
 precision = "double"  # or "mixed", which is faster
@@ -85,7 +85,7 @@ chapter.limits(sp.exact.gibbs(white, "exp(-r^2)"), white=limit(white), trace=lim
 
 # %% [markdown]
 # The estimate is a sum of terms: a first value, and corrections that each double $n$ or halve
-# $\tau$.
+# $\tau$. [Notebook 11](11_ergodic_limit.ipynb) explains the method.
 #
 # ## Five schemes against the limit
 #
@@ -149,26 +149,20 @@ chapter.curved(white=curved(white), trace=curved(trace))
 # curved one does. This contradicts no theorem: Bréhier and Vilmart prove the higher order in a
 # linear case. It is why `ergodic_limit` uses `etd2`.
 #
-# ## Error against CPU time
+# ## Bias against cost
 #
-# The paper's method is a time average of `ee`. We give it its best chance: for each step, only the
-# modes that survive, and just enough samples. An error $\varepsilon$ then needs
-# $\tau \sim \varepsilon^{1/\beta}$, $n \sim \tau^{-1/2}$ and a total time $\varepsilon^{-2}$. So
-# its cost grows like $\varepsilon^{-5}$ for white noise and $\varepsilon^{-3.5}$ for trace-class
-# noise. The dashed lines **extrapolate** by those laws; every marker was run, on one core.
+# A second stage nearly doubles the price of a step. Is it worth that? We time a step of each
+# scheme with $n$ modes, and take its bias at each step from the closed form for $f = 1 + 2u$. This
+# flatters the low orders, which would also need more modes as the step falls, and `postprocessed`,
+# whose order holds for an affine $f$ only.
 
 # %% tags=["nbval-ignore-output"]
-def timings(problem, limit):
-    return costs.plain_costs(problem, seed), costs.limit_costs(problem, limit, cost_tols, seed)
-
-
-truth = {noise: estimate.value for noise, estimate in chapter.truth.items()}
-chapter.cost(white=timings(white, truth["white"]), trace=timings(trace, truth["trace"]))
+chapter.cost(costs.step_costs(white, schemes=list(sp.SCHEMES), n=n))
 
 # %% [markdown]
-# The error of `ee` is its bias, from the closed form, plus its 95% margin. That of `ergodic_limit`
-# is its half-width, or its distance from the limit if that is larger. In about a second it reaches
-# an error that is far beyond the reach of a plain time average.
+# The second-order schemes are the cheapest at every bias below $10^{-3}$. With white noise, `ee`
+# and `lie` do not reach $10^{-5}$ at any step down to $2^{-22}$. A small bias is only half of an
+# answer, though: [notebook 11](11_ergodic_limit.ipynb) deals with the sampling error.
 #
 # ## Verdict
 #

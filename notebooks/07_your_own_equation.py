@@ -18,11 +18,12 @@
 #
 # What is the long-run mean of your $\Phi$, for your equation
 #
-# $$ du = \left(\kappa\, \Delta u + f(u)\right) dt + dW^Q $$
+# $$ du = \left(\kappa\, \Delta u + f\right) dt + g\, dW^Q $$
 #
-# on a line, square or cube, with $u = 0$ on the boundary? Type it in the parameters as you would
-# on paper, and run all cells. The notebook asks three questions in turn: does the theory cover the
-# equation, what do its paths do, and what is the limit?
+# on a line, rectangle or box? Type it in the parameters as you would on paper, and run all cells.
+# The notebook asks three questions in turn: does the theory cover the equation, what do its paths
+# do, and what is the limit? The [gallery](10_gallery.ipynb) has examples of other boundaries and
+# noises.
 #
 # The default is the Allen-Cahn equation $f = 15 (u - u^3)$ with white noise. Near zero the
 # reaction pushes harder than diffusion pulls, as $15 > \lambda_1 = \pi^2$, and far out the cubic
@@ -38,13 +39,16 @@ from spdelib.replication import sliders
 from spdelib.replication.your_own_equation import Chapter
 
 # %% tags=["parameters"]
-f = "15*(u - u^3)"  # the reaction, a formula in u
+f = "15*(u - u^3)"  # the reaction, a formula in u, and in x, t or u_x if need be
 q = "1"  # eigenvalues of Q, a formula in lam (or in i, for dim 1); "1/lam" suits any dim
 u0 = "sin(pi*x)"  # the start, a formula in x, y and z
-phi = "exp(-r^2)"  # the test function, a formula in the L2 norm r
+phi = "exp(-r^2)"  # the test function, a formula in r, u(0.5), integral(u^4) or max(u)
 dim = 1  # 1, 2 or 3
 diffusion = 1  # the coefficient of the Laplacian
-length = 1  # the side of the domain
+length = 1  # the side of the domain, or a list with one for each direction
+boundary = "dirichlet"  # or "neumann", "periodic", or two end values such as "(-1, 1)"
+g = "1"  # multiplies the noise; a formula in u, x and t
+covariance = None  # in place of q, a formula in the distance d, such as "exp(-d/0.2)"
 tol = 2e-3  # half-width of the 95% interval for the limit
 max_work = 1e10  # budget for the limit, in grid points times steps; a few minutes
 n = 32  # modes in each direction, for the pictures
@@ -59,7 +63,9 @@ precision = "double"  # or "mixed", which is faster
 # %%
 run = Run(globals())  # checks the parameters, and reads text such as "2^-6"
 
-problem = sp.Problem(f=f, q=q, u0=u0, dim=dim, diffusion=diffusion, length=length)
+domain = dict(dim=dim, length=length, boundary=boundary)
+noise = dict(q=q) if covariance is None else dict(covariance=covariance)
+problem = sp.Problem(f=f, g=g, u0=u0, diffusion=diffusion, **domain, **noise)
 method = dict(n=n, tau=tau, scheme=scheme, tamed=tamed, seed=seed, precision=precision)
 chapter = Chapter(run, problem=problem)  # shows and judges the results
 
@@ -130,8 +136,8 @@ chapter.running_average(
 # ## Verdict
 #
 # Where an exact value exists, the verdict sets the limit beside it. That is so for an affine $f$,
-# and for any $f$ with constant $q$ in dimension 1, if $\Phi$ is built from $\exp(-s r^2)$ or
-# $r^2$.
+# and for any $f(x, u)$ with constant $q$ in dimension 1, if $\Phi$ is built from $\exp(-s r^2)$,
+# $r^2$, an integral or one point value.
 
 # %%
 chapter.verdict()
@@ -139,3 +145,4 @@ chapter.verdict()
 # %% [markdown]
 # **Things to try.** Set `q = "0.05"`: the wells become hard to leave, and `ergodic_limit` should
 # refuse. Set `dim = 2`, `q = "20/lam"` and `f = "u - u^3"`. Set `f = "9*u"`, and then `"12*u"`.
+# Set `boundary = "periodic"`, `f = "u - u^3"` and `phi = "integral(u^4)"`.

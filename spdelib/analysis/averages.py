@@ -18,6 +18,7 @@ from ..equation.schemes import Scheme
 from ..reading import inputs
 from ..reading.inputs import Number, Numbers
 from ..reading.observables import Functions, like
+from . import bias as discretisation
 from . import mixing, tails
 from .estimate import Estimate
 
@@ -40,9 +41,25 @@ def _moments(
     return result
 
 
-def _estimates(phi: Functions, m: ensemble.Moments) -> Any:
-    pairs = zip(m.mean[-1, :, 0].tolist(), m.stderr[-1, :, 0].tolist(), strict=True)
-    return like(phi, [Estimate(value, stderr, m.samples) for value, stderr in pairs])
+def _estimates(
+    settings: Settings,
+    levels: list[Level],
+    phi: Functions,
+    T: float,
+    burn_in: float | None,
+    bias: Any,
+) -> Any:
+    # The bias comes first, as its finer levels may be refused.
+    biases = (
+        discretisation.estimate(settings, levels, phi, T, burn_in)
+        if inputs.flag("bias", bias)
+        else None
+    )
+    m = _moments(settings, levels, phi, [T], burn_in)
+    pairs = enumerate(zip(m.mean[-1, :, 0].tolist(), m.stderr[-1, :, 0].tolist(), strict=True))
+    return like(
+        phi, [Estimate(*pair, m.samples, biases[j] if biases else 0.0) for j, pair in pairs]
+    )
 
 
 def expectation(
@@ -53,16 +70,20 @@ def expectation(
     T: Number = 20,
     samples: Number = 100,
     *,
+    bias: bool = False,
     scheme: str | Scheme = "ee",
     seed: Number = 0,
     workers: Number | None = None,
     precision: str = "double",
     **options: Unpack[Options],
 ) -> Any:
-    """An Estimate of E phi at time T."""
+    """An Estimate of E phi at time T, under the scheme.
+
+    With `bias`, its `.bias` estimates by how much that differs from the equation's own.
+    """
     settings = Settings(samples, seed, workers, precision, options)
-    levels, times = [settings.level(problem, n, tau, scheme)], [inputs.positive("T", T)]
-    return _estimates(phi, _moments(settings, levels, phi, times, None))
+    levels = [settings.level(problem, n, tau, scheme)]
+    return _estimates(settings, levels, phi, inputs.positive("T", T), None, bias)
 
 
 def time_average(
@@ -75,6 +96,7 @@ def time_average(
     burn_in: Number = 0,
     *,
     minus: Problem | None = None,
+    bias: bool = False,
     scheme: str | Scheme = "ee",
     seed: Number = 0,
     workers: Number | None = None,
@@ -85,14 +107,15 @@ def time_average(
 
     That is the mean up to T from this start. It is near the limit only if the start is forgotten.
     With `minus`, the same mean for that problem is subtracted, path by path on common noise.
+    `bias` is as in `expectation`.
     """
     settings = Settings(samples, seed, workers, precision, options)
     problems = [problem] if minus is None else [problem, minus]
     levels = [settings.level(p, n, tau, scheme) for p in problems]
     if problems[-1].dim != problem.dim:
         raise ValueError(f"minus has dim = {problems[-1].dim} and needs dim = {problem.dim}")
-    times, start = [inputs.positive("T", T)], inputs.nonnegative("burn_in", burn_in)
-    return _estimates(phi, _moments(settings, levels, phi, times, start))
+    T, start = inputs.positive("T", T), inputs.nonnegative("burn_in", burn_in)
+    return _estimates(settings, levels, phi, T, start, bias)
 
 
 def running_average(

@@ -33,7 +33,10 @@ class Estimate:
     value: float
     stderr: float  #: infinite if the samples give no bound
     samples: int
-    bias: float = 0.0  #: an allowance for bias, by which `interval` is widened on each side
+    #: A number is an allowance, by which `interval` is widened on each side. After `bias=True` it
+    # is
+    #: an Estimate of the value less that of the equation itself, and `interval` leaves it out.
+    bias: Any = 0.0
 
     @classmethod
     def of(cls, values: Any) -> Estimate:
@@ -44,10 +47,14 @@ class Estimate:
         spread = values.std(ddof=1) if np.ptp(values) > 0 else math.inf
         return cls(float(values.mean()), float(spread / math.sqrt(values.size)), values.size)
 
+    @property
+    def allowance(self) -> float:
+        return 0.0 if isinstance(self.bias, Estimate) else float(self.bias)
+
     def margin(self, confidence: float = 0.95) -> float:
-        """Half the width of the Student interval at this confidence, plus `bias`."""
+        """Half the width of the Student interval at this confidence, plus `allowance`."""
         quantile = float(stdtrit(max(1, self.samples - 1), (1 + confidence) / 2))
-        return quantile * self.stderr + self.bias
+        return quantile * self.stderr + self.allowance
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -56,16 +63,17 @@ class Estimate:
 
     def affine(self, factor: float = 1.0, shift: float = 0.0) -> Estimate:
         """The estimate of factor * (this quantity) + shift."""
-        size = abs(factor)
-        return Estimate(
-            factor * self.value + shift, size * self.stderr, self.samples, size * self.bias
+        bias = (
+            self.bias.affine(factor) if isinstance(self.bias, Estimate) else abs(factor) * self.bias
         )
+        return Estimate(factor * self.value + shift, abs(factor) * self.stderr, self.samples, bias)
 
     def __float__(self) -> float:
         return self.value
 
     def __str__(self) -> str:
-        return plus_minus(self.value, self.stderr)
+        text = plus_minus(self.value, self.stderr)
+        return f"{text}, bias {self.bias}" if isinstance(self.bias, Estimate) else text
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self})"

@@ -114,7 +114,9 @@ class Paths:
         image = ax.pcolormesh(x, y, u.T, shading="nearest", cmap="cividis", rasterized=True)
         ax.set(xlim=(0, x[-1]), ylim=(0, y[-1]), xlabel="$t$" if p.dim == 1 else "$x$")
         ax.set(ylabel="$x$" if p.dim == 1 else "$y$", aspect="auto" if p.dim == 1 else "equal")
-        ax.figure.colorbar(image, ax=ax, label="$u$")
+        ax.figure.colorbar(
+            image, ax=ax, label="$u$", shrink=1 if p.dim == 1 else min(1, 1.5 * y[-1] / x[-1])
+        )
         return ax
 
     def __getstate__(self) -> dict[str, Any]:

@@ -69,12 +69,17 @@ def _lines(level: Level) -> list[tuple[np.ndarray, np.ndarray]]:
     leading = [k for k in np.argsort(-deviation.astype("f4"), kind="stable")[:MODES] if q[k] > 0]
     for k in leading:
         v = np.tile(np.linspace(-9, 9, POINTS), (LINES, 1))
-        for _ in range(2):  # close in on where the density is
-            inside = line(k, v)[1] > -DEPTH
+        for attempt in range(6):  # close in on where the density is, which may lie further out
+            states, log = line(k, v)
+            if attempt == 0 and p.additive and (log[:, [0, -1]] > -DEPTH).any():
+                v = 3 * v
+                continue
+            inside = log > -DEPTH
+            if attempt > 1 and inside.sum(1).min() > POINTS / 8:
+                break
             low = v[rows, np.maximum(inside.argmax(1) - 1, 0)][:, None]
             high = v[rows, np.minimum(POINTS - inside[:, ::-1].argmax(1), POINTS - 1)][:, None]
             v = low + (high - low) * (np.arange(POINTS) + jitter) / POINTS
-        states, log = line(k, v)
         weights = np.exp(log) / np.exp(log).sum(1, keepdims=True)
         found.append((np.moveaxis(states, 0, -1).reshape(LINES, POINTS, *shape), weights))
         share = (np.roll(rows, k) * 3 % LINES + 0.5)[:, None] / LINES  # one draw from each line
@@ -138,7 +143,8 @@ class Tails:
             self.kurtosis = float((square * relative).sum() / square.sum() ** 2)
             pole = self.kurtosis > 50 and w[0] > 1e-4 and square[0] > 0.15 * square.sum()
             beyond = (w * distance)[outer].sum() > 1e-3 * self._part[-1]
-            huge = distance.max(initial=0) > 1e12 or w[outer].sum() > math.exp(-DEPTH / 2)
+            power_law = not level.problem.additive and w[outer].sum() > math.exp(-DEPTH / 2)
+            huge = distance.max(initial=0) > 1e12 or power_law
         #: whether the mean lies beyond the lines or at a pole, if it exists at all
         self.endless = math.isinf(self.span) or not self.flat and (pole or beyond and huge)
         #: whether the samples' own variance can be trusted

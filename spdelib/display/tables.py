@@ -129,7 +129,7 @@ class Table:
                 if isinstance(value, Estimate):
                     out[f"{column} stderr"] = value.stderr
                     if value.bias:
-                        out[f"{column} bias"] = value.bias
+                        out[f"{column} bias"] = float(value.bias)
         present = {name for row in flat for name in row}
         names = [c + end for c in self.columns for end in ("", " stderr", " bias")]
         file = io.StringIO()

@@ -67,11 +67,13 @@ def plain_costs(problem: Problem, seed: int, most: float = 1e8) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def limit_costs(problem: Problem, limit: float, tols: Sequence[float], seed: int) -> pd.DataFrame:
+def limit_costs(
+    problem: Problem, limit: float, tols: Sequence[float], seed: int, control: bool = True
+) -> pd.DataFrame:
     """CPU seconds and error of `ergodic_limit` at each tolerance; `limit` is the true value."""
     rows = []
     for tol in tols:
-        result, seconds = timed(ergodic_limit, problem, paper.PHI, tol, seed=seed)
+        result, seconds = timed(ergodic_limit, problem, paper.PHI, tol, seed=seed, control=control)
         error = max(abs(result.value - limit), result.margin())
         rows.append({"seconds": seconds, "error": error})
     return pd.DataFrame(rows)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import exact
@@ -12,11 +13,11 @@ from ..analysis.averages import time_average
 from ..analysis.estimate import Estimate
 from ..analysis.orders import gathered, of
 from ..display import plots
-from ..display.tables import digits, level_rows
+from ..display.tables import level_rows
 from ..equation.problem import Problem
 from ..equation.schemes import SCHEMES
 from ..limit.multilevel import Limit
-from . import chapter, costs, paper, verdicts
+from . import chapter, paper, verdicts
 from .closed_form import linear_errors, slope
 from .comparison import by_step, listing
 
@@ -102,26 +103,35 @@ class Chapter(chapter.Chapter):
         rows = [{"scheme": s, **fits} for s, fits in self.fits.items()]
         self.run.table("curved", rows, "Measured orders for f = 5 cos 3u.")
 
-    def cost(self, **timings: Sequence[pd.DataFrame]) -> None:
-        """For each noise, the costs of the paper's method and those of `ergodic_limit`."""
-        panels, rows = {}, []
-        for k, (plain, quick) in timings.items():
-            beyond = costs.extrapolated(plain, quick["error"].min(), paper.BETA[k])
-            panels[k] = {
-                "ee time average": plain,
-                "ee, extrapolated": beyond,
-                "ergodic_limit": quick,
-            }
-            rows.append(
-                {"noise": k, "error": digits(quick["error"].min(), 1)}
-                | {"ergodic_limit": digits(quick["seconds"].max(), 2)}
-                | {"ee, extrapolated": f"{beyond['seconds'].iloc[-1]:.0e}"}
+    def cost(self, times: Mapping[str, Estimate]) -> None:
+        """`times` has the nanoseconds of each scheme for one mode and step."""
+        panels: dict[str, dict[str, pd.DataFrame]] = {k: {} for k in self.problems}
+        rows, taus = [], 2.0 ** -np.arange(2, 23, 2)
+        for k, s in self.errors:
+            errors = linear_errors(self.problems[k], "tau", taus.tolist(), {}, scheme=s)[
+                "error"
+            ].abs()
+            price = times[s].value * self.run.n / taus / 1e3
+            panels[k][s] = plots.line(price, errors)[errors > 1e-7]
+            reach = np.interp(
+                -np.log(self.run.cost_tols),
+                -np.log(errors[errors > 1e-9]),
+                np.log(price[errors > 1e-9]),
+                right=np.inf,
             )
-        self.run.figure(
-            "cost", plots.curves(panels, "CPU seconds", "error", log="xy"), "Error against CPU time"
+            prices = [f"{x:.1g}" if x < np.inf else "out of reach" for x in np.exp(reach)]
+            rows.append(
+                {"noise": k, "scheme": s}
+                | dict(zip(map("{:g}".format, self.run.cost_tols), prices, strict=True))
+            )
+        figure = plots.curves(
+            panels, "microseconds for one path and unit of time", "bias", log="xy"
         )
+        self.run.figure("cost", figure, "The bias of each scheme against its cost")
         self.run.table(
-            "cost", rows, "CPU seconds to reach the same error. Timings vary from run to run."
+            "cost",
+            rows,
+            "Microseconds for one path and unit of time, by the bias to be reached. Timings vary.",
         )
 
     def verdict(self) -> None:
@@ -155,6 +165,6 @@ class Chapter(chapter.Chapter):
             "not tried",
             here,
             verdicts.near(limit, self.exact),
-            "cost",
+            "schemes",
         )
         self.run.verdict()

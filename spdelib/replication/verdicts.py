@@ -116,7 +116,7 @@ def ratio(table: pd.DataFrame, first: str, second: str) -> Estimate:
 
 def near(estimate: Estimate, value: float) -> str:
     """Whether an estimate agrees with a known value."""
-    if estimate.samples < FEWEST:
+    if estimate.samples < FEWEST or math.isinf(estimate.stderr):
         return OPEN
     return holds(abs(estimate.value - value) <= estimate.margin(CONFIDENCE))
 

@@ -8,6 +8,9 @@ import pytest
 from conftest import PHI
 
 import spdelib as sp
+from spdelib.analysis.tails import Tails
+from spdelib.engine.level import Level
+from spdelib.reading.observables import Observable
 
 FREE, CUBIC = sp.Problem(), sp.Problem("u - u^3")
 ONE_MODE = math.erfc(0.6 * math.pi)  # P(|y1| > 0.6), for the variance 1/(2 pi^2)
@@ -103,3 +106,14 @@ def test_a_time_average_in_one_well_warns(f, u0):
 def test_a_time_average_that_mixes_does_not(f):
     with warnings.catch_warnings(action="error"):
         assert 0 < sp.time_average(sp.Problem(f), PHI, 8, T=20, samples=4, tamed=True).value < 1
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        sp.Problem("100", 1e-4),
+        sp.Problem("u - u^3", "exp(-10lam)/100", 0, 2, 0.02, (16, 6), boundary="neumann"),
+    ],
+)
+def test_a_narrow_law_far_from_zero_is_not_taken_for_a_heavy_tail(problem):
+    assert Tails(Level(problem, 8, 1.0, sp.SCHEMES["ee"]), Observable("r^2")).ordinary

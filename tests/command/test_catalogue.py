@@ -83,6 +83,9 @@ def test_the_paper_profile_has_the_printed_parameters():
         ("02", {"n_ref": 8}, "exceeds n_ref"),
         ("07", {"dim": 2}, "too rough"),
         ("07", {"phi": "u"}, "phi = "),
+        ("07", {"phi": "u(2)"}, "point of the domain"),
+        ("07", {"q": "1/i", "covariance": "1"}, "give one of them"),
+        ("07", {"boundary": "robin"}, "neumann"),
     ],
 )
 def test_parameters_are_checked_against_each_other(word, overrides, cause):

@@ -69,8 +69,8 @@ def test_the_workers_do_not_matter(example):
     [
         (sp.Problem("12*u"), {}, "no invariant law"),
         (sp.Problem("u^3"), {}, "no invariant law"),
-        (sp.Problem("40(u - u^3)", 0.1), {"max_work": 1e9}, "not forgotten its start"),
-        (sp.Problem("15(u - u^3)"), {"tol": 1e-6}, "Raise tol or max_work"),
+        (sp.Problem("40(u - u^3)", 0.1), {"max_work": 1e8}, "not forgotten its start"),
+        (sp.Problem("15(u - u^3)"), {"tol": 1e-7, "max_work": 1e8}, "Raise tol or max_work"),
         (sp.Problem(), {"tol": 0}, "greater than 0"),
         (sp.Problem(), {"tol": 1e-7, "precision": "mixed"}, "floor"),
     ],

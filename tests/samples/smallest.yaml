@@ -27,3 +27,4 @@ cube_n_ref: 2
 burn_in: 0
 wells_n: 4
 wells_T: 1
+plain_tols: 0.02

@@ -1,0 +1,237 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # A gallery of other equations
+#
+# The paper's example has zero boundary values, additive noise and a reaction that depends on $u$
+# alone. Much of the literature does not. Here are eight experiments of other kinds, each stated in
+# a line or two, drawn, and checked against a number that needs no simulation. The recorded run is
+# in [figures/](../figures/10_gallery.ipynb).
+#
+# Each names where its equation comes from. Where we changed the boundary or chose the parameters,
+# we say so: these are checks of the solver on published equations, and not replications of
+# published figures.
+
+# %%
+import numpy as np
+
+import spdelib as sp
+from spdelib.display.notebook import Run
+from spdelib.replication.gallery import Chapter, second_moment
+
+# %% tags=["parameters"]
+tol = 1e-2  # half-width of the 95% interval for the limit
+samples = 100  # paths in each check; some take many times more
+seed = 0  # fixes the noise
+precision = "double"  # or "mixed", which is faster
+
+# %%
+run = Run(globals())  # checks the parameters, and reads text such as "2^-6"
+chapter = Chapter(run)  # shows and judges the results
+method = dict(scheme="etd2", seed=seed, precision=precision)
+
+# %% [markdown]
+# ## Allen-Cahn in the plane, with Neumann ends
+#
+# The equation $du = (\epsilon \Delta u + u - u^3)\, dt + \sigma\, dW^Q$ separates into the phases
+# $u = \pm 1$. Lord, Powell and Shardlow solve it on a periodic $2\pi \times 16$ rectangle with
+# $\epsilon = 10^{-3}$ and $\sigma = 0.1$ (*An Introduction to Computational Stochastic PDEs*,
+# Example 10.40). We keep their rectangle and $\sigma$, and take Neumann ends, $\epsilon = 0.02$, a
+# start at zero and a smooth noise of our own.
+
+# %%
+plane = sp.Problem(
+    f="u - u^3", g=0.1, q="exp(-10*lam)", diffusion=0.02,
+    dim=2, length=(16, "2*pi"), boundary="neumann",
+)
+paths = sp.simulate(plane, n=48, tau=2**-3, T=10, samples=1, save_every=2, **method)
+chapter.picture("Allen-Cahn", paths, times=(2, 10))
+
+# %% [markdown]
+# Noise seeds the pattern, the reaction sharpens it, and the fronts meet the walls at right angles,
+# as Neumann ends demand.
+#
+# No formula gives the law of the pattern. But at first $u$ is so small that its cube does not
+# count, and $E\, r^2$ must follow the exact Gaussian law for $f = u$. That tests the basis, the
+# noise and the growth of each mode.
+
+# %%
+early = sp.expectation(plane, "r^2", n=16, tau=2**-5, T=0.5, samples=samples, **method)
+linear = sp.exact.law(plane.replace(f="u"), n=16, T=0.5)
+chapter.check("E r² while it is linear", early, linear.expectation("r^2"))
+
+# %% [markdown]
+# ## Ginzburg-Landau on a circle
+#
+# Salvi, Lemercier and Gerasimovičs learn the solution map of $du = (u_{xx} + 3u - u^3)\, dt + dW$
+# with periodic ends and white noise (*Neural Stochastic PDEs*, NeurIPS 2022). The constant mode
+# feels no diffusion, so only the reaction holds it, near $\pm \sqrt{3}$.
+
+# %%
+circle = sp.Problem(f="3*u - u^3", u0="x*(1 - x)", boundary="periodic")
+paths = sp.simulate(circle, n=64, tau=2**-6, T=4, samples=1, save_every=2**-6, **method)
+chapter.picture("Ginzburg-Landau", paths)
+
+late = sp.time_average(circle, "r^2", n=64, tau=2**-5, T=12, burn_in=6, samples=samples, **method)
+chapter.check("E r² within a well", late, sp.exact.gibbs(circle, "r^2"))
+
+# %% [markdown]
+# The whole field moves as one, and stays on one side of zero for long. Paths that seldom cross
+# cannot show the weights of the wells, which is what the warning says. But $r^2$ is the same in
+# both, so here the average is right all the same.
+#
+# ## Burgers
+#
+# In $du = (\nu u_{xx} - u u_x)\, dt + dW$ the nonlinear term steepens fronts and moves energy to
+# high modes, where diffusion removes it. It is studied with noise by, among many, Bertini and
+# Giacomin (*Stochastic Burgers and KPZ equations from particle systems*, 1997), whose noise is
+# rougher than ours. We take $\nu = 0.05$, periodic ends and $q = k^{-2}$ for the wavenumbers
+# $k > 0$.
+#
+# The term $u u_x$ creates no energy. So in the long run dissipation balances the noise exactly,
+# $E \sum \lambda y^2 = \frac{1}{2} \sum q$, but only if the product is computed without aliasing.
+
+# %%
+burgers = sp.Problem(f="-u*u_x", q="(k > 0)/max(k, 1)^2", diffusion=0.05, boundary="periodic")
+level = dict(n=33, tau=2**-8, **method)
+chapter.picture("Burgers", sp.simulate(burgers, T=4, samples=1, save_every=2**-6, **level))
+
+lam, q = burgers.eigenvalues(33), burgers.noise_variances(33)
+loss = sp.time_average(burgers, lambda y: y**2 @ lam, T=4, burn_in=2, samples=samples, **level)
+chapter.check("dissipation", loss, q.sum() / 2)
+
+# %% [markdown]
+# ## KPZ with smooth noise
+#
+# The interface of Kardar, Parisi and Zhang (*Dynamic scaling of growing interfaces*, 1986) grows
+# along its normal: $du = (u_{xx} + u_x^2)\, dt + dW^Q$. With white noise $u_x^2$ is infinite and
+# the library refuses it, so we take a smooth noise on a circle.
+#
+# By the Cole-Hopf transform, $Z = e^u$ solves a linear equation, and by Itô's formula
+# $E\, Z = \exp(c\, t/2)$, where $c$ is the variance of the noise at a point.
+
+# %%
+kpz = sp.Problem(f="u_x^2", q="4*exp(-k^2/4)", length=4, boundary="periodic")
+level = dict(n=15, tau=2**-6, **method)
+chapter.picture("KPZ", sp.simulate(kpz, T=4, samples=1, save_every=2**-6, **level))
+
+c = kpz.noise_variances(15).sum() / 4
+Z = sp.expectation(kpz, "integral(exp(u))/4", T=0.5, samples=10 * samples, **level)
+chapter.check("E exp(u) at T = 1/2", Z, np.exp(c / 4))
+
+# %% [markdown]
+# ## A diffusion conditioned to cross
+#
+# Stuart, Voss and Wiberg (*Conditional path sampling of SDEs and the Langevin MCMC method*, 2004)
+# turn the problem round. To sample paths of $dX = -U'(X)\, dx + dB$ that go from one well to the
+# other, they solve an SPDE whose invariant law is the law of those paths. Its space variable is
+# the diffusion's time, and its boundary values are the two ends:
+#
+# $$ du = \left(u_{xx} - U' U'' + \tfrac{1}{2} U^{(3)}\right) dt + \sqrt{2}\, dW. $$
+#
+# We take $U = (u^2 - 1)^2/4$ on an interval of length 2.
+
+# %%
+crossing = sp.Problem(f="3*u - (u^3 - u)*(3*u^2 - 1)", q=2, length=2, boundary=(-1, 1))
+level = dict(n=64, tau=2**-7, tamed=True, **method)
+chapter.picture("Crossing", sp.simulate(crossing, T=8, samples=1, save_every=2**-5, **level))
+
+limit = sp.ergodic_limit(crossing, "r^2", tol=tol, seed=seed, precision=precision)
+chapter.check("the limit of E r²", limit, sp.exact.gibbs(crossing, "r^2"))
+
+# %% [markdown]
+# Each vertical slice is one sample of the crossing, and the place where it crosses wanders.
+#
+# ## The heat equation with multiplicative noise
+#
+# In $du = u_{xx}\, dt + g\, u\, dW$, read in Itô's sense, the noise is strongest where $u$ is
+# large (Bertini and Cancrini, *The stochastic heat equation: Feynman-Kac formula and
+# intermittence*, 1995, on the whole line). We take the unit interval and $g = 0.4$. The second
+# moments of the modes obey a closed linear equation, which gives the check.
+
+# %%
+heat = sp.Problem(g="0.4*u", u0="sin(pi*x)")
+level = dict(n=16, tau=2**-8, **method)
+chapter.picture("Multiplicative", sp.simulate(heat, T=0.25, samples=1, save_every=2**-8, **level))
+
+energy = sp.expectation(heat, "r^2", T=0.5, samples=10 * samples, **level)
+chapter.check("E r² at T = 1/2", energy, second_moment(g=0.4, n=16, T=0.5))
+
+# %% [markdown]
+# Without the noise, $E\, r^2$ would be $2.59 \times 10^{-5}$. The noise has mean zero, and yet it
+# adds energy.
+#
+# ## Giles's example, and what an error bar hides
+#
+# Giles's survey *Multilevel Monte Carlo methods* (Acta Numerica, 2015) has
+# $du = u_{xx}\, dt + 10\, dB$, with one Brownian motion for all $x$, and asks for $E\, r^2$ at
+# $T = 1/4$. That noise has the covariance 100 between any two points. We run the library's default
+# scheme and step, and ask for the bias too.
+
+# %%
+giles = sp.Problem(covariance=100)
+paths = sp.simulate(giles, tau=2**-9, T=0.25, samples=1, save_every=2**-9, **method)
+chapter.picture("Giles", paths)
+
+energy = sp.expectation(giles, "r^2", n=16, T=0.25, samples=30 * samples, seed=seed, bias=True)
+chapter.check("E r² at T = 1/4", energy, sp.exact.law(giles, T=0.25).expectation("r^2"))
+
+# %% [markdown]
+# The plain estimate is low by many times its error bar, and nothing in that bar shows it.
+# `bias=True` finds the gap from finer levels on the same noise.
+#
+# ## Strong orders beside weak ones
+#
+# The paper measures weak errors, which compare laws. A *strong* error compares paths: it is the
+# root mean square distance from a reference on the same noise. For white noise, schemes that use
+# only the increments of the noise have the strong order $1/4$ in $\tau$ (Davie and Gaines,
+# *Convergence of numerical schemes for the solution of parabolic stochastic partial differential
+# equations*), and the order in $n$ is $1/2$. Both are half the weak orders: a lost mode counts by
+# its size in one, and by its energy in the other. We use the paper's example and scheme.
+
+# %%
+example, taus, ns = sp.Problem(f="1 + u + sin(u)"), 2.0 ** -np.arange(6, 10), [2, 4, 8, 16]
+window = dict(T=1, burn_in=0.5, samples=samples, seed=seed)
+steps = dict(n=128, tau_ref=2**-10, scheme_ref="aee", **window)
+modes = dict(n_ref=256, tau=2**-6, scheme="aee", **window)
+chapter.orders(
+    steps={
+        "strong": sp.strong_errors(example, tau=taus, **steps),
+        "weak": sp.temporal_errors(example, "exp(-r^2)", taus=taus, **steps),
+    },
+    modes={
+        "strong": sp.strong_errors(example, n=ns, **modes),
+        "weak": sp.spatial_errors(example, "exp(-r^2)", ns=ns, **modes),
+    },
+)
+
+# %% [markdown]
+# The spatial study uses `aee`, so that the step does not hide the high modes, as in
+# [notebook 02](02_spatial_order.ipynb).
+#
+# ## Verdict
+#
+# A check is confirmed if it holds within its error bar, at 99.9%. That bar covers sampling only,
+# except for the limit and for Giles's example, so each check also shows that its own $n$ and
+# $\tau$ are fine enough for this many samples. With far more samples, their biases would show.
+
+# %%
+chapter.verdict()
+
+# %% [markdown]
+# **Things to try.** Give KPZ `q=1`, and read why it is refused. Ask Burgers for `bias=True`.
+# Replace the noise of the crossing by `covariance="exp(-d/0.2)"`, for which there is no formula,
+# and let `ergodic_limit` find the answer.

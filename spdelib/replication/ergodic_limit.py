@@ -1,0 +1,96 @@
+"""How notebook 11 presents and judges its results."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.estimate import Estimate
+from ..display import plots
+from ..display.tables import digits, level_rows
+from ..limit.multilevel import Limit
+from . import chapter, costs, paper, verdicts
+
+
+class Chapter(chapter.Chapter):
+    def identity(self, values: np.ndarray) -> None:
+        """Values of L g, with a row for each time and a column for each path."""
+        self.zero = Estimate.of(values.mean(0))
+        rows = [{"mean of L g": self.zero, "standard deviation of L g": digits(values.std(), 2)}]
+        self.run.table("identity", rows, "L g for g = y1², over time and paths.")
+
+    def variance(self, times: np.ndarray, series: Mapping[str, np.ndarray]) -> None:
+        """Values by time and path, from phi itself to the best controlled one."""
+        figure, (left, right) = plots.layout(["along one path", "over all paths and times"], 3.3)
+        shown = times <= times[0] + 2
+        for k, (label, values) in enumerate(series.items()):
+            style = {"color": plots.COLOURS[k], "ls": plots.DASHES[k], "lw": 1.1}
+            left.plot(times[shown], values[shown, 0], label=label, **style)  # type: ignore[arg-type]
+            gaps = np.sort(np.abs(values - values.mean()).ravel())
+            right.loglog(gaps, 1 - np.arange(len(gaps)) / len(gaps), **style)  # type: ignore[arg-type]
+        plots.finish(figure, "$t$", "value")
+        right.set(
+            xlim=(1e-4, 1), xlabel="distance from the mean", ylabel="share of values beyond it"
+        )
+        self.run.figure("variance", figure, "Subtracting L g takes most of the variance out of phi")
+        rows = [
+            {"averaged": label, "mean": Estimate.of(values.mean(0))}
+            for label, values in series.items()
+        ]
+        self.run.table("variance", rows, "Time averages on the paths that did not fit g.")
+
+    def limits(self, found: Mapping[str, tuple[Limit, float]]) -> None:
+        """For each equation, its limit and the exact value."""
+        self.found, (name, (first, _)) = found, next(iter(found.items()))
+        self.run.table("levels", level_rows(first), f"The terms of {first}, for f = {name}.")
+        rows = [
+            {
+                "f": f,
+                "ergodic_limit": limit,
+                "exact": round(truth, 8),
+                "variance cut by": f"{limit.gain:.0e}",
+            }
+            for f, (limit, truth) in found.items()
+        ]
+        self.run.table("limits", rows, "The mean of exp(-r²) under the invariant law.")
+
+    def cost(self, plain: pd.DataFrame, multilevel: pd.DataFrame, controlled: pd.DataFrame) -> None:
+        beyond = costs.extrapolated(plain, controlled["error"].min(), paper.BETA["white"])
+        series = {
+            "ee time average": plain,
+            "ee, extrapolated": beyond,
+            "plain multilevel": multilevel,
+            "ergodic_limit": controlled,
+        }
+        figure = plots.curves({"white": series}, "CPU seconds", "error", log="xy")
+        figure.axes[0].set_xlim(right=1e4)
+        self.run.figure("cost", figure, "Error against CPU time, for three methods")
+        rows = [
+            {
+                "method": name,
+                "error": digits(t["error"].iloc[-1], 1),
+                "CPU seconds": f"{t['seconds'].iloc[-1]:.2g}",
+            }
+            for name, t in series.items()
+        ]
+        self.run.table("cost", rows, "The last point of each line. Timings vary from run to run.")
+
+    def verdict(self) -> None:
+        self.run.claim(
+            "L g has mean zero",
+            "not tried",
+            str(self.zero),
+            verdicts.near(self.zero, 0),
+            "variance",
+        )
+        for f, (limit, truth) in self.found.items():
+            self.run.claim(
+                f"The limit for f = {f}",
+                "not tried",
+                f"{limit}; exactly {truth:.8f}",
+                verdicts.near(limit, truth),
+                "cost",
+            )
+        self.run.verdict()

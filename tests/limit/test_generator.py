@@ -1,0 +1,108 @@
+"""The control L g, the missing modes, and the limit for other equations."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from conftest import PHI, agrees
+
+import spdelib as sp
+from spdelib.engine.chain import Chain
+from spdelib.engine.level import Level
+from spdelib.limit.generator import Generator, Polynomials
+from spdelib.limit.missing import HighModes
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {},
+        {"boundary": (-1, 2)},
+        {"covariance": "exp(-d)", "boundary": "neumann"},
+        {"g": "1 + u*x"},
+        {"g": "cos(u)", "covariance": "exp(-d)"},
+        {"dim": 2, "q": "(1 + lam)^-1", "boundary": "periodic"},
+    ],
+    ids=str,
+)
+def test_the_generator_is_itos_formula_by_finite_differences(arguments):
+    p = sp.Problem("sin(3u) - u", **arguments)
+    n = 6 if p.dim == 1 else 3
+    level, size = Level(p, n, 1.0, sp.SCHEMES["lie"]), n**p.dim
+    states = np.random.default_rng(0).normal(0, 0.3, (*(n,) * p.dim, 50))
+    basis = Polynomials(p.replace(f="-u", g=1), p, states, 3, 30)
+    generator = Generator(basis, level, c := np.cos(np.arange(len(basis.powers))))
+
+    def chain(y):
+        made = Chain(level, 1.0, y.shape[-1], np.float64)
+        made.y[...] = y.reshape(made.y.shape)
+        return made
+
+    def g(y):
+        return c @ basis.monomials(generator.factors(chain(y))[0])
+
+    y, lam, h = states.reshape(size, -1)[:, :1], p.eigenvalues(n).reshape(-1, 1), 1e-4
+    b = chain(y).F(y.reshape(chain(y).y.shape)).reshape(y.shape) - lam * y
+    wide, unit = chain(np.tile(y, size)), np.eye(size)
+    if p.covariance:
+        values, vectors = np.linalg.eigh(p.noise_covariance(n))
+        unit = vectors * np.sqrt(values)
+    G = wide.noise(unit.reshape(wide.y.shape), wide.y, 0).reshape(size, -1) * (
+        1 + lam
+    )  # lie's R undone
+    second = (g(y + h * G) - 2 * g(y) + g(y - h * G)).sum() / h**2
+    expected = (g(y + h / 100 * b) - g(y - h / 100 * b)) / (h / 50) + second / 2
+    assert generator(chain(y)) == pytest.approx(expected, rel=1e-4)
+    assert c @ generator.each(chain(y)) == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_missing_modes_of_a_brownian_bridge():
+    high, x = HighModes(sp.Problem()), np.array([0, 0.1, 0.5])
+    kept = sum(np.sin(np.pi * i * x) ** 2 / (np.pi * i) ** 2 for i in range(1, 5))
+    np.testing.assert_allclose(
+        high.spread(4).deviation([x]) ** 2, x * (1 - x) / 2 - kept, atol=1e-6
+    )
+    assert high.energy(4) == pytest.approx(
+        1 / 12 - sum(0.5 / (np.pi * i) ** 2 for i in range(1, 5))
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "phi", "tol", "truth"),
+    [  # closed forms, or from a separate implementation
+        ({"f": "5cos(3u)"}, PHI, 1e-4, 0.89480897586),
+        ({"f": "15(u - u^3)"}, PHI, 1e-3, 0.82763843473),
+        ({"f": "u - u^3", "boundary": "neumann"}, "r^2", 3e-3, 0.851312839),
+        ({"f": "u - u^3", "boundary": "periodic"}, "r^2", 5e-3, 0.865813470),
+        ({"f": "u - u^3", "boundary": (1, 1)}, "integral(u)", 1e-3, 0.982213594),
+        ({"f": lambda u, x: 10 * x * u - u**3}, "r^2", 3e-4, 0.129648818),
+        ({"f": "u - u^3"}, "integral(u^4)", 3e-4, 0.027307817),
+        ({"covariance": "exp(-d/0.2)"}, "r^2", 1e-5, 0.0197441),
+        ({"f": "-u", "boundary": "neumann"}, "u(0)^2", 3e-3, 0.5 / math.tanh(1)),
+        ({}, "max(u) > 0.5", 2e-2, math.exp(-1)),
+        ({"f": "1 - 2u", "g": "u/2", "covariance": 1, "boundary": "periodic"}, "r^2", 1e-3, 4 / 15),
+    ],
+)
+def test_the_limit_of_other_equations(arguments, phi, tol, truth):
+    limit = sp.ergodic_limit(sp.Problem(**arguments), phi, tol, max_work=1e8, workers=1)
+    assert limit.margin() <= tol and agrees(limit, truth)
+
+
+def test_the_control_cuts_the_variance_and_resumes(tmp_path):
+    problem = sp.Problem(lambda u: 5 * np.cos(3 * u))
+    first, again = (sp.ergodic_limit(problem, PHI, 1e-3, checkpoint=tmp_path) for _ in range(2))
+    assert first == again == sp.ergodic_limit(problem, PHI, 1e-3) and first.gain > 100
+    plain = sp.ergodic_limit(problem, PHI, 1e-2, control=False)
+    assert (plain.gain, plain.control) == (1, None) and agrees(plain, 0.89480897586)
+
+
+def test_a_refusal_offers_a_tolerance_that_is_reached_and_names_the_exact_route():
+    problem = sp.Problem("5cos(3u)")
+    with pytest.raises(sp.LimitError, match="exact.gibbs") as refusal:
+        sp.ergodic_limit(problem, PHI, 1e-7, max_work=1e7)
+    tol = float(re.search(r"about tol = (\S+)\. ", str(refusal.value))[1])
+    assert sp.ergodic_limit(problem, PHI, tol, max_work=1e7).margin() <= tol < 1e-3
+    with pytest.raises(sp.LimitError, match="reaches no tolerance") as refusal:
+        sp.ergodic_limit(sp.Problem("u - u^3", "0.01/i", diffusion=0.01), PHI, max_work=1e8)
+    assert "gibbs" not in str(refusal.value)
