@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import bisect
-import contextlib
-import functools
 import math
 import time
-from collections.abc import Iterator
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ..equation import basis, noise
+from ..reading.kernels import one_thread
 from .chain import Chain
 from .drift import negligible
 from .increments import Correlated, Increments
@@ -201,18 +198,6 @@ class Block:
         if marked and not np.isfinite(self.records[mark]).all():
             raise self._blow_up(self.chains[0], step)
         return self._next_look(step)
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextlib.contextmanager
-def one_thread() -> Iterator[None]:
-    """BLAS on one thread, so that results do not depend on the cores, and no NumPy warnings."""
-    with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-        yield
 
 
 def advance(

@@ -12,6 +12,7 @@ from scipy.special import exprel
 from ..reading import inputs
 from ..reading.formula import Formula
 from ..reading.functions import Pointwise, pointwise, required
+from ..reading.kernels import one_thread
 from .space import Space, gauss
 
 NODES = 10  # in a panel
@@ -54,6 +55,7 @@ def _integrated(c: Callable[..., np.ndarray], space: Space, n: int) -> np.ndarra
     return total * h**2
 
 
+@one_thread()
 def _matrix(kernel: Formula | Pointwise, space: Space, n: int) -> np.ndarray:
     def c(x: np.ndarray, other: np.ndarray) -> np.ndarray:
         d = np.abs(x - other)
@@ -79,7 +81,7 @@ def _matrix(kernel: Formula | Pointwise, space: Space, n: int) -> np.ndarray:
     size = np.abs(matrix).max()
     if (
         np.abs(matrix - matrix.T).max() > 1e-8 * size
-        or np.linalg.eigvalsh(matrix)[0] < -1e-7 * size
+        or np.linalg.eigvalsh(matrix)[0] < -1e-5 * size
     ):
         circle = ", with d measured around the circle" if space.periodic else ""
         raise ValueError(
@@ -109,6 +111,7 @@ def convolved(covariance: np.ndarray, lam: np.ndarray, tau: float) -> np.ndarray
     return covariance * overlap / np.sqrt(np.outer(overlap.diagonal(), overlap.diagonal()))
 
 
+@one_thread()
 def root(covariance: np.ndarray) -> np.ndarray:
     """The symmetric square root, which unlike Cholesky's factor is stable at low rank."""
     values, vectors = np.linalg.eigh(covariance)

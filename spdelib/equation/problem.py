@@ -211,14 +211,15 @@ class Problem:
     def forcing(self, n: int) -> np.ndarray:
         """The coefficients of f at t = 0, where those of the state are all zero."""
         space = self.space
-        if self.f.variables == ("u",) and not space.ends:
+        if self.f.variables == ("u",) and not space.ends and math.isfinite(self.f0):
             return self.f0 * space.one(n)
 
         def values(*x: np.ndarray) -> np.ndarray:
             where = dict(zip(AXES, x, strict=False))
             return self.reaction(space.lift(x[0]), u_x=space.lift(1.0) - space.lift(0.0), **where)
 
-        return space.project(values, n)
+        with np.errstate(all="ignore"):
+            return space.project(values, n)
 
     def eigenvalues(self, n: int) -> np.ndarray:
         """Eigenvalues of -A, of shape (n,) * dim."""

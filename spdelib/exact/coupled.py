@@ -13,6 +13,7 @@ from ..equation import covariance
 from ..equation.problem import Problem
 from ..equation.schemes import Scheme
 from ..reading import inputs
+from ..reading.kernels import one_thread
 
 Step = tuple[np.ndarray, np.ndarray, np.ndarray]
 _MANY = {1: 256, 2: 32}
@@ -35,6 +36,7 @@ def _continuous(A: np.ndarray, b: np.ndarray, C: np.ndarray, h: float) -> Step:
     )
 
 
+@one_thread()
 def moments(
     p: Problem, n: inputs.Number | None, tau: inputs.Number | None, T: float | None, scheme: Scheme
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -23,6 +23,7 @@ from ..equation.space import gauss
 from ..reading.formula import Formula
 from ..reading.functions import Function
 from ..reading.grammar import shown
+from ..reading.kernels import one_thread
 from . import means
 
 SQUARE = Formula("phi", "u^2", ["u"])
@@ -117,7 +118,7 @@ class Gibbs:
         self.reach = 4 * math.sqrt(q * p.length / p.diffusion) + 2 * stability.radius(p)
         while True:
             kernel = _Kernel(p, q, p.length / 64, self.reach)
-            with np.errstate(all="ignore"):
+            with one_thread():
                 weight = kernel.at(p.length / 2, (32, 32))[0]
             if not weight[np.abs(kernel.u) > 0.8 * kernel.u[-1]].sum() > 1e-18 * weight.sum() * (
                 1 + 1e3 * p.space.periodic
@@ -186,7 +187,7 @@ class Gibbs:
 
 def bridge_mean(p: Problem, q: float, s: float) -> float:
     """E exp(-s r^2) under the invariant law, or E r^2 if s = 0."""
-    with np.errstate(all="ignore"):
+    with one_thread():
         return Gibbs(p, q).norm(s)
 
 

@@ -13,6 +13,7 @@ from ..equation.space import Space
 from ..reading.formula import Formula
 from ..reading.functions import Function
 from ..reading.grammar import shown
+from ..reading.kernels import one_thread
 from ..reading.observables import Observable
 
 Curve = Callable[[np.ndarray], np.ndarray]
@@ -83,7 +84,7 @@ def of(phi: Function, law: Law, space: Space) -> float:
     observable = Observable(phi)
     Field(space).check(observable)
     formula, features = observable.function, observable.features
-    with np.errstate(all="ignore"):
+    with one_thread():
         if observable.radial:
             if shape := _shape(lambda X: formula(np.sqrt(X)), False):
                 return shape[0] * law.norm(shape[1]) + shape[2]

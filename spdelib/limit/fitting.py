@@ -13,7 +13,7 @@ from ..engine.chain import Chain
 from ..engine.ensemble import states
 from ..engine.job import Job
 from ..engine.level import Level
-from ..engine.solver import one_thread
+from ..reading.kernels import one_thread
 from .generator import Generator, Polynomials
 from .pilot import Plan, Task
 
@@ -65,7 +65,7 @@ def fit(task: Task, plan: Plan, level: Level, tier: int) -> Fit | None:
     task.spend(job.work + LOOKS * job.samples * (level.work + most))
     found = states(job, task.workers, task.options)
     own, others = (part.reshape(-1, *found.shape[2:]) for part in np.split(found, [paths], 1))
-    if not np.ptp(own, axis=0).max() > 1e-6 * np.abs(own).max():
+    if not level.q.any() or not np.ptp(own, axis=0).max() > 1e-6 * np.abs(own).max():
         return None
     with one_thread():
         basis = Polynomials(plan.linear, task.problem, np.moveaxis(own, 0, -1), modes, most)

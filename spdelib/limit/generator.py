@@ -19,6 +19,7 @@ import numpy as np
 from ..engine.chain import Chain
 from ..engine.increments import Multiplicative
 from ..engine.level import Level
+from ..equation.basis import resize
 from ..equation.problem import Problem
 
 SOFT = 4.0  # deviations, beyond which asinh takes hold
@@ -47,10 +48,12 @@ class Polynomials:
     ) -> None:
         """`states` has the modes first. `linear` gives the rates at which they relax."""
         n, flat = len(states), states.reshape(-1, states.shape[-1])
+        self.reach: int | None = None  #: if set, s takes in no more modes than these
         self.linear, deviation = linear, flat.std(1)
         # The order comes from the equation, so that round-off cannot change it.
         size = p.noise_variances(n).ravel() / self._rates(n)
         order = np.argsort(-size.astype("f4"), kind="stable")[: min(modes, len(flat) // 2)]
+        order = order[size[order] > 1e-9 * size.max()]
         order = order[deviation[order] > 1e-9 * (deviation.max() + np.abs(flat).max())]
         self.modes = np.unravel_index(order, states.shape[:-1])
         self.centre, self.scale = flat[order].mean(1), SOFT * deviation[order]
@@ -72,6 +75,8 @@ class Polynomials:
     def rest(self, n: int) -> tuple[np.ndarray, np.ndarray, float]:
         """What `energy` needs on n modes. With given ends, r^2 is linear in the modes as well."""
         weights = 1 / self._rates(n)
+        if self.reach:
+            weights *= resize(np.ones((self.reach,) * self.linear.dim), n, self.linear.dim).ravel()
         weights[np.ravel_multi_index(self.modes, (n,) * self.linear.dim)] = 0
         q = self.linear.noise_variances(n).ravel() * self.linear.strength**2
         return (

@@ -77,22 +77,42 @@ def _fitted(total: Sum, plan: Plan, n: int) -> tuple[int, Plan] | None:
     return size, replace(plan, tau=tau, burn_in=math.ceil(min(fade, plan.burn_in) / tau) * tau)
 
 
-def _base(total: Sum, plan: Plan, n: int, control: bool) -> ChainTerm:
-    """The first term, under whichever control serves best. The sum is left set to that control."""
+def _controlled(total: Sum, plan: Plan, n: int) -> list[ChainTerm]:
+    """The base term and the first in space under a control L g, or none if no control helps."""
+    fitted = _fitted(total, plan, n)
+    if not (fitted and (fit := total.fit)):
+        return []
+    n, plan = fitted
+    base = total.chain_term("base", plan, n)
+    # g was fitted on n modes. Where the law is very thin, more modes can take it far off its fit.
+    for reach, bearable in ((None, 30), (n, fit.gain)):
+        fit.basis.reach = reach
+        finer = total.chain_term("space", plan, 2 * n)
+        if (
+            finer.scatter < total.task.tol / 10
+            or finer.scatter**2 * finer.time < bearable * fit.variance
+        ):
+            return [base, finer]
+    total.problem, total.fit = total.task.problem, None
+    return []
+
+
+def _first_terms(total: Sum, plan: Plan, n: int, control: bool) -> list[ChainTerm]:
+    """The sum's first terms, under whichever control serves best. It is left set to that."""
     task, p = total.task, total.task.problem
-    fitted = _fitted(total, plan, n) if control and not (task.tails and task.tails.flat) else None
-    base = total.chain_term("base", *((fitted[1], fitted[0]) if fitted else (plan, n)))
+    fitted = _controlled(total, plan, n) if control and not (task.tails and task.tails.flat) else []
+    base = (terms := fitted or [total.chain_term("base", plan, n)])[0]
     cheap = base.work * (QUANTILE * base.scatter / task.tol) ** 2 < 3e6
     heavy = task.tails and not task.tails.flat  # a linear equation's tail may be far heavier
     if not control or heavy or fitted and cheap or not p.diagonal or p.f.variables != ("u",):
-        return base
+        return terms
     before = total.problem, total.fit
     total.problem, total.fit, total.paired = p, None, True
     reduced = total.chain_term("base", plan, n)
     if reduced.scatter**2 * reduced.work < base.scatter**2 * base.work / 4:
-        return reduced
+        return [reduced]
     (total.problem, total.fit), total.paired = before, False
-    return base
+    return terms
 
 
 def _limit(task: Task, control: bool) -> Limit:
@@ -107,7 +127,8 @@ def _limit(task: Task, control: bool) -> Limit:
             f"q = {p.q!r} is so rough that the high modes are known only to {biases['tail']:.1e}. "
             f"Use tol >= {6 * biases['tail']:.1e}"
         )
-    base = _base(total, plan, n, control) if plan else None
+    first = _first_terms(total, plan, n, control) if plan else []
+    base = first[0] if first else None
     task.scalable = True
     if base is None:
         biases["Gaussian"] = total.add_gaussian(n, tol - biases["tail"])
@@ -115,7 +136,7 @@ def _limit(task: Task, control: bool) -> Limit:
         task.afford(base.work * (QUANTILE * base.scatter / tol) ** 2 / 2)
         if total.paired:
             biases["Gaussian"] = total.add_gaussian(n, tol / (2.5 if task.tails else 5))
-        biases |= total.add_chains(base, sum(biases.values()))
+        biases |= total.add_chains(first, sum(biases.values()))
     names = ["kind", "n", "tau", "samples", "value", "stderr", "work"]
     levels = pd.DataFrame([{name: getattr(term, name) for name in names} for term in total.terms])
     value = math.fsum(term.value for term in total.terms)

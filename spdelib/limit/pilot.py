@@ -14,12 +14,13 @@ from ..analysis.paths import Paths
 from ..analysis.tails import Tails, deterministic
 from ..engine.job import Job
 from ..engine.level import Level, Options
-from ..engine.solver import Block, one_thread
+from ..engine.solver import Block
 from ..equation import assumptions, basis, noise, stability
 from ..equation.problem import Problem
 from ..equation.schemes import SCHEMES
 from ..reading import inputs
 from ..reading.grammar import shown
+from ..reading.kernels import one_thread
 from ..reading.observables import Observable
 
 PAIRS = 64  # coupled paths that watch the chain forget its start

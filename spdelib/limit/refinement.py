@@ -140,11 +140,11 @@ class Sum:
         ]
         return ChainTerm(kind, self.task, plan, parts)
 
-    def add_chains(self, base: ChainTerm, fixed: float) -> dict[str, float]:
+    def add_chains(self, chains: list[ChainTerm], fixed: float) -> dict[str, float]:
         """Refine and sample until the interval is narrow enough. `fixed` is bias from elsewhere."""
-        chains, tol = [base], self.task.tol
+        tol = self.task.tol
         others = self.stderr()
-        self.terms.append(base)
+        self.terms += chains
         while True:
             biases = {kind: self.bias(kind) for kind in ("space", "time")}
             room = (tol - fixed - sum(biases.values())) / QUANTILE
@@ -164,7 +164,7 @@ class Sum:
                 if not self.sharpened(kind):
                     n, tau = chains[-1].n, chains[-1].tau
                     n, tau = (2 * n, tau) if kind == "space" else (n, tau / 2)
-                    chains.append(self.chain_term(kind, base.plan, n, tau))
+                    chains.append(self.chain_term(kind, chains[0].plan, n, tau))
                     self.terms.append(chains[-1])
                 continue
             variance = 0.95 * (room**2 - others**2)

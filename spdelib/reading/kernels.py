@@ -1,13 +1,16 @@
-"""Faster routes to two operations that are common in a reaction term and slow in NumPy."""
+"""Ways around what is slow in NumPy: powers, sines, and threads for small matrices."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.lib.introspect import opt_func_info
+from threadpoolctl import ThreadpoolController
 
 Calls = list[Callable[[], Any]]
 _TANGENT = opt_func_info("^tan$", "float64").get("tan", {}).get("dd", {}).get("current", "baseline")
@@ -34,3 +37,17 @@ def sine(u: np.ndarray, out: np.ndarray) -> Calls:
         partial(np.add, out, out, out),
         partial(np.divide, out, below, out),
     ]
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 (it brings a BLAS of its own)
+
+    return ThreadpoolController()
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """BLAS on one thread, so that results do not depend on the cores, and no NumPy warnings."""
+    with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        yield

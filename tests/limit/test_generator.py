@@ -80,6 +80,8 @@ def test_the_missing_modes_of_a_brownian_bridge():
         ({"f": "u - u^3"}, "integral(u^4)", 3e-4, 0.027307817),
         ({"covariance": "exp(-d/0.2)"}, "r^2", 1e-5, 0.0197441),
         ({"f": "-u", "boundary": "neumann"}, "u(0)^2", 3e-3, 0.5 / math.tanh(1)),
+        ({"covariance": 100}, "r^2", 1e-2, 100 * sum(4 / (np.pi * np.arange(1, 999, 2)) ** 4)),
+        ({"f": lambda u: 1 + 0 * u, "q": "1e-8(i == 3)"}, "r^2", 1e-6, 1 / 120),
         ({}, "max(u) > 0.5", 2e-2, math.exp(-1)),
         ({"f": "1 - 2u", "g": "u/2", "covariance": 1, "boundary": "periodic"}, "r^2", 1e-3, 4 / 15),
     ],
