@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .equation.schemes import Scheme as Scheme
     from .limit.multilevel import Limit as Limit
     from .limit.multilevel import ergodic_limit as ergodic_limit
-    from .limit.pilot import LimitError as LimitError
+    from .limit.task import LimitError as LimitError
 
 __version__ = "0.1.0"
 
@@ -47,7 +47,7 @@ _HOMES = {
     "exact": ["exact"],
     "limit.multilevel": ["Limit", "ergodic_limit"],
     "analysis.paths": ["Paths", "simulate"],
-    "limit.pilot": ["LimitError"],
+    "limit.task": ["LimitError"],
     "equation.problem": ["Problem"],
     "equation.schemes": ["SCHEMES", "Scheme"],
     "engine.solver": ["BlowUpError"],

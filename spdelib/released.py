@@ -14,7 +14,6 @@ _MOVED = {
     "engine": "solver ensemble checkpoint fingerprint progress files",
     "analysis": "estimate averages",
     "exact": "feynman_kac",
-    "limit": "pilot",
     "display": "tables plots notebook parameters",
     "replication": "paper costs sliders",
     "command": "cli catalogue parameter_files execution runner records report stored",
@@ -28,6 +27,7 @@ _SPLIT = {
     "paths": "analysis.paths engine.ensemble",
     "convergence": "analysis.convergence analysis.orders",
     "multilevel": "limit.multilevel limit.refinement",
+    "pilot": "limit.pilot limit.task",
     "terms": "limit.telescope limit.time_averages limit.sobol",
     "verdicts": "replication.verdicts replication.comparison",
     "studies": "replication.closed_form analysis.orders display.times display.tables "

@@ -15,7 +15,8 @@ from ..engine.job import Job
 from ..engine.level import Level
 from ..reading.kernels import one_thread
 from .generator import Generator, Polynomials
-from .pilot import Plan, Task
+from .pilot import Plan
+from .task import Task
 
 #: Ever richer polynomials: modes of their own, monomials, and the paths that fit them.
 TIERS = ((4, 64, 96), (6, 260, 384), (8, 800, 1536))

@@ -4,117 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..analysis.paths import Paths
-from ..analysis.tails import Tails, deterministic
 from ..engine.job import Job
-from ..engine.level import Level, Options
+from ..engine.level import Level
 from ..engine.solver import Block
-from ..equation import assumptions, basis, noise, stability
+from ..equation import basis, noise, stability
 from ..equation.problem import Problem
-from ..equation.schemes import SCHEMES
 from ..reading import inputs
-from ..reading.grammar import shown
 from ..reading.kernels import one_thread
-from ..reading.observables import Observable
+from .task import LimitError, Task, steepness
 
 PAIRS = 64  # coupled paths that watch the chain forget its start
 MET = 1e-4  # their mean gap, relative to that at first, from which they count as having met
-
-
-class LimitError(ValueError):
-    """No ergodic limit with a trustworthy error bar can be given."""
-
-
-@dataclass
-class Task:
-    """What was asked for, and the work spent on it so far."""
-
-    problem: Problem
-    phi: Observable
-    tol: float
-    max_work: float
-    seed: int
-    workers: Any
-    precision: str
-    options: Options
-    work: float = 0.0
-    streams: int = 0
-    tamed: bool = field(init=False)
-    tails: Tails | None = field(init=False, default=None)  #: if phi has rare values that matter
-    scalable: bool = field(init=False, default=False)  #: whether the work left falls as tol rises
-
-    def __post_init__(self) -> None:
-        p = self.problem
-        near, far = (_stiffness(p, reach, 1.0) for reach in (1e2, 1e4))
-        self.tamed = bool(p.slopes) or not far <= 2 * near
-
-    def examine(self, n: int) -> None:
-        """Look for rare values of phi, and refuse if no affordable run would see enough of them."""
-        level = Level(self.problem, n, 1.0, SCHEMES["etd2"])
-        if deterministic(level, self.phi) or (tails := Tails(level, self.phi)).ordinary:
-            return
-        self.tails, name = tails, f"phi = {shown(self.phi.function)}"
-        if not tails.span:
-            raise LimitError(
-                f"{name} has one value on every state tried, so no error bar can be given. "
-                "If it is an event, it is too rare to sample"
-            )
-        if (unseen := tails.unseen(self.max_work / n**self.problem.dim)) > self.tol / 2:
-            cause = "depends on too rare an event" if tails.flat else "has too heavy a tail"
-            cure = (
-                f"Use tol >= {4 * unseen:.1g} or raise max_work"
-                if unseen < math.inf
-                else "It may have no mean"
-            )
-            raise LimitError(
-                f"{name} {cause}: samples would miss more of its mean than tol. {cure}"
-            )
-
-    def unseen(self, looks: float) -> float:
-        """The standard error that stands for what so many independent looks may have missed."""
-        return self.tails.unseen(looks) / 2 if self.tails else 0.0
-
-    def afford(self, work: float) -> None:
-        """Refuse to go on if this much more work would pass the budget."""
-        if (needed := self.work + work) > self.max_work:
-            # The estimates that lead here are lower bounds, for which the factor 4 allows.
-            reach = 4 * self.tol * math.sqrt(needed / self.max_work)
-            offer = (
-                f"could reach about tol = {reach:.1e}" if self.scalable else "reaches no tolerance"
-            )
-            raise LimitError(
-                f"tol = {self.tol:g} needs work of at least {needed:.1e}. The budget, max_work = "
-                f"{self.max_work:g}, {offer}. Raise {'tol or ' * self.scalable}max_work"
-            )
-
-    def spend(self, work: float) -> None:
-        self.afford(work)
-        self.work += work
-
-    def look(self, n: int) -> float:
-        """The work of reading the integrals and extremes in phi off one state with n modes."""
-        dim = self.problem.dim
-        return sum(bool(f.h) for f in self.phi.features) * (8 * n / dim) ** dim * (1 + n / 64) / 8
-
-    def stream(self) -> tuple[int, ...]:
-        """The key of noise that nothing else has used."""
-        self.streams += 1
-        return (self.streams,)
-
-    def level(
-        self, problem: Problem, n: int, tau: float, tail: float = 0.0, missing: Any = None
-    ) -> Level:
-        """An `etd2` level. Its grid is lean, as the quadrature error is part of the bias in n."""
-        tamed = self.tamed and not problem.affine
-        level = Level(problem, n, tau, SCHEMES["etd2"], tamed=tamed, tail=tail, missing=missing)
-        lean = 2 * n if problem.dim == 1 else 3 * n // 2 + 1
-        return replace(level, grid=min(level.points(n), lean)) if level.degree is None else level
 
 
 @dataclass(frozen=True)
@@ -128,14 +35,6 @@ class Plan:
         Problem  #: the problem with f replaced by its least-squares line, and a g that varies by 1
     )
     typical: Any = None  #: the coefficients of a state well after the burn-in
-
-
-def _stiffness(p: Problem, reach: float, share: float = 0.99) -> float:
-    """A quantile of |f'| up to |u| = reach. The maximum is NaN if f fails anywhere."""
-    quantile = np.quantile if share == 1 else np.nanquantile
-    with np.errstate(all="ignore"):
-        each = [np.abs(assumptions.slopes(f, reach, 1001)) for f in stability.sections(p)]
-        return float(np.max([quantile(slopes, share) for slopes in each]))
 
 
 def _transport(p: Problem, reach: float) -> float:
@@ -254,7 +153,7 @@ def survey(task: Task, leftover: float) -> tuple[int, Plan]:
     volume = p.space.volume
     size = math.sqrt(_free(p, 4 if p.covariance and p.dim > 1 else 16).sum() / volume)
     reach = stability.radius(p) + 2 * size or 1.0
-    stiffness = _stiffness(p, reach) + _transport(p, reach)
+    stiffness = steepness(p, reach) + _transport(p, reach)
     n = coarsest_n(task, stiffness)
     tau = 2.0 ** math.floor(-math.log2(max(p.lam1 / 0.7, p.lam_wave / 3, stiffness / 1.5)))
     levels = [task.level(start, n, tau) for start in (p, p.replace(u0=reach), p.replace(u0=-reach))]
@@ -274,4 +173,7 @@ def survey(task: Task, leftover: float) -> tuple[int, Plan]:
     burn_in = max(burn_in, math.log(scale / goal) / slow)
     last = seen[-1][0]
     typical = last[np.argsort(np.square(last).reshape(len(last), -1).sum(1))[len(last) // 2]]
-    return n, Plan(tau, math.ceil(burn_in / tau) * tau, rate, linear, typical.round(3))
+    unit = 2.0 ** math.floor(math.log2(scale) - 17)  # rounded, so that processors agree on it
+    return n, Plan(
+        tau, math.ceil(burn_in / tau) * tau, rate, linear, (typical / unit).round() * unit
+    )

@@ -12,8 +12,9 @@ from ..engine.level import Level
 from ..equation.problem import Problem
 from .fitting import Fit
 from .missing import HighModes
-from .pilot import Plan, Task
+from .pilot import Plan
 from .sobol import GaussianTerm
+from .task import Task
 from .telescope import REPLICATES, Term, remainder
 from .time_averages import ChainTerm
 

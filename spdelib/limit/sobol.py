@@ -12,7 +12,7 @@ from .. import exact
 from ..equation import basis, noise
 from ..equation.field import Field
 from ..equation.problem import Problem
-from .pilot import Task
+from .task import Task
 from .telescope import REPLICATES, Term
 
 

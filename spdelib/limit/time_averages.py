@@ -7,7 +7,8 @@ import math
 from ..engine import ensemble
 from ..engine.job import Job, Probe
 from ..engine.level import Level
-from .pilot import Plan, Task
+from .pilot import Plan
+from .task import Task
 from .telescope import REPLICATES, Term
 
 IDLE = 2500  # grid points, whose work takes as long as the fixed cost of a step

@@ -33,7 +33,7 @@ def timed(function: Callable[..., Any], *args: Any, **keywords: Any) -> tuple[An
 
 def step_costs(problem: Problem, schemes: Sequence[Any], n: int) -> dict[Any, Estimate]:
     """Nanoseconds for one mode, step and sample, from five timings, with every mode live."""
-    tau, steps = 1 / problem.eigenvalues(n).max(), max(10, 20_000 // n)
+    tau, steps = 1 / problem.eigenvalues(n).max(), min(300, max(10, 20_000 // n))
     seconds = [
         [
             timed(expectation, problem, paper.PHI, n, tau, steps * tau, 100, scheme=s)[1]
