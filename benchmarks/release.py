@@ -76,9 +76,12 @@ def main() -> None:
         for name in parser.parse_args().cases:
             call, seeds = CASES[name]
             now = seconds(ROOT, call, 5 if seeds else 1)
+            before = seconds(Path(folder), call, seeds) if seeds else 0
+            if "simulate" in call:  # a shared machine changes its pace, so take turns
+                now = min(now, seconds(ROOT, call, seeds))
+                before = min(before, seconds(Path(folder), call, seeds))
             rows.append({"case": name, "now": f"{now:.3g}"})
             if seeds:
-                before = seconds(Path(folder), call, seeds)
                 rows[-1] |= {RELEASE: f"{before:.3g}", "times less": f"{before / now:.3g}"}
             print(*rows[-1].values(), sep=" | ", flush=True)
     print(Table(rows, "\nCPU seconds."))

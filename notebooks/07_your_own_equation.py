@@ -122,7 +122,7 @@ except ValueError as error:
 
 # %% [markdown]
 # The table lists the terms whose sum is the limit. The later ones are corrections for finer
-# levels, and their falling sizes are the evidence that little bias is left.
+# levels, and their small sizes are the evidence that little bias is left.
 #
 # A plain running average should head for the same value, up to the bias of its own $n$ and $\tau$.
 # Its band shows sampling error only.
