@@ -9,8 +9,9 @@ PIP = -m pip install --quiet --disable-pip-version-check
 reproduce: $(VENV)/ready  # every notebook, into results/; ARGS="04 -p samples 20" passes options
 	$(BIN)/spdelib reproduce $(ARGS)
 
-test: lint
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+test: lint  # the tests start many processes, so compile once, and leave each one BLAS thread
+	$(BIN)/python -m compileall -q spdelib
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lab: $(VENV)/ready
 	$(BIN)/jupyter lab --ip 127.0.0.1 notebooks/00_overview.ipynb --ServerApp.root_dir=. $(ARGS)

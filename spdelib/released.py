@@ -54,11 +54,21 @@ class _Split(ModuleType):
         return getattr(self._homes(name)[0], name)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        for home in (not name.startswith("__") and self._homes(name)) or [self]:
-            vars(home)[name] = value
+        for home in self._holders(name):
+            ModuleType.__setattr__(home, name, value)
 
-    def __dir__(self) -> list[str]:
-        return sorted({name for home in self._homes() for name in vars(home)})
+    def __delattr__(self, name: str) -> None:
+        for home in self._holders(name):
+            ModuleType.__delattr__(home, name)
+
+    def _holders(self, name: str) -> list[ModuleType]:
+        return (not name.startswith("__") and self._homes(name)) or [self]
+
+    @property
+    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+        """What `vars` and `dir` list, and where a tool that patches finds what to put back."""
+        names = (item for home in reversed(self._homes()) for item in vars(home).items())
+        return {k: v for k, v in names if not k.startswith("__")} | super().__dict__
 
 
 class Finder:

@@ -1,5 +1,6 @@
 import re
 import tomllib
+from unittest import mock
 
 import yaml
 from conftest import ROOT, python
@@ -80,3 +81,7 @@ def test_a_released_path_is_the_module_that_it_became(monkeypatch):
 
     monkeypatch.setattr(verdicts, "FEWEST", 3)
     assert spdelib.ensemble is ensemble and rules.FEWEST == 3 and "whole" in studies.__all__
+    monkeypatch.undo()
+    with mock.patch("spdelib.verdicts.FEWEST", 4):
+        assert rules.FEWEST == 4 and "FEWEST" in dir(verdicts)
+    assert verdicts.FEWEST == rules.FEWEST > 4
