@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from ..analysis.estimate import Estimate
 from ..analysis.paths import Paths
@@ -130,6 +131,8 @@ def curves(panels: Panels, x: str, y: str, log: str = "") -> Figure:
                     t, value - _bars(table), value + _bars(table), color=COLOURS[k], alpha=0.2, lw=0
                 )
         ax.set(**{f"{axis}scale": "log" for axis in log})
+        if "x" in log:  # the usual labels between powers of ten run into each other
+            ax.xaxis.set_minor_formatter(LogFormatter())
     return finish(figure, x, y)
 
 
