@@ -8,11 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..equation.basis import Real
+from ..equation.grids import Grid
 from ..equation.problem import SLOPES
 from ..equation.schemes import stage_times
 from ..equation.space import AXES, collocation_grid
 from ..reading.formula import Formula
 from ..reading.functions import Pointwise
+from .kit import NUMPY, Kit
 from .level import Level
 
 
@@ -31,29 +33,31 @@ class OnGrid:
     """A function of u, its slopes, the position and the time, on a level's quadrature grid."""
 
     def __init__(
-        self, function: Formula | Pointwise, level: Level, n: int, samples: int, dtype: Real
+        self, function: Formula | Pointwise, level: Level, n: int, samples: int, dtype: Real, kit: Kit = NUMPY
     ) -> None:
         p, m, names = level.problem, level.points(n), function.variables
         space, slopes = p.space, [name for name in SLOPES if name in names]
-        self.make = lambda along=None: space.grid(
-            n, m, samples, dtype, level.smooth, along, bool(slopes)
-        )
-        collocation = level.projection == "collocation"
-        self.grid = grid = (
-            collocation_grid(n, m, p.dim, p.length, samples, dtype) if collocation else self.make()
-        )
+
+        def make(along: int | None = None) -> Grid:
+            if level.projection == "collocation":
+                grid = collocation_grid(n, m, p.dim, p.length, samples, dtype)
+            else:
+                grid = space.grid(n, m, samples, dtype, level.smooth, along, bool(slopes))
+            return kit.grid(grid, space.lines, n, along)
+
+        self.make, self.grid = make, (grid := make())
         self.grids = [grid, *(self.make(SLOPES.index(name)) for name in slopes)]
-        self.time = np.zeros((), float)
+        self.time = kit.empty((), np.float64)
         arrays = {name: one.u for name, one in zip(["u", *slopes], self.grids, strict=True)}
         for name, x in zip(AXES, np.meshgrid(*grid.axes, indexing="ij"), strict=False):
             arrays |= {name: grid.place(x)} if name in names else {}
-        arrays["t"] = np.broadcast_to(self.time, grid.u.shape)
+        arrays["t"] = kit.everywhere(self.time, grid.u)
         self.lifts = []
         if space.ends:
             lifts = grid.place(space.lift(grid.axes[0])), space.lift(1.0) - space.lift(0.0)
             self.lifts = [(one.u, lift) for one, lift in zip(self.grids, lifts, strict=False)]
         self.arrays = [arrays[name] for name in names]
-        self.evaluate = function.bind(*self.arrays)
+        self.evaluate = kit.bind(function, *self.arrays)
 
     def fill(self, y: np.ndarray) -> None:
         for grid in self.grids:
@@ -70,12 +74,12 @@ class Averaged(OnGrid):
     """(f(u + s) + f(u - s))/2, where s is the spread of the modes that the level leaves out."""
 
     def __init__(
-        self, function: Formula | Pointwise, level: Level, n: int, samples: int, dtype: Real
+        self, function: Formula | Pointwise, level: Level, n: int, samples: int, dtype: Real, kit: Kit = NUMPY
     ) -> None:
-        super().__init__(function, level, n, samples, dtype)
+        super().__init__(function, level, n, samples, dtype, kit)
         self.spread = self.grid.place(level.missing.deviation(self.grid.axes))
         self.above = np.empty_like(self.grid.u)
-        self.other = function.bind(self.above, *self.arrays[1:])
+        self.other = kit.bind(function, self.above, *self.arrays[1:])
 
     def __call__(self, y: np.ndarray) -> np.ndarray:
         self.fill(y)
@@ -90,18 +94,18 @@ class Averaged(OnGrid):
 class Drift:
     """F for a block of samples. The next call overwrites the result."""
 
-    def __init__(self, level: Level, n: int, samples: int, dtype: Real) -> None:
+    def __init__(self, level: Level, n: int, samples: int, dtype: Real, kit: Kit = NUMPY) -> None:
         p, galerkin = level.problem, level.projection == "galerkin"
-        self.tau, self.tamed = level.tau, level.tamed
+        self.tau, self.tamed, self.kit = level.tau, level.tamed, kit
         self.affine = p.affine if galerkin else None
         self.stages = stage_times(level.scheme, level.tau) if "t" in p.f.variables else []
         self.known: np.ndarray | None = None
         self.times: Iterator[float] = itertools.repeat(0.0)
         constant = level.forcing if n == level.live else p.forcing(n)
         if self.affine:
-            self.out = np.empty((n,) * p.dim + (samples,), dtype)
+            self.out = kit.empty((n,) * p.dim + (samples,), dtype)
         else:
-            self.values = (Averaged if level.missing else OnGrid)(p.f, level, n, samples, dtype)
+            self.values = (Averaged if level.missing else OnGrid)(p.f, level, n, samples, dtype, kit)
             if galerkin and constant.any() and np.isfinite(constant).all() and not self.stages:
                 # The drift of the zero state need not vanish on the boundary, or be smooth, so
                 # quadrature gets it wrong. Adding its exact coefficients less those undoes that.
@@ -139,7 +143,5 @@ class Drift:
     def __call__(self, y: np.ndarray) -> np.ndarray:
         F, self.known = self.untamed(y) if self.known is None else self.known, None
         if self.tamed:
-            flat = F.reshape(-1, F.shape[-1])
-            square = np.einsum("is,is->s", flat, flat, dtype=float)
-            F *= (1 / np.sqrt(1 + self.tau**2 * square)).astype(F.dtype)
+            F *= (1 / np.sqrt(1 + self.tau**2 * self.kit.square_sum(F))).astype(F.dtype)
         return F

@@ -7,6 +7,7 @@ import numpy as np
 from ..equation import basis
 from ..equation.basis import Real
 from .drift import OnGrid, across
+from .kit import NUMPY, Kit
 from .level import Level
 
 
@@ -46,10 +47,10 @@ class Additive:
     """w = spread * size * z."""
 
     def __init__(
-        self, level: Level, spread: np.ndarray, size: np.ndarray, samples: int, dtype: Real
+        self, level: Level, spread: np.ndarray, size: np.ndarray, samples: int, dtype: Real, kit: Kit = NUMPY
     ) -> None:
         self.factor = across(spread * size, samples, dtype)
-        self.w = np.empty_like(self.factor)
+        self.w = kit.empty(self.factor.shape, dtype)
 
     def __call__(self, z: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
         return np.multiply(z, self.factor, self.w)
@@ -59,10 +60,10 @@ class Multiplicative:
     """w = spread * P_n (g(u) times the field of size * z), with u at the start of the step: Ito."""
 
     def __init__(
-        self, level: Level, spread: np.ndarray, size: np.ndarray, samples: int, dtype: Real
+        self, level: Level, spread: np.ndarray, size: np.ndarray, samples: int, dtype: Real, kit: Kit = NUMPY
     ) -> None:
         self.spread, self.size = (across(array, samples, dtype) for array in (spread, size))
-        self.g = OnGrid(level.problem.g, level, level.n, samples, dtype)
+        self.g = OnGrid(level.problem.g, level, level.n, samples, dtype, kit)
         self.grid = self.g.make()
 
     def times_g(self, v: np.ndarray, g: np.ndarray) -> np.ndarray:

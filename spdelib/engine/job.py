@@ -13,6 +13,7 @@ from ..equation import basis, covariance
 from ..reading import inputs
 from ..reading.functions import Pointwise
 from ..reading.observables import Observable
+from . import choice
 from .level import Level, built_in
 
 PRECISIONS: dict[str, basis.Real] = {"double": np.float64, "mixed": np.float32}
@@ -100,6 +101,7 @@ class Job:
             for phi in self.phis:
                 level.field.check(phi)
         self._mix()
+        self.engine = choice.engine(self)
         for level in {level.n: level for level in self.levels}.values():
             for phi in self.phis:
                 phi.check(level.n, self.dim, level.start)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..equation import basis, noise
 from ..reading.kernels import one_thread
+from . import choice
 from .chain import Chain
 from .drift import negligible
 from .increments import Correlated, Increments
@@ -21,6 +22,7 @@ State = dict[str, np.ndarray]
 
 Sum = Correlated | Increments
 DRAW = 2**15  # normals drawn at once
+FLUSH = 256  # steps between the removals of numbers that would soon be denormal
 _NOISE, _BLUR = 0, 1  # the two streams of a block
 
 
@@ -44,7 +46,7 @@ class Block:
         self.sums = np.zeros((len(job.probes), len(job.phis), samples))
         record = self.sums.shape if job.probes else (samples, *self.shape[:-1])
         self.records = np.zeros((len(job.marks), *record))
-        self.cadences = {(p.start, p.stride) for p in job.probes if p.start is not None}
+        self.averages = [(k, p) for k, p in enumerate(job.probes) if p.start is not None]
         self.looks = [0] * len(job.levels)
         self.witness: Witness | None = None
         self._link()
@@ -110,12 +112,15 @@ class Block:
                             raise self._blow_up(chain, step)
                 if step == look:
                     look = self._look(step)
-                if step % 256 == 0:
-                    for chain in self.chains:
-                        chain.y[np.abs(chain.y) < negligible(chain.dtype)] = 0
+                if step % FLUSH == 0:
+                    self._flush(step)
             self.step = step
             if step == last or time.monotonic() >= deadline:
                 return
+
+    def _flush(self, step: int) -> None:
+        for chain in self.chains:
+            chain.y[np.abs(chain.y) < negligible(chain.dtype)] = 0
 
     def _blow_up(self, chain: Chain, step: int) -> BlowUpError:
         level = chain.level
@@ -130,7 +135,8 @@ class Block:
         """The first step after this one at which something is recorded or averaged."""
         marks = self.job.marks
         mark = marks[min(bisect.bisect_right(marks, step), len(marks) - 1)]
-        return min([mark, *(max(start, (step // k + 1) * k) for start, k in self.cadences)])
+        due = (max(p.start or 0, (step // p.stride + 1) * p.stride) for _, p in self.averages)
+        return min([mark, *due])
 
     def _observe(self, k: int, step: int, whole: bool = True) -> np.ndarray:
         """Coefficients of shape (samples, n, ...); only the live ones unless `whole`."""
@@ -184,20 +190,25 @@ class Block:
 
         if marked and not job.probes:
             self.records[mark] = self._observe(0, step)
-        for k, probe in enumerate(job.probes):
+        for k, probe in self.averages:
+            if step >= (probe.start or 0) and step % probe.stride == 0:
+                self.sums[k] += measure(probe)
+        for k, probe in enumerate(job.probes if marked else ()):
             if probe.start is None:
-                if marked:
-                    self.records[mark, k] = measure(probe)
+                self.records[mark, k] = measure(probe)
             elif step >= probe.start:
-                if step % probe.stride == 0:
-                    self.sums[k] += measure(probe)
-                if marked:
-                    self.records[mark, k] = self.sums[k] / (
-                        (step - probe.start) // probe.stride + 1
-                    )
+                self.records[mark, k] = self.sums[k] / ((step - probe.start) // probe.stride + 1)
         if marked and not np.isfinite(self.records[mark]).all():
             raise self._blow_up(self.chains[0], step)
         return self._next_look(step)
+
+
+def _kind(job: Job) -> type[Block]:
+    if job.engine == "numpy" or choice.obstacle():  # a worker may lack what its parent has
+        return Block
+    from .compiled.block import CompiledBlock
+
+    return CompiledBlock
 
 
 def advance(
@@ -206,7 +217,7 @@ def advance(
     """Carry block `index` on from `state` for about `seconds`. Pausing changes no number."""
     began = time.monotonic()
     with one_thread():
-        block = Block(job, index)
+        block = _kind(job)(job, index)
         if state is not None:
             block.restore(state)
         block.witness = Witness() if witnessed else None

@@ -102,6 +102,10 @@ class Pointwise:
         given = {
             name: float(array.flat[0]) if name == "t" else array.copy() for name, array in pairs
         }
+        return self.by_name(given)
+
+    def by_name(self, given: dict[str, Any]) -> Any:
+        """What the callable returns for these values of its variables."""
         first = len(self.order) - self.keywords
         return self.function(
             *map(given.get, self.order[:first]), **{k: given[k] for k in self.order[first:]}

@@ -1,0 +1,116 @@
+"""Decide whether a record of a user's function or scheme can stand in for it.
+
+It can if the code changes nothing that it can be seen to depend on, does only recorded arithmetic,
+does the same twice, and gives on real arrays what its record gives. Any other code is called as
+it is, at every step.
+"""
+
+from __future__ import annotations
+
+import copy
+import hashlib
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...equation.schemes import Scheme
+from ...reading.formula import Formula
+from ...reading.functions import Pointwise
+from ...reading.grammar import OPERATIONS
+from ..job import Job
+from ..level import Level, built_in
+from ..reach import Reach
+from .symbols import Node, Symbol, Untraceable, constant, node_of
+
+LONGEST = 2000  # operations, beyond which compiling takes too long
+PROBE = (np.sin(np.arange(1, 34.0) ** 2) * np.geomspace(0.01, 5, 33))[:, None]
+
+
+def apply(function: Formula | Pointwise, *symbols: Any) -> Any:
+    """The record of a function of these symbols, in the precision of the first."""
+    dtype = symbols[0].dtype
+    given = {name: one.copy() for name, one in zip(function.variables, symbols, strict=True)}
+    if isinstance(function, Pointwise):
+        return Symbol(node_of(function.by_name(given)).cast(dtype))
+    stack: list[Symbol] = []
+    for item in function.program:
+        if isinstance(item, float) or item in given:
+            stack.append(Symbol(constant(item).cast(dtype)) if isinstance(item, float) else given[item])
+        else:
+            taken = [stack.pop() for _ in range(OPERATIONS[item].nin)]
+            stack.append(OPERATIONS[item](*reversed(taken)).astype(dtype))
+    return stack[0].astype(dtype)
+
+
+def _replay(result: Node) -> tuple[np.ndarray, str]:
+    """The value of a record of constants, and a digest of its operations and plain numbers."""
+    values: dict[Node, np.ndarray] = {}
+    places, digest = {}, hashlib.sha256()
+    for place, node in enumerate(result.walk()):
+        if place > LONGEST:
+            raise Untraceable
+        args, places[node] = [values[arg] for arg in node.args], place
+        if node.op in ("constant", "cast"):
+            values[node] = (args[0] if args else node.datum).astype(node.dtype)
+        else:
+            values[node] = getattr(np, node.op)(*args)
+        number = f"{values[node]:.11e}" if not args and not node.datum.ndim else ""
+        digest.update(f"{node.op} {[places[arg] for arg in node.args]} {number};".encode())
+    return values[result], digest.hexdigest()
+
+
+def _screened(code: Any, call: Callable[..., Any], trace: Callable[..., Any], *probes: Any) -> str:
+    """The digest of a record that can stand in for `code`, or "" if there is none."""
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        try:
+            before = Reach(code).digest
+            truth = call(*(probe.copy() for probe in probes))
+            if Reach(code).digest != before:  # it might keep a symbol, so it is shown none
+                return ""
+            (values, digest), (_, again) = (
+                _replay(trace(*(Symbol(constant(probe)) for probe in probes)).node) for _ in "12"
+            )
+            same = again == digest and np.allclose(values, truth, 1e-12, 1e-12, equal_nan=True)
+            return digest if same and Reach(code).digest == before else ""
+        except (Exception, Untraceable):  # an error of the code's own will show in the run
+            return ""
+
+
+def of_function(function: Formula | Pointwise) -> str:
+    probes = [
+        0 * PROBE + 0.7 if name == "t" else np.roll(PROBE, k)
+        for k, name in enumerate(function.variables)
+    ]
+    code = function.function if isinstance(function, Pointwise) else None
+    return _screened(code, function, lambda *symbols: apply(function, *symbols), *probes)
+
+
+def of_scheme(level: Level) -> str:
+    if built_in(level.scheme):
+        return "built in"
+    try:
+        scheme: Scheme = copy.deepcopy(level.scheme)
+        lam = level.problem.eigenvalues(level.live)
+        c = {k: np.array(v, float)[..., None] for k, v in scheme.coefficients(lam, level.tau).items()}
+    except Exception:
+        return ""
+
+    def step(y: Any, w: Any) -> Any:
+        scheme.step(c, y, np.cos, w)
+        return y
+
+    y, w = (np.resize(np.roll(PROBE, k), (*lam.shape, 1)) for k in (0, 1))
+    return _screened([scheme, c], step, step, y, w)
+
+
+def of_level(level: Level) -> list[str]:
+    """A digest for each piece of the user's code in a step of this level."""
+    functions = [h for h in (level.problem.f, level.problem.g) if isinstance(h, Pointwise)]
+    return [of_scheme(level), *map(of_function, functions)]
+
+
+def of_job(job: Job) -> str:
+    digests = [digest for level in job.levels for digest in of_level(level)]
+    return hashlib.sha256(str(digests).encode()).hexdigest()

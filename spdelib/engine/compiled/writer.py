@@ -1,0 +1,167 @@
+"""Turn the record of a step into calls on a tape.
+
+All arithmetic between two transforms, sums or calls of Python becomes one pass over a tile.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from . import kernels, transforms
+from .jit import compiled
+from .memory import Buffer, Tiles
+from .stages import Blocks, Butterflies, Stage
+from .symbols import Node
+from .tape import Handler, Tape
+
+
+def _loops(shape: tuple[int, ...], strides: list[tuple[int, ...]]) -> tuple[list[int], np.ndarray]:
+    """The counts of three nested loops over a shape, the innermost as long as can be, and strides."""
+    counts = [1] * (3 - len(shape)) + list(shape)
+    steps = np.array([[0] * (3 - len(shape)) + list(each) for each in strides])
+    for axis in (1, 0):
+        if (steps[:, axis] != steps[:, 2] * counts[2]).any():
+            break
+        counts[2], counts[axis] = counts[2] * counts[axis], 1
+    return counts, steps
+
+
+def _constant(node: Node) -> Buffer:
+    return Buffer(as_strided(node.datum, (1, *node.shape, 1), (0, *node.datum.strides[:-1], 0)))
+
+
+class Writer:
+    """Writes groups that are due at step `first` and after every `period`."""
+
+    def __init__(self, tape: Tape, tiles: Tiles, first: int, period: int) -> None:
+        self.tape, self.tiles, self.due = tape, tiles, (first, period)
+        self.held: dict[Node, Buffer] = {}
+        self.lasting = False
+        tape.group(*self.due, tiles.count)
+
+    def store(self, node: Node, target: Buffer) -> None:
+        nodes = list(node.walk())
+        self.lasting |= any(one.op == "python" for one in nodes)
+        for one in nodes:
+            if one.op in BARRIERS and one not in self.held:
+                self.held[one] = BARRIERS[one.op](self, one)
+        self._arithmetic(node.cast(target.view.dtype), target.shape, target, "store")
+
+    def watch(self, buffer: Buffer, handler: Handler) -> None:
+        """Call the handler if the buffer holds a NaN or a huge number."""
+        node = Node("buffer", (), buffer.view.dtype, buffer.shape, buffer)
+        self._arithmetic(node, buffer.shape, buffer, "watch")
+        self.tape.groups[-1].handler = handler
+
+    def _scratch(self, shape: tuple[int, ...], dtype: Any) -> Buffer:
+        return self.tiles.scratch(shape, dtype, self.lasting)
+
+    def _found(self, node: Node, shape: tuple[int, ...]) -> Buffer:
+        """A new buffer with the values of a node."""
+        self._arithmetic(node, shape, out := self._scratch(shape, node.dtype), "store")
+        return out
+
+    def _arithmetic(self, root: Node, shape: tuple[int, ...], out: Buffer, end: str) -> None:
+        nodes = list(root.walk(self.held.__contains__))
+        places = {node: place for place, node in enumerate(nodes)}
+        buffers = {
+            node: _constant(node) if node.op == "constant" else self.held.get(node, node.datum)
+            for node in nodes
+            if node in self.held or node.op in ("constant", "buffer")
+        }
+        operands = [*buffers.values(), out]
+        counts, steps = _loops(
+            shape, [np.broadcast_to(one.view[0, ..., 0], shape).strides for one in operands]
+        )
+        # A stride within a scratch buffer or a constant is the same in all runs, so it is compiled.
+        usual = {0, 4, 8, 4 * self.tiles.lanes, 8 * self.tiles.lanes}
+        *inner, stride = (int(step) if step in usual else None for step in steps[:, 2])
+        strides = dict(zip(buffers, inner, strict=True))
+        program = tuple(
+            ("vector" if node.op != "constant" else "row" if node.shape else "number", node.dtype.char, strides[node])
+            if node in buffers
+            else (node.op, node.dtype.char, tuple(places[arg] for arg in node.args))
+            for node in nodes
+        )
+        arguments = []
+        for one, step in zip(operands, steps, strict=True):
+            arguments += [*one.address, *step]
+        kernel = compiled(kernels.arithmetic, self.tiles.lanes, program, end, stride)
+        self.tape.call(kernel, *arguments, *counts)
+
+    def _sum(self, node: Node) -> Buffer:
+        self._arithmetic(node.args[0], node.args[0].shape, out := self._scratch((), node.dtype), "sum")
+        return out
+
+    def _python(self, node: Node) -> Buffer:
+        given = [self._found(arg, node.shape) for arg in node.args]
+        out, evaluate = self._scratch(node.shape, node.dtype), node.datum(*(one.view for one in given))
+
+        def handler(step: int) -> None:
+            self.tiles.tidy(given[0])  # a user's code sees only values of the real paths
+            out.view[...] = evaluate()
+
+        self.tape.python(*self.due, handler)
+        self.tape.group(*self.due, self.tiles.count)
+        return out
+
+    def _stages(self, stages: Sequence[Stage], source: Buffer, up: bool) -> Buffer:
+        """Transform the first axis into a new last one, or if not `up` the last into a new first."""
+        lanes, dtype = self.tiles.lanes, self.tiles.dtype
+        rest = source.shape[1:] if up else source.shape[:-1]
+        lines = math.prod(rest)
+        for stage in stages:
+            if isinstance(stage, Butterflies):
+                settings = lanes, dtype.char, stage.radix, stage.turns > 1, stage.backward
+                outer = math.prod(source.shape) // (2 * stage.radix * stage.turns * stage.inner)
+                numbers = stage.twiddles.view(float).astype(dtype)
+                kernel = compiled(transforms.butterflies, *settings)
+                self.tape.call(kernel, *source.address, outer, stage.turns, stage.inner, numbers)
+                continue
+            (height, width), row = stage.shape, source.view.strides[-2]
+            leaves, arrives = up and stage is stages[0], not up and stage is stages[-1]
+            target = self._scratch((height, *rest) if arrives else (*rest, height), dtype)
+            read = (row * lines, row) if leaves else (row, row * width)
+            row = lanes * dtype.itemsize
+            write = (row * lines, row) if arrives else (row, row * height)
+            self._product(stage, source, target, read, write, lines)
+            source = target
+        return source
+
+    def _product(self, stage: Blocks, source: Buffer, target: Buffer, read: tuple[int, int], write: tuple[int, int], lines: int) -> None:
+        """`read` and `write` are the strides within a line, and from one line to the next."""
+        rows, offsets, numbers = transforms.table(stage, read[0], write[0], self.tiles.dtype)
+        blocks, columns, _ = numbers.shape
+        letters = source.view.dtype.char, self.tiles.dtype.char
+        kernel = compiled(transforms.product, self.tiles.lanes, *letters, rows, 4 if columns == 4 else None)
+        sizes = read[1], write[1], lines, blocks, columns
+        self.tape.call(kernel, *source.address, *target.address, *sizes, offsets, numbers)
+
+    def _synthesise(self, node: Node) -> Buffer:
+        (y,), modes = node.args, tuple(one.up[0].shape[1] for one in node.datum)
+        whole = y.op == "buffer"  # only the state comes here as it is, and its rows are evenly spaced
+        if not whole and y not in self.held:
+            self.held[y] = self._found(y, modes)
+        buffer = y.datum if whole else self.held[y]
+        for transform in node.datum:
+            buffer = self._stages(transform.up, buffer, True)
+        return buffer
+
+    def _analyse(self, node: Node) -> Buffer:
+        buffer = self._found(node.args[0], tuple(len(one.points) for one in node.datum))
+        for transform in reversed(node.datum):
+            buffer = self._stages(transform.down, buffer, False)
+        return buffer
+
+
+BARRIERS: dict[str, Callable[[Writer, Node], Buffer]] = {
+    "sum": Writer._sum,
+    "python": Writer._python,
+    "synthesise": Writer._synthesise,
+    "analyse": Writer._analyse,
+}
