@@ -102,6 +102,10 @@ class Value:
         self.kernel.declared[f"declare {function}({', '.join([self.type] * (1 + len(others)))})"] = 0
         return self.result(f"call {function}({', '.join(map(str, [self, *map(self.like, others)]))})")
 
+    def kept(self) -> Value:
+        """The same integer, which the compiler may not work out again in another way."""
+        return self.result(f'call {self.type} asm "", "=r,0"({self}) readnone nounwind')
+
     def any(self) -> Value:
         whole = f"i{self.lanes}"
         return self.kernel.emit(f"bitcast {self} to {whole}", whole).compare("ne", 0)
@@ -193,6 +197,7 @@ class Kernel:
 def _processor() -> tuple[str, str]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
+    llvm.initialize_native_asmparser()
     try:
         return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     except RuntimeError:  # some systems do not list the features

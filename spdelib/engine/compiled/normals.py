@@ -14,7 +14,7 @@ from .elementary import horner
 from .jit import Kernel, Value, compiled
 from .tape import Tape
 
-LANES = 16
+LANES = 32
 LEAD = 64  # words drawn ahead of their use, so that no load waits for its store
 _ABOVE = (
     *(0.0, 1.0, 2.112677543073053, 1.480000633576507),
@@ -60,8 +60,9 @@ def _cos_and_sin(x: Value) -> tuple[Value, Value]:
 def _word(state: list[Value]) -> Value:
     """One step of Doty-Humphrey's SFC64."""
     a, b, c, count = state
-    word = a + b + count
-    state[:] = b ^ b >> 11, c + (c << 3), c.call("fshl", c, 24) + word, count + 1
+    word = ((a + count).kept() + b).kept()
+    after = b ^ b >> 11, c + (c << 3), c.call("fshl", c, 24) + word, count + 1
+    state[:] = (value.kept() for value in after)
     return word
 
 
@@ -115,6 +116,6 @@ def draw(tape: Tape, state: np.ndarray, pair: np.ndarray, used: int) -> None:
         draw_to(row * size // 2 + LEAD)
         done = add(part, LANES, 0, min(used, 2 * (size - drawn)) // LANES, LANES // 2)
         draw_to((row * size + used) // 2 + 1)
-        done = add(part, LANES, done, (used - done) // LANES)
-        add(part, 1, done, used - done)
+        for lanes in (LANES, 8, 1):
+            done = add(part, lanes, done, (used - done) // lanes)
     draw_to(size)
