@@ -48,7 +48,7 @@ coverage: $(VENV)/ready  # how often the interval of ergodic_limit holds the exa
 	$(BIN)/python benchmarks/intervals.py $(ARGS)
 
 pins:  # needs uv
-	uv pip compile pyproject.toml --extra test --extra binder --universal --python-version 3.11 --upgrade \
+	uv pip compile pyproject.toml --extra fast --extra test --extra binder --universal --python-version 3.11 --upgrade \
 		--no-annotate --custom-compile-command "make pins" --quiet -o requirements.txt
 
 $(VENV)/ready: requirements.txt pyproject.toml
@@ -60,5 +60,5 @@ $(VENV)/ready: requirements.txt pyproject.toml
 # The peers limit the NumPy version, so they get an environment of their own.
 $(VENV)-benchmark/ready: pyproject.toml
 	$(PYTHON) -m venv $(VENV)-benchmark
-	$(VENV)-benchmark/bin/python $(PIP) -e ".[benchmark]"
+	$(VENV)-benchmark/bin/python $(PIP) -e ".[benchmark,fast]"
 	touch $@

@@ -7,4 +7,4 @@ dependencies:
   - pip
   - pip:
       - -c ../requirements.txt
-      - -e ..[binder]
+      - -e ..[binder,fast]

@@ -21,7 +21,8 @@ def test_the_pins_satisfy_pyproject():
     extras = PROJECT["optional-dependencies"]
     for wanted in map(
         Requirement,
-        PROJECT["dependencies"] + [r for k in ("test", "dask", "binder") for r in extras[k]],
+        PROJECT["dependencies"]
+        + [r for k in ("test", "dask", "binder", "fast") for r in extras[k]],
     ):
         versions = [
             str(pin.specifier) for pin in pins if pin.name == canonicalize_name(wanted.name)
@@ -38,7 +39,7 @@ def test_the_conda_environment_installs_the_project_with_its_pins():
 def test_binder_has_an_exact_python_and_paths_from_its_own_folder():
     version, *rest = dependencies("binder/environment.yml")
     assert version.removeprefix("python=") in SpecifierSet(PROJECT["requires-python"])
-    assert rest == ["pip", {"pip": ["-c ../requirements.txt", "-e ..[binder]"]}]
+    assert rest == ["pip", {"pip": ["-c ../requirements.txt", "-e ..[binder,fast]"]}]
 
 
 def test_the_library_loads_neither_matplotlib_nor_jupyter():
@@ -54,7 +55,7 @@ def test_the_library_loads_neither_matplotlib_nor_jupyter():
         "nbformat",
         "jupytext",
         "papermill",
-        "numba",
+        "llvmlite",
     }
 
 
@@ -66,8 +67,9 @@ def test_each_folder_imports_only_from_those_above_it():
     folders = {path.parent.name for path in ROOT.glob("spdelib/*/__init__.py")}
     assert folders == set(LAYERS)
     for k, layer in enumerate(LAYERS):
-        for path in ROOT.glob(f"spdelib/{layer}/*.py"):
-            pattern = r"^\s*from (?:\.\.|spdelib\.?)(\w*)[\w.]* import (\w+)"
+        for path in ROOT.glob(f"spdelib/{layer}/**/*.py"):
+            dots = len(path.relative_to(ROOT).parts) - 1
+            pattern = rf"^\s*from (?:\.{{{dots}}}|spdelib\.?)(\w*)[\w.]* import (\w+)"
             used = {a or b for a, b in re.findall(pattern, path.read_text("utf-8"), re.M)}
             assert used <= {*LAYERS[:k], "__version__"}, path
 

@@ -1,13 +1,19 @@
-"""The record of a notebook's run: NAME/record.json in the output folder."""
+"""The record of a notebook's run: NAME/record.json in the output folder.
+
+Format 2 adds to format 1 the "commit" of spdelib, whether its checkout was "clean", and the path
+that the solver took: "engine" and "solver_seconds_compiled". `runner.py` lists all the entries.
+"""
 
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-FORMAT = 1
+FORMAT = 2
 NAME = "record.json"
+_SINCE_2 = {"commit": None, "clean": None, "engine": "numpy", "solver_seconds_compiled": 0}
 
 
 def dumps(record: dict[str, Any]) -> str:
@@ -16,18 +22,25 @@ def dumps(record: dict[str, Any]) -> str:
     )
 
 
+def complete(record: Mapping[str, Any]) -> dict[str, Any]:
+    """A record of any format, with the entries of today's."""
+    return {**_SINCE_2, **record}
+
+
 def load(folder: Path) -> dict[str, Any]:
     """The record in a notebook's folder."""
     path = folder / NAME
     try:
         record: dict[str, Any] = json.loads(path.read_text("utf-8"))
-        if record["format"] != FORMAT:
-            raise ValueError(f"it has format {record['format']}, and this spdelib reads {FORMAT}")
+        if record["format"] not in range(1, FORMAT + 1):
+            raise ValueError(
+                f"it has format {record['format']}, and this spdelib reads up to {FORMAT}"
+            )
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(
             f"cannot read {path} ({error}); move it or choose another --output"
         ) from None
-    return record
+    return complete(record)
 
 
 def load_all(output: Path) -> dict[str, dict[str, Any]]:

@@ -58,11 +58,15 @@ def _parameters(record: Record, meanings: Mapping[str, str]) -> str:
 
 def _provenance(record: Record) -> str:
     versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
+    record = records.complete(record)
+    tree = {True: ", with no changes", False: ", with changes", None: ""}[record["clean"]]
+    commit = f" Commit {record['commit']}{tree}." if record["commit"] else ""
     caption = (
         f"Profile {record['profile']}, finished {record['finished']} on {record['machine']}. "
         f"The notebook took {record['seconds']:.0f} s. Its simulations took "
         f"{record['solver_seconds']:.0f} core-seconds, of which "
-        f"{record['solver_seconds_resumed']:.0f} were resumed from checkpoints. {versions}."
+        f"{record['solver_seconds_resumed']:.0f} were resumed from checkpoints and "
+        f"{record['solver_seconds_compiled']:.0f} ran on the compiled path. {versions}.{commit}"
     )
     folder = quote(record["notebook"])
     links = ", ".join(f'<a href="{folder}/{quote(f)}">{escape(f)}</a>' for f in record["files"])

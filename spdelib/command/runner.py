@@ -27,7 +27,7 @@ from ..display.notebook import OUTPUT, SCHEDULER
 from ..engine import ensemble, files
 from ..engine.checkpoint import FRESH, LEDGER
 from ..reading import inputs
-from . import catalogue, execution, records, report, stored
+from . import catalogue, execution, origin, records, report, stored
 from .ledger import Ledger
 
 PACKAGES = ("numpy", "scipy", "pandas", "matplotlib", "joblib", "papermill")
@@ -131,6 +131,7 @@ def _run(
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         made, began = Path(scratch, "made"), time.monotonic()
         made.mkdir()
+        code = origin.describe(output)
         try:
             notebook = execution.execute(
                 source, given, Path(scratch), {**settings, OUTPUT: str(made)}, label
@@ -143,6 +144,7 @@ def _run(
         if (path := made / "summary.json").exists():
             summary = json.loads(path.read_text("utf-8"))
             path.unlink()
+        total, compiled = (summary["seconds"].get(name, 0) for name in ("total", "compiled"))
         record = {
             "notebook": source.stem,
             "title": report.title(notebook) or source.stem,
@@ -150,13 +152,17 @@ def _run(
             "parameters": given,
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
             "seconds": round(time.monotonic() - began, 1),
-            "solver_seconds": round(summary["seconds"].get("total", 0), 3),
+            "solver_seconds": round(total, 3),
             "solver_seconds_resumed": round(summary["seconds"].get("resumed", 0), 3),
+            "solver_seconds_compiled": round(compiled, 3),
+            "engine": "numpy" if not compiled else "compiled" if compiled == total else "both",
+            **code,
             "machine": f"{platform.system()} {platform.machine()}, {joblib.cpu_count()} cores",
             "versions": {
                 "spdelib": __version__,
                 "python": platform.python_version(),
                 **{package: metadata.version(package) for package in PACKAGES},
+                **{found.name: found.version for found in metadata.distributions(name="llvmlite")},
             },
             "files": sorted(path.name for path in made.iterdir()),
             "cells": " ".join(stored.marks(notebook)),

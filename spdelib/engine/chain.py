@@ -18,7 +18,9 @@ from .level import Level
 class Chain:
     """The state `y` of a level, holding its live modes, in float64 at either precision."""
 
-    def __init__(self, level: Level, fine: float, samples: int, dtype: Real, kit: Kit = NUMPY) -> None:
+    def __init__(
+        self, level: Level, fine: float, samples: int, dtype: Real, kit: Kit = NUMPY
+    ) -> None:
         p, scheme = level.problem, level.scheme
         self.level, self.dtype, self.stride = level, dtype, round(level.tau / fine)
         self.modes = basis.first(level.live, p.dim)

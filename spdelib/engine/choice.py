@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 ENGINE = "SPDELIB_ENGINE"
 ENGINES = ("auto", "numpy", "compiled")
+LONG = 5e7  # nanoseconds; a shorter job does not repay loading the kernels
+GAIN = 1.3  # BLAS is as good at large matrices, and a vector is wasted on one sample
 
 
 @functools.cache
@@ -29,12 +31,37 @@ def obstacle() -> str:
     return jit.obstacle()
 
 
+def _nanoseconds(job: Job) -> tuple[float, float]:
+    """A rough time for the job on each path. The constants were fitted on one core with AVX2."""
+    lanes, samples = (8 if job.precision == "mixed" else 4), job.block_size(0)
+    padded, scale = -(-samples // lanes) * lanes, 4 / lanes
+    normals = job.steps * samples * job.n**job.dim
+    numpy, compiled = 2.0 * normals, 0.5 * normals
+    for level in job.levels:
+        p, n, m, steps = (
+            level.problem,
+            level.live,
+            level.points(level.live),
+            job.steps / job.stride(level),
+        )
+        transforms = 0 if p.affine else 2 + len(p.slopes) + 3 * (not p.additive)
+        matrices = 0.05 * transforms * n * sum((n / m) ** k for k in range(job.dim))  # for a point
+        fast = level.smooth and level.projection == "galerkin"
+        passes = 3 if level.work < 2**14 else 8  # once a tile has outgrown the cache
+        numpy += steps * (
+            2e4 + scale * samples * level.work * (8 + matrices * (job.dim > 1 or not fast))
+        )
+        compiled += steps * scale * padded * level.work * (passes + matrices * (not fast))
+    return job.blocks * numpy, job.blocks * compiled
+
+
 def _repays(job: Job) -> bool:
-    return True
+    numpy, compiled = _nanoseconds(job)
+    return numpy > LONG and numpy > GAIN * compiled
 
 
 def engine(job: Job) -> str:
-    """ "numpy" or "compiled"."""
+    """The path for a job: numpy or compiled."""
     wanted = inputs.choice(ENGINE, os.environ.get(ENGINE) or "auto", ENGINES)
     if wanted == "auto":
         return "compiled" if _repays(job) and not obstacle() else "numpy"

@@ -33,7 +33,13 @@ class OnGrid:
     """A function of u, its slopes, the position and the time, on a level's quadrature grid."""
 
     def __init__(
-        self, function: Formula | Pointwise, level: Level, n: int, samples: int, dtype: Real, kit: Kit = NUMPY
+        self,
+        function: Formula | Pointwise,
+        level: Level,
+        n: int,
+        samples: int,
+        dtype: Real,
+        kit: Kit = NUMPY,
     ) -> None:
         p, m, names = level.problem, level.points(n), function.variables
         space, slopes = p.space, [name for name in SLOPES if name in names]
@@ -74,7 +80,13 @@ class Averaged(OnGrid):
     """(f(u + s) + f(u - s))/2, where s is the spread of the modes that the level leaves out."""
 
     def __init__(
-        self, function: Formula | Pointwise, level: Level, n: int, samples: int, dtype: Real, kit: Kit = NUMPY
+        self,
+        function: Formula | Pointwise,
+        level: Level,
+        n: int,
+        samples: int,
+        dtype: Real,
+        kit: Kit = NUMPY,
     ) -> None:
         super().__init__(function, level, n, samples, dtype, kit)
         self.spread = self.grid.place(level.missing.deviation(self.grid.axes))
@@ -105,7 +117,9 @@ class Drift:
         if self.affine:
             self.out = kit.empty((n,) * p.dim + (samples,), dtype)
         else:
-            self.values = (Averaged if level.missing else OnGrid)(p.f, level, n, samples, dtype, kit)
+            self.values = (Averaged if level.missing else OnGrid)(
+                p.f, level, n, samples, dtype, kit
+            )
             if galerkin and constant.any() and np.isfinite(constant).all() and not self.stages:
                 # The drift of the zero state need not vanish on the boundary, or be smooth, so
                 # quadrature gets it wrong. Adding its exact coefficients less those undoes that.

@@ -32,8 +32,9 @@ SMALL = 2e7  # work that takes less time than starting a pool
 CHECKPOINT = "SPDELIB_CHECKPOINT"  # names the folder for calls that do not give one
 WORKERS = "SPDELIB_WORKERS"  # the number of workers for calls that do not give one
 
-#: Seconds of worker time behind the results so far: "total", and of those "resumed" from files.
-seconds = {"total": 0.0, "resumed": 0.0}
+#: Seconds of worker time behind the results so far: the "total", and how many of those were
+#: "resumed" from files, or spent on the "compiled" path.
+seconds = {"total": 0.0, "resumed": 0.0, "compiled": 0.0}
 
 
 def _exit_with(parent: int) -> None:
@@ -123,6 +124,9 @@ def records(job: Job, workers: Any, options: Options) -> Iterator[np.ndarray]:
                     progress.update(job.block_size(k) * reached(state), resumed=True)
                     seconds["resumed"] += float(state["seconds"])
             while pending := [k for k in wave if reached(states[k]) < job.steps]:
+                if len(pending) > pool.size:  # whole rounds, so that no worker waits for another
+                    pending.sort(key=lambda k: reached(states[k]))
+                    del pending[len(pending) - len(pending) % pool.size :]
                 for k, state in zip(
                     pending, pool.advance({k: states[k] for k in pending}), strict=True
                 ):
@@ -132,6 +136,7 @@ def records(job: Job, workers: Any, options: Options) -> Iterator[np.ndarray]:
                     states[k] = state
             for k in wave:
                 seconds["total"] += float(states[k]["seconds"])
+                seconds["compiled"] += float(states[k].get("compiled", 0))
                 yield states.pop(k)["records"]
 
 

@@ -47,7 +47,13 @@ class Additive:
     """w = spread * size * z."""
 
     def __init__(
-        self, level: Level, spread: np.ndarray, size: np.ndarray, samples: int, dtype: Real, kit: Kit = NUMPY
+        self,
+        level: Level,
+        spread: np.ndarray,
+        size: np.ndarray,
+        samples: int,
+        dtype: Real,
+        kit: Kit = NUMPY,
     ) -> None:
         self.factor = across(spread * size, samples, dtype)
         self.w = kit.empty(self.factor.shape, dtype)
@@ -60,7 +66,13 @@ class Multiplicative:
     """w = spread * P_n (g(u) times the field of size * z), with u at the start of the step: Ito."""
 
     def __init__(
-        self, level: Level, spread: np.ndarray, size: np.ndarray, samples: int, dtype: Real, kit: Kit = NUMPY
+        self,
+        level: Level,
+        spread: np.ndarray,
+        size: np.ndarray,
+        samples: int,
+        dtype: Real,
+        kit: Kit = NUMPY,
     ) -> None:
         self.spread, self.size = (across(array, samples, dtype) for array in (spread, size))
         self.g = OnGrid(level.problem.g, level, level.n, samples, dtype, kit)

@@ -223,5 +223,7 @@ def advance(
         block.witness = Witness() if witnessed else None
         block.run(seconds and max(seconds, 0.2 * witnessed))  # long enough to repay a witness
         statement = block.witness.statement(job, state or {}) if block.witness else {}
-    spent = time.monotonic() - began + (float(state["seconds"]) if state else 0.0)
-    return {**block.save(), **statement, "seconds": np.array(spent)}
+    spent, before = time.monotonic() - began, state or {}
+    clocks = {"seconds": spent, "compiled": spent * (type(block) is not Block)}
+    clocks = {name: now + float(before.get(name, 0)) for name, now in clocks.items()}
+    return {**block.save(), **statement, **{name: np.array(now) for name, now in clocks.items()}}

@@ -2,6 +2,7 @@
 
 A block keeps a few of its states, and hands them in with what f, the scheme and phi made of them.
 Whoever takes its work, from a worker or a checkpoint, asks the same questions of their own code.
+The compiled path keeps fewer states, and adds a digest of the operations that it recorded.
 """
 
 from __future__ import annotations
@@ -12,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from .chain import Chain
+from .compiled import screening
 from .job import Job
 from .level import Level
 
 State = dict[str, np.ndarray]
 ROOM = 2**14  # numbers in each collection, beside its extremes
-PREFIX = "witness"
+PREFIX, TRACE = "witness", "trace"
 
 
 class _Collection:
@@ -51,6 +53,7 @@ class Witness:
 
     def __init__(self) -> None:
         self.kept: dict[str, _Collection] = {}
+        self.traces: dict[int, str] = {}  #: by level
 
     def step(self, k: int, chain: Chain, z: np.ndarray, t: float) -> None:
         """Level k is about to step from time t with the increments z."""
@@ -70,7 +73,8 @@ class Witness:
 
     def statement(self, job: Job, earlier: State) -> State:
         """These states and some from earlier slices, with their answers."""
-        result = {}
+        result = {name: array for name, array in earlier.items() if name.startswith(TRACE)}
+        result |= {f"{TRACE} {k}": np.array(digest) for k, digest in self.traces.items() if digest}
         names = {
             *self.kept,
             *(name[len(PREFIX) + 1 :] for name in earlier if name.startswith(PREFIX)),
@@ -110,6 +114,10 @@ def _step(job: Job, level: Level, states: np.ndarray, t: float) -> np.ndarray:
 
 def agrees(job: Job, state: State) -> bool:
     """Whether the code of this process gives the answers in a block's state."""
+    for k, level in enumerate(job.levels):
+        if (trace := state.get(f"{TRACE} {k}")) is not None:
+            if str(trace) != screening.of_level(level):
+                return False
     for name in (name[len(PREFIX) + 1 :] for name in state if name.startswith(PREFIX)):
         theirs: Any = state[f"answer {name}"]
         try:

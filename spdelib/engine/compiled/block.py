@@ -13,6 +13,7 @@ from ..increments import Correlated
 from ..job import PRECISIONS, Job, Probe
 from ..solver import FLUSH, Block, State, Sum
 from . import normals, screening
+from .drift import Drift
 from .memory import Buffer, Tiles, aligned
 from .symbols import Untraceable, constant
 from .tape import ONCE, Tape
@@ -93,8 +94,15 @@ class CompiledBlock(Block):
                 raise self._blow_up(chain, step)
 
         if witness := self.witness:
-            period = stride * (SELDOM if all(screening.of_level(level)) else 1)
-            tape.python(stride, period, lambda step: witness.step(k, chain, self._increments(source, step), (step - stride) * job.tau))
+            witness.traces[k] = screening.of_level(level)
+            period = stride * (SELDOM if witness.traces[k] else 1)
+            tape.python(
+                stride,
+                period,
+                lambda step: witness.step(
+                    k, chain, self._increments(source, step), (step - stride) * job.tau
+                ),
+            )
         try:
             if not screening.of_scheme(level):
                 raise Untraceable
@@ -103,6 +111,7 @@ class CompiledBlock(Block):
             z = reading(self._buffer(source).cut(chain.modes))
             twin.move(z, (step_number() - stride) * job.tau)
         except Untraceable:
+            chain.F = Drift(level, chain.y, self.tiles, self.kit)
             tape.python(stride, stride, by_numpy)
             return None
 
@@ -119,10 +128,14 @@ class CompiledBlock(Block):
         writer.watch(state.cut((slice(1),) * job.dim), alarm)
         return state
 
-    def _average(self, tape: Tape, states: dict[int, Buffer | None], index: int, probe: Probe) -> bool:
+    def _average(
+        self, tape: Tape, states: dict[int, Buffer | None], index: int, probe: Probe
+    ) -> bool:
         """Add a time average of formulas in r. False if it needs more, and is left to `_look`."""
         phis, levels = self.job.phis, [k for k, _ in probe.weights]
-        if type(probe) is not Probe or not all(phi.radial and self.kit.traceable(phi.function) for phi in phis):
+        if type(probe) is not Probe or not all(
+            phi.radial and self.kit.traceable(phi.function) for phi in phis
+        ):
             return False
         norms = {}
         for k in levels:

@@ -99,8 +99,12 @@ class Value:
         """One of LLVM's intrinsic functions."""
         suffix = f"v{self.lanes}" * bool(self.lanes) + f"{self.scalar[0].replace('d', 'f')}"
         function = f"{self.type} @llvm.{name}.{suffix}{8 * BYTES[self.scalar]}"
-        self.kernel.declared[f"declare {function}({', '.join([self.type] * (1 + len(others)))})"] = 0
-        return self.result(f"call {function}({', '.join(map(str, [self, *map(self.like, others)]))})")
+        self.kernel.declared[
+            f"declare {function}({', '.join([self.type] * (1 + len(others)))})"
+        ] = 0
+        return self.result(
+            f"call {function}({', '.join(map(str, [self, *map(self.like, others)]))})"
+        )
 
     def kept(self) -> Value:
         """The same integer, which the compiler may not work out again in another way."""
@@ -159,12 +163,14 @@ class Kernel:
         self.block = block
 
     def loop(self, count: Value, carried: list[Value] | None = None) -> Iterator[Value]:
-        """`for i in k.loop(count)`, with count >= 1. The body may replace the items of `carried`."""
+        """`for i in range(count)`, with count >= 1. The body may replace the items of `carried`."""
         carried = [] if carried is None else carried
         before, head, starts = self.block, f"b{len(self.lines)}", [self.number(0), *carried]
         self._enter(f"label %{head}", head)
         place = len(self.lines)
-        index, *carried[:] = (one.result(f"phi {one.type} [{one.name}, %{before}]") for one in starts)
+        index, *carried[:] = (
+            one.result(f"phi {one.type} [{one.name}, %{before}]") for one in starts
+        )
         yield index
         for k, value in enumerate([index := index + 1, *carried]):
             self.lines[place + k] += f", [{value.name}, %{self.block}]"
@@ -182,7 +188,9 @@ class Kernel:
         before = self.block
         with self.when(condition.any(), rare=True):
             mixed, inside = condition.select(other(), usual), self.block
-        return usual.result(f"phi {usual.type} [{usual.name}, %{before}], [{mixed.name}, %{inside}]")
+        return usual.result(
+            f"phi {usual.type} [{usual.name}, %{before}], [{mixed.name}, %{inside}]"
+        )
 
     def leave(self, value: Value) -> None:
         self.lines += [f"ret {value}", f"b{len(self.lines)}:"]
@@ -244,7 +252,9 @@ def _machine_code(name: str, write: Callable[[Kernel], None]) -> bytes:
     code = machine.emit_object(module)
     with contextlib.suppress(OSError, RuntimeError):
         folder().mkdir(0o700, parents=True, exist_ok=True)
-        files.write(folder() / f"{name}.kernel", hashlib.sha256(name.encode() + code).digest() + code)
+        files.write(
+            folder() / f"{name}.kernel", hashlib.sha256(name.encode() + code).digest() + code
+        )
     return code
 
 

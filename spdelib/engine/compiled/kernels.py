@@ -24,7 +24,9 @@ class _Operand:
         return self.row + c * self.stride
 
 
-def arithmetic(k: Kernel, lanes: int, program: tuple[Any, ...], end: str, stride: int | None) -> None:
+def arithmetic(
+    k: Kernel, lanes: int, program: tuple[Any, ...], end: str, stride: int | None
+) -> None:
     """Run a program on every row of a tile, and "store", "sum" or "watch" its last value.
 
     An item is (operation, type, the places of its arguments). Those that read a buffer have its

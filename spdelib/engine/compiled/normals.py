@@ -39,7 +39,9 @@ def _log(x: Value) -> Value:
     bits = x.convert("bitcast", "i32")
     e = x.result(f"ashr {bits - 0x3F3504F4}, {bits.like(23).name}", "i32")
     r = (bits - (e << 23)).convert("bitcast", "float") - 1
-    return e.convert("sitofp", "float").call("fma", math.log(2), horner(r, _ABOVE) / horner(r, _BELOW))
+    return e.convert("sitofp", "float").call(
+        "fma", math.log(2), horner(r, _ABOVE) / horner(r, _BELOW)
+    )
 
 
 def _cos_and_sin(x: Value) -> tuple[Value, Value]:
@@ -91,7 +93,9 @@ def sweep(k: Kernel, part: str, lanes: int, words: int) -> None:
         for j in range(words):
             (out + i * (8 * words) + 8 * j).store(_word(state))
         if part:
-            {"radii": _radii, "waves": _waves}[part](first + i * (4 * lanes), second + i * (4 * lanes), lanes)
+            {"radii": _radii, "waves": _waves}[part](
+                first + i * (4 * lanes), second + i * (4 * lanes), lanes
+            )
     for j, value in enumerate(state):
         (home + 8 * j).store(value)
 

@@ -19,7 +19,6 @@ from ...equation.schemes import Scheme
 from ...reading.formula import Formula
 from ...reading.functions import Pointwise
 from ...reading.grammar import OPERATIONS
-from ..job import Job
 from ..level import Level, built_in
 from ..reach import Reach
 from .symbols import Node, Symbol, Untraceable, constant, node_of
@@ -37,7 +36,9 @@ def apply(function: Formula | Pointwise, *symbols: Any) -> Any:
     stack: list[Symbol] = []
     for item in function.program:
         if isinstance(item, float) or item in given:
-            stack.append(Symbol(constant(item).cast(dtype)) if isinstance(item, float) else given[item])
+            stack.append(
+                Symbol(constant(item).cast(dtype)) if isinstance(item, float) else given[item]
+            )
         else:
             taken = [stack.pop() for _ in range(OPERATIONS[item].nin)]
             stack.append(OPERATIONS[item](*reversed(taken)).astype(dtype))
@@ -93,7 +94,9 @@ def of_scheme(level: Level) -> str:
     try:
         scheme: Scheme = copy.deepcopy(level.scheme)
         lam = level.problem.eigenvalues(level.live)
-        c = {k: np.array(v, float)[..., None] for k, v in scheme.coefficients(lam, level.tau).items()}
+        c = {
+            k: np.array(v, float)[..., None] for k, v in scheme.coefficients(lam, level.tau).items()
+        }
     except Exception:
         return ""
 
@@ -105,12 +108,8 @@ def of_scheme(level: Level) -> str:
     return _screened([scheme, c], step, step, y, w)
 
 
-def of_level(level: Level) -> list[str]:
-    """A digest for each piece of the user's code in a step of this level."""
+def of_level(level: Level) -> str:
+    """One digest for all of the user's code in a step, or "" unless all of it can be recorded."""
     functions = [h for h in (level.problem.f, level.problem.g) if isinstance(h, Pointwise)]
-    return [of_scheme(level), *map(of_function, functions)]
-
-
-def of_job(job: Job) -> str:
-    digests = [digest for level in job.levels for digest in of_level(level)]
-    return hashlib.sha256(str(digests).encode()).hexdigest()
+    digests = [of_scheme(level), *map(of_function, functions)]
+    return hashlib.sha256(str(digests).encode()).hexdigest() if all(digests) else ""

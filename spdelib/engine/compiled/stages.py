@@ -11,6 +11,7 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def _prime(p: int, length: int) -> list[Blocks]:
     rows[0, 2:] = -1
     angles = 2 * np.pi * (np.outer(j, j) % p) / p
 
-    def repeated(rows: np.ndarray, numbers: list[object]) -> Blocks:
+    def repeated(rows: np.ndarray, numbers: list[Any]) -> Blocks:
         every = np.concatenate([np.where(rows < 0, -1, rows + 2 * k) for k in range(0, length, p)])
         tiled = np.resize(np.array(numbers, float), (*every.shape, every.shape[1]))
         return Blocks((2 * length, 2 * length), every, every, tiled)
@@ -154,5 +155,8 @@ class Transform:
             points = np.where(2 * j < m, 2 * j, 2 * (m - j) - 1)
             signs[2 * j >= m] = -1 if line.is_sine(i)[0] != slopes else 1
         first = _spectrum(k, a, m, places)
-        down = [*(stage.transposed() for stage in stages[::-1]), first.transposed(line.length / len(j))]
+        down = [
+            *(stage.transposed() for stage in stages[::-1]),
+            first.transposed(line.length / len(j)),
+        ]
         return cls([first, *stages], down, points, signs)

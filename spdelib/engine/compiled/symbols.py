@@ -121,7 +121,8 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: _where,
     np.clip: lambda a, low, high: np.minimum(np.maximum(a, low), high),
     np.copy: lambda a: a.copy(),
-    **dict.fromkeys([np.empty_like, np.zeros_like], lambda a: Symbol.zeros(a.dtype)),
+    np.empty_like: lambda a: Symbol.zeros(a.dtype),
+    np.zeros_like: lambda a: Symbol.zeros(a.dtype),
     np.ones_like: lambda a: Symbol.zeros(a.dtype) + 1,
 }
 

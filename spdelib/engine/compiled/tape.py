@@ -20,7 +20,7 @@ _Entry = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 4)
 
 @dataclass
 class Group:
-    """Kernels to call on one tile after another; then the handler, if one asks or there are none."""
+    """Kernels to call on each tile in turn; then the handler, if one asks or there are none."""
 
     first: int
     period: int
@@ -46,7 +46,9 @@ def driver(k: Kernel) -> None:
                     for call in k.loop(count, alarm):
                         entry = (calls + 8 * call).load()
                         kernel, arguments = entry.load().convert("inttoptr", "ptr"), entry + 8
-                        alarm[0] |= k.emit(f"call i64 {kernel.name}({arguments}, {tile}, {step})", "i64")
+                        alarm[0] |= k.emit(
+                            f"call i64 {kernel.name}({arguments}, {tile}, {step})", "i64"
+                        )
                 with k.when(alarm[0].compare("ne", 0), rare=True):
                     k.leave(group + 1)
 
@@ -67,7 +69,9 @@ class Tape:
 
     def call(self, kernel: int, *arguments: Any) -> None:
         """Add a call to the last group. An array stands for its address."""
-        self.groups[-1].calls.append(self._address(np.array([kernel, *map(self._address, arguments)], np.int64)))
+        self.groups[-1].calls.append(
+            self._address(np.array([kernel, *map(self._address, arguments)], np.int64))
+        )
 
     def _address(self, item: Any) -> int:
         if not isinstance(item, np.ndarray):

@@ -81,7 +81,7 @@ def butterflies(k: Kernel, lanes: int, letter: str, radix: int, twiddled: bool, 
 
 
 def product(k: Kernel, lanes: int, given: str, letter: str, rows: int, fixed: int | None) -> None:
-    """Arguments: source and target, their strides from line to line, how many lines, and `table`."""
+    """Arguments: source and target, their strides from line to line, the lines, and a `table`."""
     real, size = TYPES[letter], BYTES[TYPES[letter]]
     source, target = k.address(), k.address()
     source_step, target_step, lines, blocks, columns, offsets, numbers = k.take(7)
@@ -100,7 +100,9 @@ def product(k: Kernel, lanes: int, given: str, letter: str, rows: int, fixed: in
                 (there + (places + 8 * r).load()).store(total)
 
 
-def table(stage: Blocks, source: int, target: int, dtype: Any) -> tuple[int, np.ndarray, np.ndarray]:
+def table(
+    stage: Blocks, source: int, target: int, dtype: Any
+) -> tuple[int, np.ndarray, np.ndarray]:
     """Rows in a block, offsets and numbers for `product`, given the strides between rows.
 
     A spare output repeats the block's first, and a spare input has the factor 0.

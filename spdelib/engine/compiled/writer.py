@@ -21,7 +21,7 @@ from .tape import Handler, Tape
 
 
 def _loops(shape: tuple[int, ...], strides: list[tuple[int, ...]]) -> tuple[list[int], np.ndarray]:
-    """The counts of three nested loops over a shape, the innermost as long as can be, and strides."""
+    """Counts and strides for three nested loops over a shape, with the longest inner one."""
     counts = [1] * (3 - len(shape)) + list(shape)
     steps = np.array([[0] * (3 - len(shape)) + list(each) for each in strides])
     for axis in (1, 0):
@@ -83,7 +83,11 @@ class Writer:
         *inner, stride = (int(step) if step in usual else None for step in steps[:, 2])
         strides = dict(zip(buffers, inner, strict=True))
         program = tuple(
-            ("vector" if node.op != "constant" else "row" if node.shape else "number", node.dtype.char, strides[node])
+            (
+                "vector" if node.op != "constant" else "row" if node.shape else "number",
+                node.dtype.char,
+                strides[node],
+            )
             if node in buffers
             else (node.op, node.dtype.char, tuple(places[arg] for arg in node.args))
             for node in nodes
@@ -95,12 +99,17 @@ class Writer:
         self.tape.call(kernel, *arguments, *counts)
 
     def _sum(self, node: Node) -> Buffer:
-        self._arithmetic(node.args[0], node.args[0].shape, out := self._scratch((), node.dtype), "sum")
+        self._arithmetic(
+            node.args[0], node.args[0].shape, out := self._scratch((), node.dtype), "sum"
+        )
         return out
 
     def _python(self, node: Node) -> Buffer:
         given = [self._found(arg, node.shape) for arg in node.args]
-        out, evaluate = self._scratch(node.shape, node.dtype), node.datum(*(one.view for one in given))
+        out, evaluate = (
+            self._scratch(node.shape, node.dtype),
+            node.datum(*(one.view for one in given)),
+        )
 
         def handler(step: int) -> None:
             self.tiles.tidy(given[0])  # a user's code sees only values of the real paths
@@ -111,7 +120,7 @@ class Writer:
         return out
 
     def _stages(self, stages: Sequence[Stage], source: Buffer, up: bool) -> Buffer:
-        """Transform the first axis into a new last one, or if not `up` the last into a new first."""
+        """Transform the first axis into a new last one, or if not `up`, the reverse."""
         lanes, dtype = self.tiles.lanes, self.tiles.dtype
         rest = source.shape[1:] if up else source.shape[:-1]
         lines = math.prod(rest)
@@ -133,18 +142,30 @@ class Writer:
             source = target
         return source
 
-    def _product(self, stage: Blocks, source: Buffer, target: Buffer, read: tuple[int, int], write: tuple[int, int], lines: int) -> None:
+    def _product(
+        self,
+        stage: Blocks,
+        source: Buffer,
+        target: Buffer,
+        read: tuple[int, int],
+        write: tuple[int, int],
+        lines: int,
+    ) -> None:
         """`read` and `write` are the strides within a line, and from one line to the next."""
         rows, offsets, numbers = transforms.table(stage, read[0], write[0], self.tiles.dtype)
         blocks, columns, _ = numbers.shape
         letters = source.view.dtype.char, self.tiles.dtype.char
-        kernel = compiled(transforms.product, self.tiles.lanes, *letters, rows, 4 if columns == 4 else None)
+        kernel = compiled(
+            transforms.product, self.tiles.lanes, *letters, rows, 4 if columns == 4 else None
+        )
         sizes = read[1], write[1], lines, blocks, columns
         self.tape.call(kernel, *source.address, *target.address, *sizes, offsets, numbers)
 
     def _synthesise(self, node: Node) -> Buffer:
         (y,), modes = node.args, tuple(one.up[0].shape[1] for one in node.datum)
-        whole = y.op == "buffer"  # only the state comes here as it is, and its rows are evenly spaced
+        whole = (
+            y.op == "buffer"
+        )  # only the state comes here as it is, and its rows are evenly spaced
         if not whole and y not in self.held:
             self.held[y] = self._found(y, modes)
         buffer = y.datum if whole else self.held[y]

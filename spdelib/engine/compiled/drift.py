@@ -1,0 +1,33 @@
+"""A compiled F for a scheme that NumPy must run, because its step cannot be recorded."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from .. import drift
+from ..level import Level
+from .memory import Tiles
+from .symbols import node_of
+from .tape import Tape
+from .tracing import Tracing, reading
+from .writer import Writer
+
+
+class Drift(drift.Drift):
+    def __init__(self, level: Level, y: np.ndarray, tiles: Tiles, kit: Tracing) -> None:
+        dtype = tiles.dtype.type
+        super().__init__(level, level.live, 1, dtype)
+        self.y, self.F, self.time = map(tiles.padded, (y, y.astype(dtype), np.zeros(tiles.samples)))
+        twin, self.tape = drift.Drift(level, level.live, 1, dtype, kit), Tape()
+        twin.times = itertools.repeat(reading(tiles.over(self.time)))
+        F = twin.untamed(reading(tiles.over(self.y)))
+        Writer(self.tape, tiles, 1, 1).store(node_of(F), tiles.over(self.F))
+        self.tape.start(0)
+        self.calls = itertools.count()
+
+    def untamed(self, y: np.ndarray) -> np.ndarray:
+        self.y[...], self.time[...] = y, next(self.times)
+        self.tape.run(call := next(self.calls), call + 1)
+        return self.F
