@@ -13,6 +13,9 @@ import spdelib as sp
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
 PHI = "exp(-r^2)"
+KEPT = {"SPDELIB_ENGINE", "SPDELIB_CACHE"}
+
+os.environ["SPDELIB_CACHE"] = str(ROOT / ".kernel_cache")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -25,7 +28,8 @@ def example():
 
 @pytest.fixture(autouse=True)
 def plain_environment(monkeypatch):
-    for name in [name for name in os.environ if name.startswith("SPDELIB_")]:
+    """SPDELIB_ENGINE stays, so that the whole suite can be run on either path."""
+    for name in {name for name in os.environ if name.startswith("SPDELIB_")} - KEPT:
         monkeypatch.delenv(name)
 
 
