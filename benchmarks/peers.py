@@ -1,129 +1,170 @@
-"""The paper's white-noise example as it would be written without spdelib.
+"""The same equations as they would be solved without spdelib.
 
-Each function takes (n, tau, steps, samples) and returns a callable that runs the experiment from
-a seed and gives the squared L2 norm of every sample at the end. Set-up is outside that callable.
+Each function takes a case, n, tau, steps and samples, and does its set-up. What it returns takes a
+seed, and yields the squared L2 norm of every sample after each stretch of that many steps.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.fft
 
-Run = Callable[[int], np.ndarray]
+import spdelib as sp
+
+Run = Callable[[int], Iterator[np.ndarray]]
 
 
-def _spectral(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Eigenvalues, the sine matrix on n interior points, and the coefficients of u0."""
-    i = np.arange(1, n + 1)
-    return (np.pi * i) ** 2, np.sqrt(2) * np.sin(np.pi * np.outer(i, i) / (n + 1)), 1.0 * (i == 1)
+@dataclass(frozen=True)
+class Case:
+    """An equation that starts from its first mode. The noise is white on a line, else 1/lam."""
+
+    text: str  #: f, for spdelib and py-pde
+    f: Callable[[Any, Any], Any]  #: the same, of u and the module that holds `sin`
+    dim: int = 1
+    periodic: bool = False
+
+    @property
+    def problem(self) -> sp.Problem:
+        if self.periodic:
+            return sp.Problem(self.text, u0=1, boundary="periodic")
+        if self.dim == 2:
+            return sp.Problem(self.text, "1/lam", "2*sin(pi*x)*sin(pi*y)", dim=2)
+        return sp.Problem(self.text, u0="sqrt(2)*sin(pi*x)")
 
 
-def _textbook(n: int, tau: float, steps: int, samples: int, sine: Callable[..., Any]) -> Run:
-    lam, _, start = _spectral(n)
-    decay = np.exp(-lam * tau)
+PAPER = Case("1 + u + sin(u)", lambda u, xp: 1 + u + xp.sin(u))
+WELLS = Case("15*(u - u**3)", lambda u, xp: 15 * (u - u * u * u))
 
-    def run(seed: int) -> np.ndarray:
-        rng, y = np.random.default_rng(seed), np.tile(start, (samples, 1))
-        for _ in range(steps):
-            u = sine(y)
-            drift = sine(1 + u + np.sin(u)) / (n + 1)
-            y = decay * (y + tau * drift + np.sqrt(tau) * rng.standard_normal(y.shape))
-        return np.asarray((y**2).sum(1))
+
+def _spectral(case: Case, n: int, tau: float) -> tuple[list[np.ndarray], float]:
+    """The decay, the size of the noise, the start and the basis at n points; and their weight."""
+    i, h = np.arange(1, n + 1), 1 / (n + 1 - case.periodic)
+    w, x = (2 * np.pi * (i // 2), (i - 0.75) * h) if case.periodic else (np.pi * i, i * h)
+    matrix = np.sqrt(2) * np.sin(np.outer(w, x) + case.periodic * (1 - i % 2)[:, None] * np.pi / 2)
+    matrix[w == 0] = 1
+    lam = w**2 if case.dim == 1 else np.add.outer(w**2, w**2)
+    size = np.sqrt(tau if case.dim == 1 else tau / lam)
+    return [np.exp(-lam * tau), size, 1.0 * (lam == lam.min()), matrix], h**case.dim
+
+
+def _times(y: Any, matrix: Any) -> Any:
+    return y @ matrix if y.ndim == 2 else matrix.T @ (y @ matrix)
+
+
+def textbook(case: Case, n: int, tau: float, steps: int, samples: int, fft: bool = False) -> Run:
+    """Exponential Euler with the n-point rule: a matrix product, or a sine transform of type 1."""
+    (decay, size, start, matrix), h = _spectral(case, n, tau)
+
+    def transform(y: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        return scipy.fft.dst(y, 1) / np.sqrt(2) if fft else _times(y, matrix)
+
+    def run(seed: int) -> Iterator[np.ndarray]:
+        rng, y = np.random.default_rng(seed), np.repeat(start[None], samples, 0)
+        while True:
+            for _ in range(steps):
+                drift = transform(case.f(transform(y, matrix), np), matrix.T)
+                y = decay * (y + tau * h * drift + size * rng.standard_normal(y.shape))
+            yield (y**2).reshape(samples, -1).sum(1)
 
     return run
 
 
-def numpy_matrix(n: int, tau: float, steps: int, samples: int) -> Run:
-    """Exponential Euler with the n-point rule, as a matrix product."""
-    matrix = _spectral(n)[1]
-    return _textbook(n, tau, steps, samples, lambda y: y @ matrix)
+def _jitted(solve: Callable[[Any, Any], Any], start: Any, weight: float) -> Run:
+    import jax
+
+    @jax.jit
+    def stretch(y: Any, key: Any) -> Any:
+        key, used = jax.random.split(key)
+        y = solve(y, used)
+        return y, key, weight * (y**2).reshape(len(y), -1).sum(1)
+
+    def run(seed: int) -> Iterator[np.ndarray]:
+        y, key = start, jax.random.key(seed)
+        while True:
+            y, key, norms = stretch(y, key)
+            yield np.asarray(norms, float)
+
+    return run
 
 
-def numpy_dst(n: int, tau: float, steps: int, samples: int) -> Run:
-    """Exponential Euler with the n-point rule, as a sine transform of type 1."""
-    return _textbook(n, tau, steps, samples, lambda y: scipy.fft.dst(y, 1) / np.sqrt(2))
-
-
-def jax_scan(n: int, tau: float, steps: int, samples: int, dtype: str, fft: bool) -> Run:
-    """Exponential Euler with the n-point rule, jitted, with a matrix or an FFT."""
+def jax_scan(
+    case: Case, n: int, tau: float, steps: int, samples: int, dtype: str, fft: bool
+) -> Run:
+    """The textbook loop, jitted."""
     import jax
     import jax.numpy as jnp
 
     jax.config.update("jax_enable_x64", True)
-    lam, matrix, start = _spectral(n)
-    decay, matrix, start = (jnp.asarray(a, dtype) for a in (np.exp(-lam * tau), matrix, start))
+    arrays, h = _spectral(case, n, tau)
+    decay, size, start, matrix = (jnp.asarray(a, dtype) for a in arrays)
 
-    def sine(y: Any) -> Any:
+    def transform(y: Any, matrix: Any) -> Any:
         if not fft:
-            return y @ matrix
+            return _times(y, matrix)
         return -(2**0.5) * jnp.fft.rfft(jnp.pad(y, ((0, 0), (1, n + 1))))[:, 1 : n + 1].imag
 
     def step(y: Any, key: Any) -> tuple[Any, None]:
-        u = sine(y)
-        drift = sine(1 + u + jnp.sin(u)) / (n + 1)
-        return decay * (y + tau * drift + tau**0.5 * jax.random.normal(key, y.shape, dtype)), None
+        drift = transform(case.f(transform(y, matrix), jnp), matrix.T)
+        return decay * (y + tau * h * drift + size * jax.random.normal(key, y.shape, dtype)), None
 
-    @jax.jit
-    def solve(key: Any) -> Any:
-        y, _ = jax.lax.scan(step, jnp.tile(start, (samples, 1)), jax.random.split(key, steps))
-        return (y**2).sum(1)
+    def solve(y: Any, key: Any) -> Any:
+        return jax.lax.scan(step, y, jax.random.split(key, steps))[0]
 
-    return lambda seed: np.asarray(solve(jax.random.key(seed)), float)
+    return _jitted(solve, jnp.repeat(start[None], samples, 0), 1.0)
 
 
-def diffrax_euler(n: int, tau: float, steps: int, samples: int, dtype: str) -> Run:
-    """Finite differences on n interior points and explicit Euler-Maruyama: no transform at all."""
-    import diffrax
+def diffrax(
+    case: Case, n: int, tau: float, steps: int, samples: int, dtype: str, solver: str = "Euler"
+) -> Run:
+    """Finite differences on n points of a line, and an explicit solver: no transform at all."""
+    import diffrax as dx
     import jax
     import jax.numpy as jnp
+    import lineax
 
     jax.config.update("jax_enable_x64", True)
-    h = 1 / (n + 1)
-    profile = np.sqrt(2) * np.sin(np.pi * h * np.arange(1, n + 1))
-    start = jnp.asarray(np.tile(profile, (samples, 1)), dtype)
+    (*_, matrix), h = _spectral(case, n, tau)
+    start = jnp.asarray(np.tile(matrix[0], (samples, 1)), dtype)
+    area = dx.SpaceTimeLevyArea if solver == "ShARK" else dx.BrownianIncrement
 
     def drift(t: Any, u: Any, args: Any) -> Any:
-        wide = jnp.pad(u, ((0, 0), (1, 1)))
-        return (wide[:, 2:] - 2 * u + wide[:, :-2]) / h**2 + 1 + u + jnp.sin(u)
+        wide = jnp.pad(u, ((0, 0), (1, 1)), "wrap" if case.periodic else "constant")
+        return (wide[:, 2:] - 2 * u + wide[:, :-2]) / h**2 + case.f(u, jnp)
 
-    @jax.jit
-    def solve(key: Any) -> Any:
-        import lineax
-
-        path = diffrax.UnsafeBrownianPath(jax.ShapeDtypeStruct(start.shape, dtype), key)
+    def solve(u: Any, key: Any) -> Any:
+        path = dx.UnsafeBrownianPath(jax.ShapeDtypeStruct(start.shape, dtype), key, area)
         size = lineax.DiagonalLinearOperator(jnp.full_like(start, h**-0.5))
-        terms = diffrax.MultiTerm(
-            diffrax.ODETerm(drift), diffrax.ControlTerm(lambda *_: size, path)
-        )
+        terms = dx.MultiTerm(dx.ODETerm(drift), dx.ControlTerm(lambda *_: size, path))
         t0, t1, dt = (jnp.asarray(t, dtype) for t in (0, steps * tau, tau))
-        solution = diffrax.diffeqsolve(
-            terms, diffrax.Euler(), t0, t1, dt, start,
-            max_steps=steps + 1, adjoint=diffrax.ForwardMode(),
+        solution = dx.diffeqsolve(
+            terms, getattr(dx, solver)(), t0, t1, dt, u,
+            max_steps=steps + 2, adjoint=dx.ForwardMode(),
         )  # fmt: skip
-        return h * (solution.ys[-1] ** 2).sum(1)
+        return solution.ys[-1]
 
-    return lambda seed: np.asarray(solve(jax.random.key(seed)), float)
+    return _jitted(solve, start, h)
 
 
-def py_pde(n: int, tau: float, steps: int, samples: int) -> Run:
+def py_pde(case: Case, n: int, tau: float, steps: int, samples: int) -> Run:
     """Finite differences on n cells and explicit Euler-Maruyama under numba, sample by sample."""
     import pde
 
     grid = pde.CartesianGrid([(0, 1)], n)
     start = pde.ScalarField.from_expression(grid, "sqrt(2) * sin(pi * x)")
-    equation = pde.PDE({"u": "laplace(u) + 1 + u + sin(u)"}, bc={"value": 0}, noise=1)
+    equation = pde.PDE({"u": f"laplace(u) + {case.text}"}, bc={"value": 0}, noise=1)
     stepper = pde.solvers.EulerSolver(equation, backend="numba").make_stepper(start, dt=tau)
 
-    def run(seed: int) -> np.ndarray:
+    def run(seed: int) -> Iterator[np.ndarray]:
         pde.backends.numba.utils.random_seed(seed)
-        norms = np.empty(samples)
-        for k in range(samples):
-            field = start.copy()
-            stepper(field, 0.0, steps * tau)
-            norms[k] = (field.data**2).mean()
-        return norms
+        fields = [start.copy() for _ in range(samples)]
+        for _ in itertools.count():
+            for field in fields:
+                stepper(field, 0.0, steps * tau)
+            yield np.array([field.data @ field.data / n for field in fields])
 
     return run

@@ -24,11 +24,17 @@ def limit(problem: str, tol: float, phi: str = '"exp(-r^2)"') -> str:
     return f"sp.ergodic_limit(sp.Problem({problem}), {phi}, {tol}, seed=seed, workers=1)"
 
 
-def steps(n: int, count: int, precision: str) -> str:
-    sizes = f"{n}, 2**-24, {count} * 2**-24, 100, seed=seed, workers=1, precision={precision!r}"
+def steps(n: int, count: int, precision: str, samples: int = 100) -> str:
+    sizes = (
+        f"{n}, 2**-24, {count} * 2**-24, {samples}, seed=seed, workers=1, precision={precision!r}"
+    )
     return f"sp.simulate(sp.Problem({PAPER}), {sizes})"
 
 
+FIGURE_1A = (
+    f"sp.spatial_errors(sp.Problem({PAPER}), 'exp(-r^2)', [2, 4, 8, 16, 32, 64, 128], 1024, "
+    "2**-20, 2**-10, 100, seed=seed, workers=1, precision='mixed')"
+)
 # A call, and how many seeds the release gets; this code gets at least five.
 CASES = {
     "cosine": (limit(COSINE, 1e-4), 1),
@@ -45,11 +51,14 @@ CASES = {
     "step-100": (steps(100, 3000, "double"), 5),
     "step-100-mixed": (steps(100, 5000, "mixed"), 5),
     "step-1024-mixed": (steps(1024, 500, "mixed"), 5),
+    "small": (steps(16, 20_000, "double", 20), 5),
+    "eight-levels": (FIGURE_1A, 5),
     "two-wells-1e-4": (limit(WELLS, 1e-4), 0),
     "paper-1e-6": (limit(PAPER, 1e-6), 0),
 }
 PROGRAM = """
-import time, spdelib as sp
+import time, warnings, spdelib as sp
+warnings.simplefilter("ignore", UserWarning)
 sp.ergodic_limit(sp.Problem("u"), "r", 0.1), sp.ergodic_limit(sp.Problem("sin(u)"), "r", 0.1)
 for seed in range({seeds}):
     began = time.process_time()
@@ -63,21 +72,19 @@ def seconds(folder: Path, call: str, seeds: int) -> float:
     environment = os.environ | {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-P", "-c", PROGRAM.format(call=call, seeds=seeds)]
     times = map(float, subprocess.check_output(command, env=environment).split())
-    return min(times) if "simulate" in call else statistics.mean(times)
+    return min(times) if "limit" not in call else statistics.mean(times)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
+def compare(names: list[str]) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "spdelib"], cwd=ROOT)
         subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
-        for name in parser.parse_args().cases:
+        for name in names:
             call, seeds = CASES[name]
             now = seconds(ROOT, call, 5 if seeds else 1)
             before = seconds(Path(folder), call, seeds) if seeds else 0
-            if "simulate" in call:  # a shared machine changes its pace, so take turns
+            if "limit" not in call:  # a shared machine changes its pace, so take turns
                 now = min(now, seconds(ROOT, call, seeds))
                 before = min(before, seconds(Path(folder), call, seeds))
             rows.append({"case": name, "now": f"{now:.3g}"})
@@ -88,4 +95,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
+    compare(parser.parse_args().cases)

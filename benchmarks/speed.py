@@ -6,73 +6,108 @@ time. Only ratios within one run mean anything.
 
 from __future__ import annotations
 
+import argparse
 import math
 import os
 import platform
-import time
 import tracemalloc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from typing import Any
+from unittest import mock
 
+import answers
 import numpy as np
 import peers
+import release
 import threadpoolctl
+from peers import PAPER, Case
+from timing import ROUNDS, one_core, race
 
 import spdelib as sp
 from spdelib.display.tables import Table
-from spdelib.replication import paper
+from spdelib.engine import choice
 
-SAMPLES, ROUNDS = 100, 5
-# n: (tau, steps). Every mode is live at these steps, and explicit finite differences are stable.
-SIZES = {100: (2.0**-15, 2000), 1024: (2.0**-22, 300)}
-EXAMPLE = paper.examples()["white"]
+SAMPLES = 100
+# A case, n, tau and steps. Every mode is live, and explicit finite differences are stable.
+SIZES = {
+    "n = 100": (PAPER, 100, 2.0**-15, 2000),
+    "n = 1024": (PAPER, 1024, 2.0**-22, 300),
+    "periodic, n = 100": (replace(PAPER, periodic=True), 100, 2.0**-15, 2000),
+    "square, n = 32": (replace(PAPER, dim=2), 32, 2.0**-12, 200),
+}
 
 
 def ours(
-    n: int, tau: float, steps: int, samples: int, f: Any = paper.F, **options: Any
+    case: Case,
+    n: int,
+    tau: float,
+    steps: int,
+    samples: int,
+    f: Any = None,
+    engine: str = "auto",
+    **options: Any,
 ) -> peers.Run:
     """The whole public call, with its checks and set-up."""
-    run = partial(sp.simulate, EXAMPLE.replace(f=f), n, tau, steps * tau, samples, workers=1)
-    return lambda seed: run(seed=seed, **options).norms()[-1] ** 2
+    call = partial(
+        sp.simulate, case.problem.replace(f=f or case.text), n, tau, steps * tau, samples
+    )
+
+    def run(seed: int) -> Iterator[np.ndarray]:
+        with mock.patch.dict(os.environ, {choice.ENGINE: engine}):
+            paths = call(seed=seed, workers=1, **options)
+        yield paths.norms()[-1] ** 2
+
+    return run
 
 
 def reaction(u: np.ndarray) -> np.ndarray:
     return 1 + u + np.sin(u)
 
 
+def opaque(u: np.ndarray) -> np.ndarray:
+    """The same, in a form that cannot be recorded, as a table or a call of SciPy cannot."""
+    return reaction(np.asarray(u))
+
+
 OURS = {
     "spdelib mixed": partial(ours, precision="mixed"),
     "spdelib double": ours,
-    "spdelib mixed, f a callable": partial(ours, f=reaction, precision="mixed"),
     "spdelib double, f a callable": partial(ours, f=reaction),
+    "spdelib double, f an opaque callable": partial(ours, f=opaque),
+    "spdelib mixed, NumPy path": partial(ours, precision="mixed", engine="numpy"),
+    "spdelib double, NumPy path": partial(ours, engine="numpy"),
+}
+TEXTBOOK = {
+    "textbook loop, matrix": peers.textbook,
+    "textbook loop, FFT": partial(peers.textbook, fft=True),
 }
 DOUBLE = {
-    "NumPy, matrix": peers.numpy_matrix,
-    "NumPy, DST": peers.numpy_dst,
+    **TEXTBOOK,
     "JAX, matrix": partial(peers.jax_scan, dtype="float64", fft=False),
     "JAX, FFT": partial(peers.jax_scan, dtype="float64", fft=True),
-    "diffrax (finite differences)": partial(peers.diffrax_euler, dtype="float64"),
-    "py-pde (finite differences)": peers.py_pde,
+    "diffrax": partial(peers.diffrax, dtype="float64"),
+    "py-pde": peers.py_pde,
 }
 SINGLE = {
     "JAX, matrix, all float32": partial(peers.jax_scan, dtype="float32", fft=False),
     "JAX, FFT, all float32": partial(peers.jax_scan, dtype="float32", fft=True),
-    "diffrax (finite differences), all float32": partial(peers.diffrax_euler, dtype="float32"),
+    "diffrax, all float32": partial(peers.diffrax, dtype="float32"),
 }
+EVERYONE: dict[str, Any] = {**OURS, **DOUBLE, **SINGLE}
 
 
-def race(runs: Mapping[str, Callable[[int], Any]]) -> tuple[dict[str, float], dict[str, list[Any]]]:
-    """The best time of each run, and its results."""
-    best = dict.fromkeys(runs, math.inf)
-    results = {name: [run(0)] for name, run in runs.items()}
-    for seed in range(1, ROUNDS + 1):
-        for name, run in runs.items():
-            began = time.perf_counter()
-            results[name].append(run(seed))
-            best[name] = min(best[name], time.perf_counter() - began)
-    return best, results
+def contenders(case: Case, *size: Any) -> dict[str, Callable[[int], np.ndarray]]:
+    """Those written for this case. Finite differences cannot take the square's coloured noise."""
+    absent = ["FFT", "py-pde"] * (case.periodic or case.dim > 1) + ["diffrax"] * (case.dim > 1)
+    runs = {
+        name: make(case, *size)
+        for name, make in EVERYONE.items()
+        if not any(word in name for word in absent)
+    }
+    return {name: partial(lambda run, seed: next(run(seed)), run) for name, run in runs.items()}
 
 
 def same_law(a: np.ndarray, b: np.ndarray) -> bool:
@@ -87,45 +122,46 @@ def require(results: Mapping[str, np.ndarray], reference: np.ndarray) -> None:
             raise SystemExit(f"{name} computes another law")
 
 
-def check(contenders: Mapping[str, Any]) -> None:
+def check() -> None:
     """A sharper test than the timed runs allow: few modes and many samples."""
-    size = (32, 2.0**-12, 256)
-    reference = ours(*size, 20_000, scheme="etd2")(1)
-    require({name: make(*size, 4000)(0) for name, make in contenders.items()}, reference)
-    if same_law(ours(*size, 4000, f="1 + u")(0), reference):
+    size = (PAPER, 32, 2.0**-12, 256)
+    reference = next(ours(*size, 20_000, scheme="etd2")(1))
+    require({name: run(0) for name, run in contenders(*size, 4000).items()}, reference)
+    if same_law(next(ours(*size, 4000, f="1 + u")(0)), reference):
         raise SystemExit("the check is too weak to notice a wrong f")
 
 
-def compare() -> None:
-    contenders: dict[str, Any] = {**OURS, **DOUBLE, **SINGLE}
-    check(contenders)
+def steps() -> None:
+    check()
     costs: dict[str, dict[str, float]] = {}
-    for n, (tau, steps) in SIZES.items():
-        best, results = race(
-            {name: make(n, tau, steps, SAMPLES) for name, make in contenders.items()}
-        )
-        reference = ours(n, tau, steps, 20 * SAMPLES, precision="mixed")(ROUNDS + 1)
+    for label, (case, n, tau, count) in SIZES.items():
+        best, results = race(contenders(case, n, tau, count, SAMPLES))
+        reference = next(ours(case, n, tau, count, 20 * SAMPLES, precision="mixed")(ROUNDS + 1))
         require({name: np.concatenate(values) for name, values in results.items()}, reference)
-        costs[f"n = {n}"] = {name: t * 1e9 / (n * steps * SAMPLES) for name, t in best.items()}
+        costs[label] = {k: t * 1e9 / (n**case.dim * count * SAMPLES) for k, t in best.items()}
     rows = [
-        {"code": name, **{n: f"{c[name]:.1f}" for n, c in costs.items()}} for name in contenders
+        {"code": name, **{k: f"{c[name]:.1f}" if name in c else "" for k, c in costs.items()}}
+        for name in EVERYONE
     ]
     print(Table(rows, "\nNanoseconds for one mode, step and sample. All compute the same law."))
-    groups: dict[str, Any] = {"float64 peer": DOUBLE, "peer of any precision": {**DOUBLE, **SINGLE}}
+    ratios: list[tuple[str, str, Any]] = [
+        ("spdelib mixed", "peer of any precision", {**DOUBLE, **SINGLE}),
+        ("spdelib double", "float64 peer", DOUBLE),
+        *((name, "textbook loop", TEXTBOOK) for name in OURS if "callable" in name),
+    ]
     rows = [
         {"code": name, "over the fastest": label}
-        | {n: f"{min(c[peer] for peer in group) / c[name]:.2f}" for n, c in costs.items()}
-        for label, group in groups.items()
-        for name in OURS
+        | {k: f"{min(c[p] for p in group if p in c) / c[name]:.1f}" for k, c in costs.items()}
+        for name, label, group in ratios
     ]
-    print(Table(rows, "\nSpeed on one core."))
+    print(Table(rows, "\nSpeed on one core."), flush=True)
 
 
 def average(
-    n: int = 1024, steps: int = 200, samples: int = SAMPLES, workers: int = 1
+    n: int = 1024, steps: int = 500, samples: int = SAMPLES, workers: int = 1
 ) -> Callable[[int], Any]:
     tau = 2.0**-30  # every mode is live at any of these n
-    run = partial(sp.time_average, EXAMPLE, paper.PHI, n, tau, steps * tau, samples)
+    run = partial(sp.time_average, PAPER.problem, answers.PHI, n, tau, steps * tau, samples)
     return lambda seed: run(seed=seed, workers=workers, precision="mixed")
 
 
@@ -139,10 +175,10 @@ def peak(run: Callable[[int], Any]) -> int:
 
 def scaling() -> None:
     pairs = {
-        "one worker over two, n = 100": (average(100, 20_000), average(100, 20_000, workers=2)),
-        "one worker over two, n = 1024": (average(steps=2000), average(steps=2000, workers=2)),
+        "one worker over two, n = 100": (average(100, 60_000), average(100, 60_000, workers=2)),
+        "one worker over two, n = 1024": (average(steps=6000), average(steps=6000, workers=2)),
         "ten times the samples": (average(samples=1280), average(samples=128)),
-        "ten times T": (average(steps=2000), average()),
+        "ten times T": (average(steps=5000), average()),
         "ten times n, from 1024": (average(n=10_240), average()),
     }
     rows = []
@@ -155,18 +191,29 @@ def scaling() -> None:
     print(Table(rows, "\nScaling of a time average in mixed precision."), flush=True)
 
 
+PARTS: dict[str, Callable[[], None]] = {
+    "scaling": scaling,
+    "steps": steps,
+    "release": partial(release.compare, ["small", "eight-levels"]),
+    "answers": answers.compare,
+}
+
+
 def main() -> None:
-    names = ("spdelib", "numpy", "scipy", "jax", "diffrax", "py-pde")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=list(PARTS))
+    parts = parser.parse_args().parts
+    if choice.obstacle():
+        print(f"The compiled path is off, as {choice.obstacle()}.")
+    names = ("spdelib", "numpy", "scipy", "llvmlite", "jax", "diffrax", "py-pde")
     kernels = {pool.get("architecture", "") for pool in threadpoolctl.threadpool_info()}
     print(f"Python {platform.python_version()} on {platform.machine()}, BLAS kernels", *kernels)
     print(", ".join(f"{name} {version(name)}" for name in names))
-    scaling()
-    if hasattr(os, "sched_setaffinity"):  # before JAX and numba start their threads
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    else:
-        print("This system cannot pin a process to a core, so JAX may use more than one.")
-    with threadpoolctl.threadpool_limits(1):
-        compare()
+    if "scaling" in parts:
+        scaling()
+    with one_core():
+        for name in [name for name in parts if name != "scaling"]:
+            PARTS[name]()
 
 
 if __name__ == "__main__":

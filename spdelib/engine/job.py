@@ -135,6 +135,11 @@ class Job:
         ]
 
     @property
+    def averages(self) -> list[tuple[int, Probe]]:
+        """The probes that average in time, with their places."""
+        return [(k, probe) for k, probe in enumerate(self.probes) if probe.start is not None]
+
+    @property
     def steps(self) -> int:
         return self.marks[-1]
 

@@ -46,7 +46,7 @@ class Block:
         self.sums = np.zeros((len(job.probes), len(job.phis), samples))
         record = self.sums.shape if job.probes else (samples, *self.shape[:-1])
         self.records = np.zeros((len(job.marks), *record))
-        self.averages = [(k, p) for k, p in enumerate(job.probes) if p.start is not None]
+        self.averages = job.averages  #: those that `_look` must add to
         self.looks = [0] * len(job.levels)
         self.witness: Witness | None = None
         self._link()

@@ -6,7 +6,7 @@ import pytest
 from conftest import PHI
 
 import spdelib as sp
-from spdelib.engine import ensemble, progress
+from spdelib.engine import choice, ensemble, progress
 
 
 def peak(function, *arguments, **keywords):
@@ -55,7 +55,11 @@ def test_memory_is_flat_in_time():
     assert many < 1.2 * few
 
 
-def test_memory_is_flat_in_samples(example):
+@pytest.mark.parametrize("engine", ["numpy", "compiled"][: 2 - bool(choice.obstacle())])
+@pytest.mark.parametrize("f", ["sin(u)", np.arctan])
+def test_memory_is_flat_in_samples(f, engine, monkeypatch):
+    monkeypatch.setenv(choice.ENGINE, engine)
+    example = sp.Problem(f)
     few, many = (peak(sp.time_average, example, PHI, 64, 2**-10, 2**-8, s) for s in (4096, 40_960))
     assert many < 1.2 * few
 

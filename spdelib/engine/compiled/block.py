@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from functools import cached_property
 
 import numpy as np
 
@@ -35,10 +34,11 @@ class CompiledBlock(Block):
 
     def run(self, seconds: float) -> None:
         deadline, stretch = time.monotonic() + seconds, 2
+        self.averages = self.job.averages
         if self.step == 0:
             self._look(0)
         self.bits[:] = self.generator.state["state"]["state"]
-        (tape := self._tape).start(self.step)
+        (tape := self._tape()).start(self.step)
         while True:
             began, stop = time.monotonic(), min(self.step + stretch, self.job.steps)
             tape.run(self.step, stop)
@@ -51,7 +51,6 @@ class CompiledBlock(Block):
     def save(self) -> State:
         return {name: np.array(array) for name, array in super().save().items()}
 
-    @cached_property
     def _tape(self) -> Tape:
         """The loop of `Block.run`, part for part."""
         tape, pair = Tape(), self.pair.reshape(2, -1)

@@ -67,12 +67,13 @@ def _screened(code: Any, call: Callable[..., Any], trace: Callable[..., Any], *p
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         try:
             before = Reach(code).digest
-            truth = call(*(probe.copy() for probe in probes))
+            call(*(0 * probe + 0 for probe in probes))
             if Reach(code).digest != before:  # it might keep a symbol, so it is shown none
                 return ""
             (values, digest), (_, again) = (
                 _replay(trace(*(Symbol(constant(probe)) for probe in probes)).node) for _ in "12"
             )
+            truth = call(*(probe.copy() for probe in probes))  # only plain arithmetic gets here
             same = again == digest and np.allclose(values, truth, 1e-12, 1e-12, equal_nan=True)
             return digest if same and Reach(code).digest == before else ""
         except (Exception, Untraceable):  # an error of the code's own will show in the run

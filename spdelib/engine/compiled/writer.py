@@ -111,8 +111,10 @@ class Writer:
             node.datum(*(one.view for one in given)),
         )
 
+        tiles = self.tiles  # and not self, whose tape would then outlive its use
+
         def handler(step: int) -> None:
-            self.tiles.tidy(given[0])  # a user's code sees only values of the real paths
+            tiles.tidy(given[0])  # a user's code sees only values of the real paths
             out.view[...] = evaluate()
 
         self.tape.python(*self.due, handler)

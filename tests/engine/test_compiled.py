@@ -1,0 +1,276 @@
+"""The compiled path computes what the NumPy path computes, and is chosen when it pays."""
+
+import os
+
+import numpy as np
+import pytest
+from conftest import PHI, agrees, python
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.interpolate import interp1d
+
+import spdelib as sp
+from spdelib.engine import choice, ensemble, solver
+from spdelib.engine.job import Job
+from spdelib.engine.level import Level
+
+pytestmark = pytest.mark.skipif(bool(choice.obstacle()), reason=choice.obstacle())
+ROUND_OFF = {"double": 1e-12, "mixed": 3e-6}
+WELL = "u - u^3 + cos(u)"
+
+
+def on(engine, call):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(choice.ENGINE, engine)
+        patch.setitem(ensemble.seconds, "compiled", 0)
+        result = call()
+        assert (ensemble.seconds["compiled"] > 0) == (engine == "compiled")
+    return result
+
+
+def same(call, tolerance=1e-12):
+    a, b = (np.asarray(on(engine, call), float) for engine in ("numpy", "compiled"))
+    assert np.abs(a - b).max() <= tolerance * np.abs(a).max()
+
+
+def same_paths(problem, n=12, tau=2**-10, steps=11, samples=5, **options):
+    def call():
+        return sp.simulate(problem, n, tau, steps * tau, samples, workers=1, **options).coefficients
+
+    same(call, ROUND_OFF[options.get("precision", "double")])
+
+
+@pytest.mark.parametrize("precision", ROUND_OFF)
+@pytest.mark.parametrize("scheme", sp.SCHEMES)
+def test_every_scheme(scheme, precision, example):
+    same_paths(example, 40, 2**-7, 300, 19, scheme=scheme, precision=precision)
+
+
+@settings(max_examples=30)
+@given(
+    st.sampled_from(["dirichlet", "neumann", "periodic"]),
+    st.integers(1, 300),
+    st.none() | st.integers(1, 40),
+    st.integers(1, 18),
+)
+def test_any_size_of_transform(boundary, n, spare, samples):
+    problem = sp.Problem(WELL, u0="exp(x)", boundary=boundary, length=1.5)
+    same_paths(problem, n, 2**-18, 3, samples, grid=spare and n + spare)
+
+
+EQUATIONS = {
+    "end values": dict(f=WELL, boundary=(-1, 2)),
+    "Burgers": dict(f="-u*u_x + x", u0="sin(pi*x)"),
+    "periodic Burgers": dict(f="-u*u_x", u0="sin(2*pi*x)", boundary="periodic"),
+    "time": dict(f="sin(40*t)*u + t"),
+    "multiplicative": dict(f=WELL, g="cos(u) + t"),
+    "multiplicative, periodic": dict(f=WELL, g="cos(u)", boundary="periodic"),
+    "covariance": dict(f=WELL, covariance="exp(-d)"),
+    "affine": dict(f="1 + 2*u"),
+    "no kernel for it": dict(f="erf(u) + log(1 + u^2)"),
+    "rectangle": dict(f=WELL, q="1/lam", dim=2, length=(1, 2), u0="x*y^2"),
+    "torus": dict(f="1 - u*u_y", q="1/(1 + lam)", dim=2, boundary="periodic", u0="sin(2*pi*y)"),
+    "cube": dict(f=WELL, q="1/lam^2", dim=3, boundary="dirichlet", u0="x*z"),
+    "callable": dict(f=lambda u: np.where(u > 0, np.exp(-u), 1 - u**3)),
+    "callable of x and t": dict(f=lambda u, x, t: x * np.cos(u + t)),
+    "opaque callable": dict(f=lambda u, x, t: np.arctan(u) * x + t),
+    "table": dict(f=interp1d([-9, 0, 9], [5, 1, -2])),
+}
+
+
+@pytest.mark.parametrize("name", EQUATIONS)
+@pytest.mark.parametrize("options", [{}, {"scheme": "etd2", "precision": "mixed", "tamed": True}])
+def test_every_kind_of_equation(name, options):
+    same_paths(sp.Problem(**EQUATIONS[name]), **options)
+
+
+def test_collocation_and_modes_that_die(example):
+    same_paths(example, 20, projection="collocation")
+    same_paths(sp.Problem(WELL, "1/lam", "x*y", dim=2), 30, 2**-4)
+
+
+class Midpoint(type(sp.SCHEMES["lie"])):
+    def step(self, c, y, F, w):
+        middle = c["decay"] * y + (c["gain"] * F(y) + w) / 2
+        y[...] = c["decay"] * y + c["gain"] * F(middle) + w
+
+
+class Indexing(Midpoint):
+    def step(self, c, y, F, w):
+        super().step(c, y, F, w)
+        y[0] *= 0.9
+
+
+@pytest.mark.parametrize("scheme", [Midpoint, Indexing])
+@pytest.mark.parametrize("f", [WELL, "sin(40*t)*u", np.arctan, "1 + u"])
+def test_a_users_scheme(scheme, f):
+    same_paths(sp.Problem(f), scheme=scheme())
+
+
+@pytest.mark.parametrize("scheme", ["ee", "aee", "postprocessed"])
+@pytest.mark.parametrize("phi", [PHI, "u(0.3)", lambda y: y[:, 0] ** 2])
+def test_coupled_levels_and_averages(example, scheme, phi):
+    options = {"samples": 11, "scheme": scheme, "burn_in": 0.25, "workers": 1}
+    taus = [2**-3, 3 * 2**-7, 2**-6]
+    same(lambda: sp.temporal_errors(example, phi, 12, taus, 2**-8, 3, **options).error, 1e-10)
+    same(lambda: sp.spatial_errors(example, phi, [2, 4], 16, 2**-8, 1, **options).error, 1e-10)
+
+
+def test_running_averages_from_the_start_and_the_limit(example):
+    same(lambda: sp.running_average(example, PHI, 8, 2**-6, [0.5, 1, 8], 9).select_dtypes(float))
+    same(lambda: sp.ergodic_limit(sp.Problem("5*cos(3*u)"), PHI, 3e-3).value, 1e-9)
+
+
+def test_the_compiled_path_finds_an_exact_mean():
+    p = sp.Problem(
+        "1 + 2*u + 1e-300*sin(u)"
+    )  # not affine to the solver, so it takes the transforms
+    mean = on("compiled", lambda: sp.time_average(p, PHI, 32, 2**-6, 200, 200, burn_in=2))
+    exact = (sp.exact.law(p.replace(f="1 + 2*u"), n=32, tau=2**-6, scheme=s) for s in ("ee", "lie"))
+    assert [agrees(mean, law.expectation(PHI)) for law in exact] == [True, False]
+
+
+@pytest.mark.parametrize(
+    "f, phi", [("u^3", "r"), ("sqrt(u)", "r"), (np.log1p, "r"), ("5", "sqrt(0.3 - r)")]
+)
+def test_a_blow_up_is_reported_at_the_same_step(f, phi):
+    problem, said = sp.Problem(f, u0=0.01 if f == "5" else -0.8 if f is np.log1p else 9), []
+    for engine in ("numpy", "compiled"):
+        with pytest.raises(sp.BlowUpError) as error:
+            on(engine, lambda: sp.time_average(problem, phi, 8, 2**-6, 9, 5))
+        said.append(str(error.value))
+    assert said[0] == said[1]
+
+
+def test_the_spare_lanes_cannot_end_a_run():
+    """Some of the paths that fill up a vector leave the domain of f, while the real one stays."""
+    problem, survivors = sp.Problem("sqrt(0.3 - u^2)"), 0
+    for seed in range(30):
+
+        def call(seed=seed):
+            return sp.simulate(problem, 4, 2**-6, 1, 1, seed=seed, precision="mixed").coefficients
+
+        try:
+            on("numpy", call)
+        except sp.BlowUpError:
+            continue
+        same(call, 1e-4)
+        survivors += 1
+    assert 0 < survivors < 30
+
+
+def test_code_with_a_memory_is_called_at_every_step():
+    calls = []
+
+    def f(u):
+        calls.append(type(u))
+        return np.sin(u)
+
+    on("compiled", lambda: sp.simulate(sp.Problem(f), 4, 2**-6, 4, 3))
+    assert len(calls) > 256 and set(calls) == {np.ndarray}
+
+
+@pytest.mark.parametrize("f", [lambda u: u - u.mean(), lambda u: u + np.random.normal()])
+def test_a_callable_that_is_not_pointwise_is_still_refused(f):
+    with pytest.raises(ValueError, match="each entry separately"):
+        on("compiled", lambda: sp.simulate(sp.Problem(f), 4, 2**-6, 1, 3))
+
+
+def interrupted(call, monkeypatch, slices=3):
+    left = iter(range(slices))
+
+    def advance(*arguments):
+        if next(left, None) is None:
+            raise KeyboardInterrupt
+        return solver.advance(*arguments[:3], 0, *arguments[4:])
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(ensemble, "advance", advance)
+        call()
+
+
+@pytest.mark.parametrize("engines", [("numpy", "compiled"), ("compiled", "numpy")])
+@pytest.mark.parametrize("f", [WELL, np.sin, np.arctan])
+def test_a_checkpoint_resumes_on_the_other_path(engines, f, tmp_path, monkeypatch):
+    def call(folder=None):
+        sizes = (8, [3 * 2**-8, 2**-2], 2**-8, 3, 7)
+        options = {"scheme": "aee", "burn_in": 0, "checkpoint": folder}
+        return sp.temporal_errors(sp.Problem(f), PHI, *sizes, **options).error
+
+    monkeypatch.setenv(choice.ENGINE, engines[0])
+    interrupted(lambda: call(tmp_path), monkeypatch)
+    monkeypatch.setenv(choice.ENGINE, engines[1])
+    monkeypatch.setitem(ensemble.seconds, "resumed", 0)
+    np.testing.assert_allclose(call(tmp_path), call(), 1e-9)
+    assert ensemble.seconds["resumed"] > 0
+
+
+def test_pauses_and_workers_change_no_bit(example, monkeypatch):
+    def call(workers):
+        return sp.time_average(example, PHI, 16, 2**-8, 0.25, 21, blocks=3, workers=workers)
+
+    whole = on("compiled", lambda: call(1))
+    monkeypatch.setattr(ensemble, "SLICE", 0)
+    assert whole == on("compiled", lambda: call(1)) == on("compiled", lambda: call(2))
+
+
+def test_a_change_that_only_rare_states_feel_is_not_resumed(tmp_path, monkeypatch):
+    def f(u):
+        return np.where(u > 1, float(os.environ["epols"[::-1].upper()]), 0)
+
+    def call(folder):
+        return sp.time_average(sp.Problem(f), "r", 8, 2**-6, 60, 4, checkpoint=folder)
+
+    results = []
+    for slope in ("-1", "-9"):
+        monkeypatch.setenv("SLOPE", slope)
+        results += [on("compiled", lambda: call(folder)) for folder in (tmp_path, None)]  # noqa: B023
+    assert results[0] == results[1] != results[2] == results[3]
+
+
+def chosen(problem, n, steps, samples=100, precision="double"):
+    level = Level(problem, n, 2.0**-40, sp.SCHEMES["ee"])
+    return Job([level], level.tau, [steps], samples, 0, precision).engine
+
+
+def test_the_choice(example, monkeypatch):
+    monkeypatch.delenv(choice.ENGINE, raising=False)
+    assert chosen(example, 100, 2000) == chosen(example, 4, 10**5, 1) == "compiled"
+    assert chosen(example, 16, 100) == chosen(example, 10**5, 10**4, 1, "mixed") == "numpy"
+    assert chosen(sp.Problem("-u*u_x"), 512, 10**4) == "numpy"
+    monkeypatch.setenv(choice.ENGINE, "numpy")
+    assert chosen(example, 100, 2000) == "numpy"
+    monkeypatch.setenv(choice.ENGINE, "numba")
+    with pytest.raises(ValueError, match="SPDELIB_ENGINE = 'numba'"):
+        chosen(example, 100, 2000)
+
+
+LONG = """
+import spdelib as sp
+from spdelib.engine import ensemble
+mean = sp.time_average(sp.Problem("sin(u)"), "r", 4, 2**-8, 16, 4)
+print(f"{mean.value:.10f}", ensemble.seconds["compiled"] > 0)
+"""
+
+
+def long_run(before="", **variables):
+    plain = {name: value for name, value in os.environ.items() if name != choice.ENGINE}
+    return python("-W", "error", "-c", before + LONG, env=plain | variables)
+
+
+def test_without_the_extra_all_works_and_asking_for_it_is_an_error():
+    absent = "import sys; sys.modules['llvmlite'] = None"
+    assert long_run(absent).stdout == long_run().stdout.replace("True", "False") != ""
+    assert "spdelib[fast]" in long_run(absent, SPDELIB_ENGINE="compiled").stderr
+
+
+def test_kernels_are_kept_and_a_damaged_or_unwritable_cache_does_no_harm(tmp_path):
+    def stamps():
+        return {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+
+    first, kept = long_run(SPDELIB_CACHE=str(tmp_path)).stdout, stamps()
+    damaged = min(kept)
+    damaged.write_bytes(damaged.read_bytes()[:-9])
+    assert "True" in first and long_run(SPDELIB_CACHE=str(tmp_path)).stdout == first
+    assert [path for path, stamp in stamps().items() if stamp != kept[path]] == [damaged]
+    assert long_run(SPDELIB_CACHE=str(damaged / "below a file")).stdout == first

@@ -1,0 +1,118 @@
+"""The compiled kernels, one by one, against NumPy."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from spdelib.engine import choice
+from spdelib.equation import noise
+from spdelib.reading.formula import Formula
+from spdelib.reading.functions import Pointwise
+
+if choice.obstacle():
+    pytest.skip(choice.obstacle(), allow_module_level=True)
+
+from spdelib.engine.compiled import memory, normals, screening, tape, tracing, writer
+
+
+@settings(max_examples=40)
+@given(st.integers(1, 3000), st.floats(0, 1), st.integers(0, 2**32))
+def test_the_normals_are_numpys(size, share, seed):
+    used, generator = max(1, round(share * size)), noise.bits(seed)
+    state, pair = generator.state["state"]["state"].copy(), memory.aligned((2, size), np.float32)
+    (calls := tape.Tape()).group(1, 1)
+    normals.draw(calls, state, pair, used)
+    calls.start(0)
+    calls.run(0, 2)
+    expected = noise.Normals((size,) + (1,), 4).draw(generator)[2:]
+    np.testing.assert_allclose(pair[:, :used], np.array(expected)[:, :used, 0], 5e-7, 1e-7)
+    assert (state == generator.state["state"]["state"]).all()
+
+
+def evaluate(function, u):
+    tiles, calls = memory.Tiles(u.shape[-1], u.dtype), tape.Tape()
+    given, out = tiles.padded(u), tiles.padded(u)
+    record = screening.apply(function, tracing.reading(tiles.over(given)))
+    writer.Writer(calls, tiles, 1, 1).store(record.node, tiles.over(out))
+    calls.start(0)
+    calls.run(0, 1)
+    return out
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            f"{name}(u)"
+            for name in [
+                "sin",
+                "cos",
+                "exp",
+                "expm1",
+                "tanh",
+                "sqrt",
+                "abs",
+                "sign",
+                "floor",
+                "ceil",
+            ]
+        ),
+        *("max(u, 0.5)", "min(1, u)", "u^3", "u^-2", "u^0.5", "1/u", "-u"),
+        *("u > 1", "(u <= 1) + (u == 0) + (u != 1)", "((0 < u) & (u < 1)) - (u >= 2)"),
+    ],
+)
+def test_functions_are_good_to_the_last_places_on_any_number(text, dtype):
+    rng, info = np.random.default_rng(0), np.finfo(dtype)
+    sizes = [*np.exp(rng.uniform(-30, 30, 4000)), *rng.uniform(0, 20, 4000), 0, 1, np.inf, np.nan]
+    sizes += [*(np.pi / 2 * np.arange(1, 2000)), *np.linspace(80, 110, 99), *range(700, 750)]
+    u = np.array([sizes, np.negative(sizes)], dtype)
+    with np.errstate(all="ignore"):
+        formula = Formula("f", text, ["u"])
+        expected = formula(u.astype(float)).astype(dtype)
+    floor = info.eps / 100 if text[:3] in ("sin", "cos") else info.tiny
+    np.testing.assert_allclose(evaluate(formula, u), expected, 4 * info.eps, floor)
+
+
+def swallowing(u):
+    try:
+        return u - u.mean() + u.mean()
+    except Exception:
+        return u
+
+
+def changing(u, calls=[]):  # noqa: B006
+    calls.append(0)
+    return u * (len(calls) > 99)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda u: u if isinstance(u, np.ndarray) else -u,
+        lambda u: u if u.max() < 99 else 0 * u,
+        lambda u: u + 1e-30 * np.random.normal(),
+        lambda u: np.sin(u, dtype=np.float32),
+        lambda u: u[::-1][::-1],
+        lambda u: u**2.5,
+        swallowing,
+        changing,
+    ],
+)
+def test_what_a_record_could_miss_is_not_recorded(f):
+    assert screening.of_function(Pointwise("f", f, 1)) == ""
+
+
+def in_place(u):
+    v = u.copy()
+    v *= u
+    v -= 2 * (u > 0) * np.clip(u, -1, 1)
+    return np.where((u > 1) | ~(u > -1), np.tanh(v), v)
+
+
+@pytest.mark.parametrize("f", [np.sin, in_place, lambda u: 3, lambda u: (u > 0) + (u > 1) * 1])
+def test_plain_arithmetic_is_recorded(f):
+    function, u = Pointwise("f", f, 1), np.linspace(-3, 3, 42).reshape(6, 7)
+    assert screening.of_function(function)
+    np.testing.assert_allclose(evaluate(function, u), function(u.copy()), 1e-14)
