@@ -7,17 +7,21 @@ So a call that is repeated gives the same bits.
 from __future__ import annotations
 
 import functools
+import math
 import os
 from typing import TYPE_CHECKING
 
+from ..equation.schemes import Scheme
 from ..reading import inputs
 
 if TYPE_CHECKING:
     from .job import Job
+    from .level import Level
 
 ENGINE = "SPDELIB_ENGINE"
 ENGINES = ("auto", "numpy", "compiled")
-LONG = 5e7  # nanoseconds; a shorter job does not repay loading the kernels
+LONG = 3e7  # nanoseconds; a shorter job does not repay loading the kernels
+SET_UP = 2e6  # nanoseconds to record a level
 GAIN = 1.3  # BLAS is as good at large matrices, and a vector is wasted on one sample
 
 
@@ -31,33 +35,29 @@ def obstacle() -> str:
     return jit.obstacle()
 
 
-def _nanoseconds(job: Job) -> tuple[float, float]:
-    """A rough time for the job on each path. The constants were fitted on one core with AVX2."""
-    lanes, samples = (8 if job.precision == "mixed" else 4), job.block_size(0)
-    padded, scale = -(-samples // lanes) * lanes, 4 / lanes
-    normals = job.steps * samples * job.n**job.dim
-    numpy, compiled = 2.0 * normals, 0.5 * normals
-    for level in job.levels:
-        p, n, m, steps = (
-            level.problem,
-            level.live,
-            level.points(level.live),
-            job.steps / job.stride(level),
-        )
-        transforms = 0 if p.affine else 2 + len(p.slopes) + 3 * (not p.additive)
-        matrices = 0.05 * transforms * n * sum((n / m) ** k for k in range(job.dim))  # for a point
-        fast = level.smooth and level.projection == "galerkin"
-        passes = 3 if level.work < 2**14 else 8  # once a tile has outgrown the cache
-        numpy += steps * (
-            2e4 + scale * samples * level.work * (8 + matrices * (job.dim > 1 or not fast))
-        )
-        compiled += steps * scale * padded * level.work * (passes + matrices * (not fast))
-    return job.blocks * numpy, job.blocks * compiled
+def _drift(level: Level, samples: int, lanes: int) -> tuple[float, float]:
+    """Nanoseconds for one F and update on each path, as fitted on one core with AVX2."""
+    p, n, m = level.problem, level.live, level.points(level.live)
+    transforms = 0 if p.affine else 2 + len(p.slopes) + 3 * (not p.additive)
+    matrices = 0.05 * transforms * n * sum((n / m) ** k for k in range(p.dim))  # for each point
+    fast = level.smooth and level.projection == "galerkin"
+    passes = 3 if level.work < 2**14 else 8  # once a tile has outgrown the cache
+    return (
+        2e4 + 4 * samples / lanes * level.work * (8 + matrices * (p.dim > 1 or not fast)),
+        4 * math.ceil(samples / lanes) * level.work * (passes + matrices * (not fast)),
+    )
 
 
 def _repays(job: Job) -> bool:
-    numpy, compiled = _nanoseconds(job)
-    return numpy > LONG and numpy > GAIN * compiled
+    samples, lanes = job.block_size(0), 8 if job.precision == "mixed" else 4
+    normals = job.steps * samples * job.n**job.dim
+    numpy, compiled = 2.0 * normals, 0.5 * normals + SET_UP * len(job.levels)
+    for level in job.levels:
+        stages = 1 if type(level.scheme).step is Scheme.step else 2
+        slow, quick = _drift(level, samples, lanes)
+        numpy += stages * slow * job.steps / job.stride(level)
+        compiled += stages * quick * job.steps / job.stride(level)
+    return job.blocks * numpy > LONG and numpy > GAIN * compiled
 
 
 def engine(job: Job) -> str:
