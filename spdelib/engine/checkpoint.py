@@ -3,6 +3,7 @@
 Format 1: FOLDER/KEY-BLOCK.npz holds plain arrays and no pickles. KEY is the job's fingerprint.
 "format" is the version, "name" repeats KEY-BLOCK, "digest" is the SHA-256 of the other arrays,
 and the rest is the solver's state. If the job runs a user's code, that includes its witness.
+Both paths of the solver write the same arrays. Older files lack the "compiled" seconds.
 """
 
 from __future__ import annotations

@@ -12,8 +12,8 @@ import pytest
 from conftest import ROOT, SAMPLES, ended, python, wait_for
 
 import spdelib
-from spdelib.command import catalogue, cli, records
-from spdelib.engine import files
+from spdelib.command import catalogue, cli, origin, records
+from spdelib.engine import choice, files
 
 TINY = SAMPLES / "tiny.py"
 
@@ -227,12 +227,45 @@ def test_another_kernel_named_python3_is_not_used(tmp_path, monkeypatch):
     assert reproduce(tmp_path / "output") == 0
 
 
-def test_the_stored_record_of_format_1_joins_a_new_report(tmp_path):
-    output = shutil.copytree(SAMPLES / "results-1", tmp_path / "output")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_record_joins_a_new_report(version, tmp_path):
+    output = shutil.copytree(SAMPLES / f"results-{version}", tmp_path / "output")
     (old,) = records.load_all(output).values()
+    assert old["format"] == version and (old["commit"] is None) == (version == 1)
     assert reproduce(output) == 0
     index = (output / "index.html").read_text("utf-8")
     assert old["claims"][-1]["here"] in index and "Errors for sin(u)" in index
+    assert version == 1 or f"Commit {old['commit']}, with no changes" in index
+
+
+@pytest.mark.parametrize("engine", ["numpy", "compiled"][: 2 - bool(choice.obstacle())])
+def test_the_record_names_the_path_and_the_commit(engine, tmp_path, monkeypatch):
+    monkeypatch.setenv(choice.ENGINE, engine)
+    assert reproduce(tmp_path) == 0
+    (record,) = records.load_all(tmp_path).values()
+    assert record["engine"] == engine and record["commit"] == origin.describe(tmp_path)["commit"]
+    assert record["solver_seconds_compiled"] == record["solver_seconds"] * (engine == "compiled")
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_a_checkout_is_clean_whatever_its_output_folder_holds(tmp_path):
+    def git(*words):
+        identity = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
+        return subprocess.check_output(["git", *identity, *words], cwd=tmp_path, text=True).strip()
+
+    package, output = tmp_path / "spdelib", tmp_path / "figures"
+    for folder in (package, output):
+        folder.mkdir()
+        (folder / "__init__.py").touch()
+    git("init", "-q")
+    git("commit", "-q", "--allow-empty", "--no-gpg-sign", "-m", "a user's own project")
+    assert origin.describe(output, package) == {"commit": None, "clean": None}
+    git("add", "spdelib")
+    git("commit", "-q", "--no-gpg-sign", "-m", "the package")
+    assert origin.describe(output, package) == {"commit": git("rev-parse", "HEAD"), "clean": True}
+    assert origin.describe(tmp_path.parent / "elsewhere", package)["clean"] is False
+    (package / "__init__.py").write_text("changed")
+    assert [origin.describe(to, package)["clean"] for to in (output, tmp_path)] == [False, False]
 
 
 def test_copy_and_list(tmp_path, capsys):
