@@ -8,6 +8,8 @@ from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
+from spdelib.engine import choice
+
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 
 
@@ -57,6 +59,10 @@ def test_the_library_loads_neither_matplotlib_nor_jupyter():
         "papermill",
         "llvmlite",
     }
+
+
+def test_the_compiled_path_is_not_skipped_for_want_of_its_extra():
+    assert "spdelib[fast]" not in choice.obstacle()
 
 
 LAYERS = ["reading", "equation", "engine", "analysis", "exact", "limit"]

@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 import math
 import os
+import platform
 from typing import TYPE_CHECKING
 
 from ..equation.schemes import Scheme
@@ -28,6 +29,8 @@ GAIN = 1.3  # BLAS is as good at large matrices, and a vector is wasted on one s
 @functools.cache
 def obstacle() -> str:
     """Why this process cannot compile, or "" if it can."""
+    if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
+        return "it has been tested only on Linux with an x86-64 processor"
     try:
         from .compiled import jit
     except (ImportError, OSError) as error:

@@ -213,12 +213,11 @@ def _processor() -> tuple[str, str]:
 
 
 def obstacle() -> str:
-    """Why kernels cannot run here, or "" if they can. They have been tested on x86-64 alone."""
+    """Why kernels cannot run here, or "" if they can."""
     if tuple(map(int, re.findall(r"\d+", llvmlite.__version__)[:2])) < OLDEST:
         return f"llvmlite {llvmlite.__version__} is too old: pip install --upgrade 'spdelib[fast]'"
-    features = set(_processor()[1].split(","))
-    if not (llvm.get_process_triple().startswith("x86_64") and {"+fma", "+avx2"} <= features):
-        return "it needs an x86-64 processor with AVX2"
+    if not {"+fma", "+avx2"} <= set(_processor()[1].split(",")):
+        return "it needs a processor with AVX2"
     return ""
 
 
@@ -235,7 +234,7 @@ def _compiler() -> tuple[Any, Any, str]:
 
 
 def folder() -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    home = os.environ.get("XDG_CACHE_HOME")
     return Path(os.environ.get(CACHE) or Path(home or Path.home() / ".cache", "spdelib"))
 
 
