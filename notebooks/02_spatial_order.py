@@ -34,7 +34,7 @@
 #    \approx \frac{1}{4 \pi^2 n^2} \quad \text{(trace class)}. $$
 #
 # The paper takes $n = 2, 4, \ldots, 128$ (its text has $2^{-i}$ for $2^i$) against 1024, with
-# $\tau = 2^{-20}$ and $T = 20$. That takes many hours, so **the defaults are smaller**. The
+# $\tau = 2^{-20}$ and $T = 20$. That takes hours, so **the defaults are smaller**. The
 # `paper` profile has the printed values, except for $T = 2$: the start is forgotten like
 # $e^{-7.87\, t}$, so the law is then the same to a factor $1.5 \times 10^{-7}$. That run is in
 # [figures/](../figures/02_spatial_order.ipynb).

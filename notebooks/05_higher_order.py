@@ -152,9 +152,9 @@ chapter.curved(white=curved(white), trace=curved(trace))
 # ## Bias against cost
 #
 # A second stage nearly doubles the price of a step. Is it worth that? We time a step of each
-# scheme with $n$ modes, and take its bias at each step from the closed form for $f = 1 + 2u$. This
-# flatters the low orders, which would also need more modes as the step falls, and `postprocessed`,
-# whose order holds for an affine $f$ only.
+# scheme in NumPy with $n$ modes, and take its bias at each step from the closed form for
+# $f = 1 + 2u$. This flatters the low orders, which would also need more modes as the step falls,
+# and `postprocessed`, whose order holds for an affine $f$ only.
 
 # %% tags=["nbval-ignore-output"]
 chapter.cost(costs.step_costs(white, schemes=list(sp.SCHEMES), n=n))

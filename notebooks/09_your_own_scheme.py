@@ -144,8 +144,9 @@ chapter.curved(white=errors(curved["white"]), trace=errors(curved["trace"]))
 #
 # ## Error against cost
 #
-# An order says how the error falls, and not what it costs. We time a step of each scheme, and plot
-# each error against the price of one path over one unit of time. Lower and further left is better.
+# An order says how the error falls, and not what it costs. We time a NumPy step of each scheme,
+# and plot each error against the price of one path over one unit of time. Lower and further left is
+# better.
 
 # %% tags=["nbval-ignore-output"]
 schemes = {"yours": mine, "ee": "ee", "lie": "lie", "aee": "aee", "etd2": "etd2"}

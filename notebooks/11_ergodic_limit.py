@@ -166,8 +166,8 @@ chapter.limits({f: limit_and_truth(f) for f in ["15*(u - u^3)", "5*cos(3*u)", "1
 # average of `ee`, with its best chance: for each step, only the modes that survive, and just
 # enough samples. An error $\varepsilon$ then needs $\tau \sim \varepsilon^2$, $n \sim \tau^{-1/2}$
 # and a total time $\varepsilon^{-2}$, so its cost grows like $\varepsilon^{-5}$. The dashed line
-# **extrapolates** by that law; every marker was run, on one core. The second is the multilevel sum
-# with the missing modes but no control, and the third has both.
+# **extrapolates** by that law; every marker was run, in NumPy on one core. The second is the
+# multilevel sum with the missing modes but no control, and the third has both.
 
 # %% tags=["nbval-ignore-output"]
 example = sp.Problem(f="1 + u + sin(u)", q=1)

@@ -1,11 +1,15 @@
-"""The timings that the notebooks show, in CPU seconds on one worker."""
+"""The timings that the notebooks show, in CPU seconds on one worker.
+
+All take the NumPy path, or a figure would compare compiled calls with others.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,34 +17,37 @@ import pandas as pd
 
 from ..analysis.averages import expectation, time_average
 from ..analysis.estimate import Estimate
-from ..engine import ensemble
+from ..engine import choice, ensemble
 from ..equation.problem import Problem
 from ..limit.multilevel import ergodic_limit
 from . import paper
 from .closed_form import linear_errors
 
 
+@contextlib.contextmanager
+def _variable(name: str, value: str | None) -> Iterator[None]:
+    """Set or remove an environment variable for a while."""
+    before = os.environ.pop(name, None)
+    os.environ.update({} if value is None else {name: value})
+    try:
+        yield
+    finally:
+        os.environ.pop(name, None)
+        os.environ.update({} if before is None else {name: before})
+
+
 def timed(function: Callable[..., Any], *args: Any, **keywords: Any) -> tuple[Any, float]:
     """The result of a call on one worker, and its CPU seconds. No checkpoint is consulted."""
-    folder = os.environ.pop(ensemble.CHECKPOINT, None)
-    try:
+    with _variable(ensemble.CHECKPOINT, None), _variable(choice.ENGINE, "numpy"):
         began = time.process_time()
         return function(*args, workers=1, **keywords), time.process_time() - began
-    finally:
-        if folder is not None:
-            os.environ[ensemble.CHECKPOINT] = folder
 
 
 def step_costs(problem: Problem, schemes: Sequence[Any], n: int) -> dict[Any, Estimate]:
     """Nanoseconds for one mode, step and sample, from five timings, with every mode live."""
     tau, steps = 1 / problem.eigenvalues(n).max(), min(300, max(10, 20_000 // n))
-    seconds = [
-        [
-            timed(expectation, problem, paper.PHI, n, tau, steps * tau, 100, scheme=s)[1]
-            for s in schemes
-        ]
-        for _ in range(6)
-    ]
+    sizes = (problem, paper.PHI, n, tau, steps * tau, 100)
+    seconds = [[timed(expectation, *sizes, scheme=s)[1] for s in schemes] for _ in range(6)]
     costs = np.array(seconds[1:]).T * 1e9 / (100 * steps * n)
     return {scheme: Estimate.of(row) for scheme, row in zip(schemes, costs, strict=True)}
 

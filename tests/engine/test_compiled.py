@@ -101,6 +101,16 @@ class Indexing(Midpoint):
         y[0] *= 0.9
 
 
+class Careless(Midpoint):
+    def step(self, c, y, F, w):
+        overwritten = F(y)
+        y += c["gain"] * (F(y + w) + overwritten) + w
+
+
+def test_a_scheme_that_forgets_to_copy_F_errs_alike_on_both_paths():
+    same_paths(sp.Problem(WELL), scheme=Careless())
+
+
 @pytest.mark.parametrize("scheme", [Midpoint, Indexing])
 @pytest.mark.parametrize("f", [WELL, "sin(40*t)*u", np.arctan, "1 + u"])
 def test_a_users_scheme(scheme, f):

@@ -50,15 +50,18 @@ def test_pausing_changes_no_number(example, scheme, monkeypatch):
     assert errors().equals(whole)
 
 
-def test_memory_is_flat_in_time():
+@pytest.fixture(params=["numpy", "compiled"][: 2 - bool(choice.obstacle())])
+def either_path(request, monkeypatch):
+    monkeypatch.setenv(choice.ENGINE, request.param)
+
+
+def test_memory_is_flat_in_time(either_path):
     few, many = (peak(sp.time_average, sp.Problem(), "r", 4, 1e-3, T, 4) for T in (1, 100))
     assert many < 1.2 * few
 
 
-@pytest.mark.parametrize("engine", ["numpy", "compiled"][: 2 - bool(choice.obstacle())])
 @pytest.mark.parametrize("f", ["sin(u)", np.arctan])
-def test_memory_is_flat_in_samples(f, engine, monkeypatch):
-    monkeypatch.setenv(choice.ENGINE, engine)
+def test_memory_is_flat_in_samples(f, either_path):
     example = sp.Problem(f)
     few, many = (peak(sp.time_average, example, PHI, 64, 2**-10, 2**-8, s) for s in (4096, 40_960))
     assert many < 1.2 * few

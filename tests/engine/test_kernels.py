@@ -94,6 +94,7 @@ def changing(u, calls=[]):  # noqa: B006
         lambda u: u if u.max() < 99 else 0 * u,
         lambda u: u + 1e-30 * np.random.normal(),
         lambda u: np.sin(u, dtype=np.float32),
+        lambda u: u if np.random.random() < 0.999 else -u,
         lambda u: u[::-1][::-1],
         lambda u: u**2.5,
         swallowing,

@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import copy
 import hashlib
+import pickle
+import random
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -62,20 +64,25 @@ def _replay(result: Node) -> tuple[np.ndarray, str]:
     return values[result], digest.hexdigest()
 
 
+def _state(code: Any) -> tuple[Any, ...]:
+    """What a call may change: all that the code reaches, and the global random generators."""
+    return Reach(code).digest, random.getstate(), pickle.dumps(np.random.get_state(legacy=False))
+
+
 def _screened(code: Any, call: Callable[..., Any], trace: Callable[..., Any], *probes: Any) -> str:
     """The digest of a record that can stand in for `code`, or "" if there is none."""
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         try:
-            before = Reach(code).digest
+            before = _state(code)
             call(*(0 * probe + 0 for probe in probes))
-            if Reach(code).digest != before:  # it might keep a symbol, so it is shown none
+            if _state(code) != before:  # it might keep a symbol, so it is shown none
                 return ""
             (values, digest), (_, again) = (
                 _replay(trace(*(Symbol(constant(probe)) for probe in probes)).node) for _ in "12"
             )
             truth = call(*(probe.copy() for probe in probes))  # only plain arithmetic gets here
             same = again == digest and np.allclose(values, truth, 1e-12, 1e-12, equal_nan=True)
-            return digest if same and Reach(code).digest == before else ""
+            return digest if same and _state(code) == before else ""
         except (Exception, Untraceable):  # an error of the code's own will show in the run
             return ""
 

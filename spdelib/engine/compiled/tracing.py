@@ -44,6 +44,7 @@ class TracedGrid:
 
     def __init__(self, grid: Grid, lines: Sequence[Line], n: int, along: int | None) -> None:
         self.axes, self.modes, self.u = grid.axes, (n,) * len(lines), Symbol.zeros(grid.u.dtype)
+        self.y = self.u.copy()  # each result overwrites the last, as in NumPy
         self.lines = [_transform(grid, line, n, k, k == along) for k, line in enumerate(lines)]
         signs = functools.reduce(np.multiply.outer, [line.signs for line in self.lines])
         self.signs = signs[..., None].astype(grid.u.dtype)
@@ -57,7 +58,8 @@ class TracedGrid:
 
     def analyse(self, u: Any) -> Any:
         values = node_of(self._signed(u)).cast(self.u.dtype)
-        return Symbol(Node("analyse", (values,), self.u.dtype, self.modes, self.lines))
+        self.y[...] = Symbol(Node("analyse", (values,), self.u.dtype, self.modes, self.lines))
+        return self.y
 
     def place(self, values: np.ndarray) -> np.ndarray:
         ordered = values[np.ix_(*(line.points for line in self.lines))]
