@@ -26,7 +26,7 @@ import scipy.fft
 
 import spdelib as sp
 from spdelib.display import plots
-from spdelib.display.tables import Table
+from spdelib.display.tables import Table, digits
 
 PHI, Z = "exp(-r^2)", 1.96
 CASES = {"the paper's example": peers.PAPER, "two wells": peers.WELLS}
@@ -174,8 +174,8 @@ def measure(budget: float) -> list[Row]:
         for (code, tol), row in found.items():
             rows.append(
                 {"equation": name, "code": code, "tolerance": tol, "settings": row["settings"]}
-                | {"seconds": f"{row['seconds']:.3g}", "extrapolated": "value" not in row}
-                | {"error": f"{row['value'] - truth:.1e}" if "value" in row else ""}
+                | {"seconds": digits(row["seconds"]), "extrapolated": "value" not in row}
+                | {"error": digits(row["value"] - truth, 2) if "value" in row else None}
             )
     return rows
 
