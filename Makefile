@@ -19,7 +19,7 @@ lab: $(VENV)/ready
 refresh: $(VENV)/ready  # execute notebooks/*.py into their .ipynb twins
 	$(BIN)/spdelib refresh $(ARGS)
 
-figures: $(VENV)/ready  # the paper's full scale, into figures/; it takes hours
+figures: $(VENV)/ready  # the paper's full scale, into figures/; half an hour on two cores
 	$(BIN)/spdelib reproduce --profile paper --output figures $(ARGS)
 
 lint: $(VENV)/ready

@@ -3,12 +3,14 @@
 import csv
 import re
 import shlex
+import unicodedata
 
 import pytest
 from conftest import ROOT, python
 
 from spdelib.analysis.estimate import plus_minus
 from spdelib.command import catalogue, cli, records, runner
+from spdelib.display.tables import digits
 
 DOCUMENTS = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PAGES = pytest.mark.parametrize("page", DOCUMENTS, ids=lambda page: page.name)
@@ -99,3 +101,17 @@ def test_the_readme_has_the_recorded_verdicts_and_numbers():
         assert verdict.strip("*") == claim["verdict"]
         for number in re.findall(r"\d+\.\d+(?: ± [\d.]*\d)?", summary):
             assert number in f"{claim['paper']} {claim['here']}", (name, number)
+
+
+def test_the_times_to_an_answer_are_those_of_the_stored_table():
+    """To the digits shown, with a star on just those that are extrapolated."""
+    with (ROOT / "docs" / "answers.csv").open(encoding="utf-8") as file:
+        stored = [row for row in csv.DictReader(file) if float(row["tolerance"]) in (1e-3, 1e-4)]
+    header = ("the paper's example, 10⁻³", "10⁻⁴", "two wells, f = 15(u - u³), 10⁻³", "10⁻⁴")
+    for code, *cells in rows("docs/performance.md", "seconds", *header):
+        own = [row for row in stored if row["code"] == code.strip("*")]
+        for cell, row in zip(cells, own, strict=True):
+            guessed = row["extrapolated"] == "True"
+            shown = unicodedata.normalize("NFKC", cell.rstrip("*").replace("·10", "e"))
+            assert cell.endswith("*") == guessed
+            assert float(shown) == digits(float(row["seconds"]), 1 if guessed else 2)

@@ -38,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
         "--profile",
         default="quick",
         metavar="quick|paper",
-        help="the defaults, or the printed parameters (hours)",
+        help="the defaults, or the printed parameters (half an hour on two cores)",
     )
     add(
         "-p",
