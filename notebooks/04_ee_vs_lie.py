@@ -154,7 +154,7 @@ chapter.aee(white=with_aee(white), trace=with_aee(trace))
 #
 # A smaller error counts only if it is not bought with a dearer step. All three schemes are
 # diagonal in the sine basis, and need two transforms and one evaluation of $f$. So a step should
-# cost the same for each.
+# cost the same for each. We time it on the NumPy path; the compiled one is several times faster.
 
 # %% tags=["nbval-ignore-output"]
 chapter.cost(costs.step_costs(white, schemes=["ee", "lie", "aee"], n=n))
