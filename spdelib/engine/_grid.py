@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equation._points import FAST
 from ..equation._quadrature import Integrand, shared
-from ..equation.grids import Rule, gauss
+from ..equation._scattered import FAST
+from ..equation.grids import Rule, _midpoints, gauss
 from ..equation.problem import Problem
 from ..reading import inputs
 
@@ -39,12 +39,11 @@ def galerkin(
         degree = degree or (1 if p.affine else 3)
         degree += 0 if p.additive else 1  # for a term with dW^2
         points = max(points, p.space.points(n, degree, equal))
-    matrices = 0 if equal and p.dim == 1 and n > FAST else 3 * n * points
+    matrices = 0 if p.dim == 1 and n > FAST else 3 * n * points
     what = f"a scheme that works on a grid, with n = {n} in dim = {p.dim},"
     inputs.require_memory(what, 8.0 * (_ARRAYS * points**p.dim + matrices), "Give n a lower value")
     if equal:
-        steps = [size / points for size in p.space.lengths]
-        return Choice([((np.arange(points) + 0.5) * h, np.full(points, h)) for h in steps], True)
+        return Choice([_midpoints(points, size) for size in p.space.lengths], True)
     plain = [gauss(points, size) for size in p.space.lengths]
     rules, doubt = shared(terms, plain, math.ceil((degree or 3) + 1) * n)
     return Choice(rules, False, doubt)

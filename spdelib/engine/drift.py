@@ -43,7 +43,7 @@ class OnGrid:
         dtype: Real,
         kit: Kit = NUMPY,
     ) -> None:
-        p, m, plan = level.problem, level.points(n), level._plan(function, n)
+        p, m, plan = level.problem, level.points(n), level._quickest(function, n)
         if plan:
             function, size = plan.function, math.prod(len(x) for x, _ in plan.rules)
             what = f"{size:,} points that follow f or g in space, for {samples} samples at once,"

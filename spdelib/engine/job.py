@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..equation import basis, covariance
+from ..equation._scattered import FAST
 from ..reading import inputs
 from ..reading.functions import Pointwise
 from ..reading.observables import Observable
@@ -19,6 +20,7 @@ from ._start import Start
 from .level import Level, built_in
 
 PRECISIONS: dict[str, basis.Real] = {"double": np.float64, "mixed": np.float32}
+_BUMP = 32  # numbers that a fast transform keeps for each point
 BLOCK = 2**16  # most coefficients in a block; smaller ones lose time to NumPy's call overhead
 
 
@@ -189,13 +191,13 @@ class Job:
         total = 0.0
         for level in self.levels:
             m = float(level.points(level.n))
-            dense = self.dim > 1 or level.projection == "collocation" or not level.smooth
+            dense = self.dim > 1 or level.n <= FAST
             buffers = 1 + len(level.problem.f.variables[1:]) + 2 * (not level.problem.additive)
             total += self.block_size(0) * (20 * level.n**self.dim + 5 * buffers * m**self.dim)
-            total += 4 * buffers * m * level.n if dense else 0
+            total += 4 * buffers * m * (level.n if dense else _BUMP)
         fine = (8 if self.dim == 1 else 4) * self.n  # points in a direction, for features of phi
         total += sum(
-            4 * self.block_size(0) * fine**self.dim + 3 * fine * self.n
+            4 * self.block_size(0) * fine**self.dim + 3 * fine * min(self.n, FAST)
             for phi in self.phis
             if any(f.h for f in phi.features)
         )

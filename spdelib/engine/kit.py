@@ -38,5 +38,22 @@ class Kit:
         flat = y.reshape(-1, y.shape[-1])
         return np.einsum("is,is->s", flat, flat, dtype=float)
 
+    def _total(self, a: np.ndarray) -> np.ndarray:
+        """The sum over the modes, for each sample."""
+        return a.reshape(-1, a.shape[-1]).sum(0)
+
+    def _product(self, matrix: np.ndarray, a: np.ndarray) -> np.ndarray:
+        """A matrix times the flattened modes."""
+        return matrix @ a.reshape(-1, a.shape[-1])
+
+    def _monomials(self, lower: np.ndarray, variable: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """Row 0 is 1, and row k is the earlier row `lower[k]` times that of `variable[k]` in v."""
+        table, done = np.ones((len(lower), v.shape[-1])), 1
+        while done < len(lower):
+            own = slice(done, done + int(np.argmax(np.r_[lower[done:] >= done, True])))
+            np.multiply(table[lower[own]], v[variable[own]], table[own])
+            done = own.stop
+        return table
+
 
 NUMPY = Kit()

@@ -207,12 +207,18 @@ class Level(_ReleasedLevel):
             self._plans[key] = self._integrand(function, n).plan(self.points(n))
         return self._plans[key]
 
+    def _quickest(self, function: Formula | Pointwise, n: int) -> Plan | None:
+        """The rule that a step takes for f or g, unless that is the plain one."""
+        if (plan := self._plan(function, n)) or self.smooth or self.grid:
+            return plan
+        return self._integrand(function, n).quicker(self.points(n))
+
     def _time(self, t: Any, offset: float) -> Any:
         """What f and g are told, at this offset into the step that is t into the run."""
         t = self._since + t if self._since else t
         if not self.nudge:
             return t + offset
-        inward = -1 if offset > self.tau * (1 - 1e-9) else 1
+        inward = np.where(offset > self.tau * (1 - 1e-9), -1, 1)
         return (t + offset) * (1 + inward * self.nudge) + inward * 1e-9 * self.tau
 
     def measure(self, phi: Observable, y: np.ndarray) -> np.ndarray:

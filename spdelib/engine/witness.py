@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -91,10 +92,17 @@ class Witness:
         return result
 
 
+def _on_plain_rule(level: Level) -> Level:
+    """Answers are compared with those of any version, so they take no quicker rule."""
+    twin = replace(level)
+    vars(twin).update(vars(level), grid=level.points(level.live))
+    return twin
+
+
 def _answer(job: Job, name: str, states: np.ndarray) -> np.ndarray:
     """A row for each function: F and the change over a step, or each phi. Always in float64."""
     kind, k = name.split()
-    level = job.levels[int(k)]
+    level = _on_plain_rule(job.levels[int(k)])
     if kind == "look":
         return np.array([level.measure(phi, states) for phi in job.phis])
     times = states.reshape(len(states), -1)[:, -1]
@@ -133,6 +141,8 @@ def agrees(job: Job, state: State) -> bool:
                 ours = _answer(job, name, state[f"{PREFIX} {name}"])
         except Exception:  # theirs raised none
             return False
+        if name.startswith("look") and ours.shape == theirs.shape:  # a formula is in the key
+            ours, theirs = (one[[not phi.typed for phi in job.phis]] for one in (ours, theirs))
         floor = 1e-12 * np.abs(np.nan_to_num(theirs, posinf=0, neginf=0)).max(1, keepdims=True)
         if ours.shape != theirs.shape or not np.isclose(ours, theirs, 1e-9, floor, True).all():
             return False

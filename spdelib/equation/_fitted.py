@@ -5,26 +5,28 @@ functions of the basis is a sum of cosines if an even number of them are sines, 
 of sines. If it has fewer than N half waves, then a(x) can be replaced by its cosine or sine series
 cut there, as the rest is orthogonal to it; and what is left is a sum of cosines that the rule gets
 right. So the values of that series on the grid are the weights. They need the coefficients of a,
-which a `Cover` finds once.
+which a `Cover` finds once. A constant is its own cosine series, and so needs half as many steps.
 """
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from ..reading.formula import Formula
 from ..reading.grammar import Program
 from . import _terms
 from ._cover import of_program
+from ._scattered import fast_length
 from .basis import Cosines, Line, Real, Sines
-from .grids import Grid, Rule, TensorGrid
+from .grids import Grid, Rule, TensorGrid, _midpoints
 from .space import AXES, SLOPES, Space
 
 _HIGHEST = 8  # degree in u; the grid grows with it
+_STATE = ("u", *SLOPES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +48,44 @@ class Fitted:
         return found
 
     def grid(self, space: Space, n: int, samples: int, dtype: Real, along: int | None) -> Grid:
-        slopes = bool(set(SLOPES) & set(self.function.variables))
-        if slopes and not space.periodic:  # only on a circle is there an FFT for the slope
+        if len(self.rules) > 1:
             return TensorGrid(space.lines, n, self.rules, samples, dtype, along)
+        slopes = "u_x" in self.function.variables
         return space.grid(n, len(self.rules[0][0]), samples, dtype, True, along, slopes)
+
+
+@dataclass(frozen=True)
+class _Term:
+    """a(x) times the `factors` of h, against a basis: a product with these lines and half waves."""
+
+    a: Program
+    factors: _terms.Factors
+    lines: list[Line]
+    halves: int
+
+    def flat(self, k: int) -> bool:
+        """Whether the weights are constant in direction k."""
+        return AXES[k] not in self.a and not isinstance(self.lines[k], Sines)
+
+    def steps(self, k: int) -> int:
+        """The fewest in direction k that are exact."""
+        return (self.halves // 2 if self.flat(k) else self.halves) + 1
+
+    def series(self) -> tuple[np.ndarray, float]:
+        """The coefficients of the weights, and their doubt."""
+        size, lengths = self.halves + 1, tuple(line.length for line in self.lines)
+        if set(AXES) & set(self.a):
+            cover = of_program(tuple(self.a), lengths)
+            whole, doubt = cover.project(self.lines, size), cover.doubt
+        else:
+            ones = [line.one(size) for line in self.lines]
+            whole, doubt = functools.reduce(np.multiply.outer, ones) * self.number, 0.0
+        return whole[tuple(slice(1 if self.flat(k) else size) for k in range(whole.ndim))], doubt
+
+    @property
+    def number(self) -> float:
+        """The value of an a that has no position."""
+        return float(Formula.of("", self.a, "x")(np.zeros(1))[0])
 
 
 def _without_lift(program: Program, space: Space) -> Program:
@@ -63,36 +99,83 @@ def _without_lift(program: Program, space: Space) -> Program:
     return [entry for item in program for entry in whole.get(item, [item])]
 
 
-def _parity(space: Space, k: int, fields: list[str], factors: int) -> Line:
-    """The series in direction k for a product of these fields and `factors` basis functions."""
-    line, derived = space.lines[k], fields.count(SLOPES[k])
+def _parity(space: Space, k: int, h: _terms.Factors, degree: int) -> Line:
+    """The series in direction k for h times basis functions, which has this degree in them."""
+    line, derived = space.lines[k], h.count((SLOPES[k],))
     if space.periodic:
         return line
-    sines = len(fields) + factors - derived if isinstance(line, Sines) else derived
+    sines = degree - derived if isinstance(line, Sines) else derived
     return (Sines if sines % 2 else Cosines)(line.length)
 
 
-def fitted(formula: Formula, space: Space, n: int, factors: int) -> Fitted | None:
-    """The rule for a formula times so many basis functions. None unless it is such a polynomial."""
-    names = ("u", *SLOPES)
-    terms = _terms.split(_without_lift(formula.program, space), AXES)
-    if terms is None or any(len(one) > 1 and set(names) & set(one) for h in terms for one in h):
+def _nested(terms: list[tuple[float | str, _terms.Factors]]) -> Program:
+    """The sum of weights times factors, with u taken out of brackets as in Horner's rule."""
+    parts: list[Program] = []
+    inner = []
+    for weight, h in terms:
+        if ("u",) in h:
+            inner.append((weight, h[: h.index(("u",))] + h[h.index(("u",)) + 1 :]))
+        else:
+            parts.append([weight, *(entry for one in h for entry in (*one, "*"))])
+    if inner:
+        parts.append([*_nested(inner), "u", "*"])
+    return [*parts[0], *(entry for part in parts[1:] for entry in (*part, "+"))]
+
+
+class Polynomial:
+    """A formula as terms a(x) h(u, t), to be integrated against so many of n basis functions."""
+
+    def __init__(
+        self, formula: Formula, space: Space, n: int, factors: int, terms: _terms.Terms
+    ) -> None:
+        self.formula, self.space, self.terms = formula, space, []
+        for h, a in terms.items():
+            degree = factors + int(_degree(formula, h))
+            lines = [_parity(space, k, h, degree) for k in range(len(space.lines))]
+            self.terms.append(_Term(a, h, lines, degree * n))
+        self.steps = [
+            fast_length(max(n + 2, *(term.steps(k) for term in self.terms)))
+            for k in range(len(space.lines))
+        ]
+
+    @functools.cached_property
+    def fitted(self) -> Fitted:
+        weighted: list[tuple[float | str, _terms.Factors]] = []
+        series: dict[str, tuple[list[Line], np.ndarray]] = {}
+        doubts = [0.0]
+        for term in self.terms:
+            if all(map(term.flat, range(len(self.steps)))):
+                weighted.append((term.number, term.factors))
+                continue
+            values, doubt = term.series()
+            series[name := f"@{len(series)}"] = term.lines, values
+            weighted.append((name, term.factors))
+            doubts.append(doubt)
+        return Fitted(
+            Formula.of(self.formula.text, _nested(weighted), [*self.formula.variables, *series]),
+            series,
+            list(map(_midpoints, self.steps, self.space.lengths)),
+            max(doubts),
+        )
+
+
+def _degree(formula: Formula, h: _terms.Factors) -> float:
+    return sum(Formula.of("", list(one), formula.variables).degree(_STATE) for one in h)
+
+
+def polynomial(
+    formula: Formula, space: Space, n: int, factors: int, sparing: bool = False
+) -> Polynomial | None:
+    """None unless the formula is such a polynomial; if `sparing`, one that keeps all its digits."""
+    program = _without_lift(formula.program, space)
+    # Under given ends, powers of u differ in parity. Their terms are no larger than f is on the way
+    # from the end values, so little can cancel.
+    whole = not space._pinned and (space.periodic or not set(SLOPES) & set(program))
+    terms = _terms.split(program, AXES, sparing=True) if whole else None
+    if terms is None and not (sparing and whole):
+        terms = _terms.split(program, AXES)
+    if terms is None or max(_degree(formula, h) for h in terms) > _HIGHEST:
         return None
-    fields = {h: [str(one[0]) for one in h if one[0] in names] for h in terms}
-    if (degree := max(map(len, fields.values()))) > _HIGHEST:
+    if not whole and any(len(one) > 1 and set(_STATE) & set(one) for h in terms for one in h):
         return None
-    size = (degree + factors) * n + 1
-    program: Program = []
-    series, doubt = {}, 0.0
-    for k, (h, a) in enumerate(terms.items()):
-        cover = of_program(tuple(a), tuple(space.lengths))
-        lines = [_parity(space, j, fields[h], factors) for j in range(len(space.lines))]
-        series[f"@{k}"], doubt = (lines, cover.project(lines, size)), max(doubt, cover.doubt)
-        program += [f"@{k}", *(entry for one in h for entry in (*one, "*")), *["+"] * (k > 0)]
-    m = 2 * scipy.fft.next_fast_len(max(size, n + 2) // 2 + 1, real=True)
-    return Fitted(
-        Formula.of(formula.text, program, [*formula.variables, *series]),
-        series,
-        [((np.arange(m) + 0.5) * length / m, np.full(m, length / m)) for length in space.lengths],
-        doubt,
-    )
+    return Polynomial(formula, space, n, factors, terms)

@@ -55,7 +55,8 @@ class Nodes:
 
 def _for_integral(h: Formula, space: Space, n: int, sharp: bool) -> Nodes:
     m, own = _plain(h, space, n), plan(h, space, n)
-    rule = own or Panelled(h, [gauss(m, size) for size in space.lengths], 0.0)
+    quicker = None if own else integrand(h, space, n).quicker(m)
+    rule = own or quicker or Panelled(h, [gauss(m, size) for size in space.lengths], 0.0)
     if switches(h) and (sharp or own):  # u's jumps may be in any panel
         count = m * (_FINER[len(space.lines)] if sharp else 1)
         even = [one.even(count) for one in integrand(h, space, n).joint.panels]

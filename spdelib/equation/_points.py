@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .grids import Rule
+from ._scattered import FAST
+from .grids import FourierGrid, Grid, Rule, _on_rules
 from .space import AXES, Space
-
-FAST = 256  # modes on a line, beyond which equal steps take fast transforms
 
 
 class Points:
@@ -18,13 +17,18 @@ class Points:
 
     def __init__(self, space: Space, n: int, rules: Sequence[Rule], equal: bool) -> None:
         """`equal` says that the rules are the midpoint rule."""
-        self.space, self.n, self.rules = space, n, rules
-        self.axes = [x for x, _ in rules]
-        self.shape = tuple(map(len, self.axes))
-        self.fast = equal and len(rules) == 1 and n > FAST
-        if self.fast and space.periodic:  # its transform starts at 0
-            self.axes = [self.axes[0] - self.axes[0][0]]
+        self.space, self.n, self.rules, self.equal = space, n, rules, equal
+        self.shape = tuple(len(x) for x, _ in rules)
+        self.fast = len(rules) == 1 and n > FAST
+        self.axes = self._grid(1).axes if self.fast else [x for x, _ in rules]
         self.where = dict(zip(AXES, np.ix_(*self.axes), strict=False))
+
+    def _grid(self, samples: int) -> Grid:
+        """A new one with fast transforms, so that nothing overwrites what it gives."""
+        (line,), n = self.space.lines, self.n
+        if self.equal:
+            return FourierGrid(n, self.shape[0], line.length, samples, np.float64, type(line))
+        return _on_rules([line], n, self.rules, samples, np.float64)
 
     @cached_property
     def _matrices(self) -> list[np.ndarray]:
@@ -42,15 +46,15 @@ class Points:
 
     def values(self, y: np.ndarray) -> np.ndarray:
         if self.fast:
-            padded = np.zeros((*self.shape, len(y)))
-            padded[: self.n] = y.T
-            return self.space.lines[0].to_midpoints(padded, self.n).T.copy()
-        u = self._each_direction(self._matrices, y)
+            (grid := self._grid(len(y))).synthesise(y.T)
+            u = grid.u.T.copy()
+        else:
+            u = self._each_direction(self._matrices, y)
         return u + self.space.lift(self.axes[0]) if self.space.ends else u
 
     def project(self, u: np.ndarray) -> np.ndarray:
-        if self.fast:
-            return self.space.lines[0].from_midpoints(u.T.copy(), self.n).T.copy()
         if self.space.ends:
             u = u - self.space.lift(self.axes[0])
+        if self.fast:
+            return self._grid(len(u)).analyse(u.T.copy()).T.copy()
         return self._each_direction(self._weighted, u)

@@ -1,7 +1,8 @@
 """Choose how to integrate a function of u and the position: f, g, or an integrand in phi.
 
-The plain Gauss rule stays if it resolves the function. If not, a polynomial in u gets fitted
-weights, and anything else gets panels that follow it, refined until a finer rule agrees.
+A polynomial in u gets fitted weights, if they cost less than the plain Gauss rule or that does not
+resolve it. Anything else keeps Gauss's rule, on panels that follow it if need be, which are refined
+until a finer rule agrees.
 """
 
 from __future__ import annotations
@@ -19,15 +20,17 @@ from ..reading.formula import Formula
 from ..reading.functions import Pointwise
 from . import _terms
 from ._cover import TOLERABLE, Cover, Spatial, integrals, moments, of_program, scattered
-from ._fitted import Fitted, fitted
+from ._fitted import Fitted, Polynomial, polynomial
 from .basis import Cosines, Real
-from .grids import Grid, Rule, TensorGrid, gauss
+from .grids import Grid, Rule, _on_rules, gauss
 from .space import AXES, Space
 
 _RIGHT = 1e-6  # a relative error up to which a rule is kept
 # By dimension: the waves against which a rule is tried, the times at which it is, and the most
 # nodes in a direction to which it is refined. Every step pays for those.
 _WAVES, _TIMES, _NODES = {1: 64, 2: 12, 3: 6}, {1: 8, 2: 2, 3: 2}, {1: 8192, 2: 400, 3: 72}
+_FEW = {1: 24, 2: 8, 3: 6}  # modes in a direction, up to which Gauss's matrices cost little
+_DEARER = 1.8  # a node of Gauss's costs about as much as so many equal steps
 _SMOOTH = "Smooth the edge, as with tanh. Edges at a fixed x, y or z are followed exactly"
 
 
@@ -44,7 +47,7 @@ class Panelled:
         return {}
 
     def grid(self, space: Space, n: int, samples: int, dtype: Real, along: int | None) -> Grid:
-        return TensorGrid(space.lines, n, self.rules, samples, dtype, along)
+        return _on_rules(space.lines, n, self.rules, samples, dtype, along)
 
 
 Plan = Fitted | Panelled
@@ -179,8 +182,8 @@ class Integrand:
     @functools.cached_property
     def _own(self) -> Plan:
         if isinstance(self.function, Formula):
-            if found := fitted(self.function, self.space, self.n, self.factors):
-                return found
+            if found := polynomial(self.function, self.space, self.n, self.factors):
+                return found.fitted
         return self.panelled((3 + self.factors) * self.n)
 
     def plan(self, m: int) -> Plan | None:
@@ -189,6 +192,19 @@ class Integrand:
             return None
         plain = [gauss(m, size) for size in self.space.lengths]
         return None if self.error(plain) <= _RIGHT else self._own
+
+    @functools.cached_property
+    def _polynomial(self) -> Polynomial | None:
+        if isinstance(self.function, Pointwise) or self.n <= _FEW[len(self.space.lines)]:
+            return None
+        return polynomial(self.function, self.space, self.n, self.factors, sparing=True)
+
+    def quicker(self, m: int) -> Fitted | None:
+        """An exact rule that costs less than Gauss's on m points, if there is one."""
+        found = self._polynomial
+        if found is None or max(found.steps) > _DEARER * m:
+            return None
+        return found.fitted
 
 
 def _refined(

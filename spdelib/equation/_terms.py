@@ -72,8 +72,17 @@ def _multiplied_out(operation: str, operands: list[_Part], axes: Collection[str]
     return None
 
 
-def split(program: Program, axes: Collection[str]) -> Terms | None:
-    """The terms of a program, with polynomials multiplied out. None if it has none, as sin(x*u)."""
+def _multiplies_sums(operation: str, operands: list[_Part]) -> bool:
+    sums = [len(one.terms or ()) > 1 for one in operands]
+    return sums[0] if operation in ("power", "square") else operation == "*" and all(sums)
+
+
+def split(program: Program, axes: Collection[str], sparing: bool = False) -> Terms | None:
+    """The terms of a program, with polynomials multiplied out. None if it has none, as sin(x*u).
+
+    If `sparing`, no digits may cancel, as they would in (u - 300)^3. What has no position then
+    stays one factor, and a program that multiplies sums with a position has no terms.
+    """
     stack: list[_Part] = []
     for item in program:
         if isinstance(item, float) or item in axes:
@@ -83,10 +92,13 @@ def split(program: Program, axes: Collection[str]) -> Terms | None:
         else:
             operands = [stack.pop() for _ in range(OPERATIONS[item].nin)][::-1]
             whole = [*(entry for one in operands for entry in one.program), item]
-            terms: Terms | None = {(): whole}
-            if not all(one.of_position() for one in operands):
+            placed = bool(set(axes) & set(whole))
+            terms: Terms | None = None
+            if all(one.of_position() for one in operands):
+                terms = {(): whole}
+            elif not sparing or placed and not _multiplies_sums(item, operands):
                 terms = _multiplied_out(item, operands, axes)
-            if terms is None and not set(axes) & set(whole):
+            if terms is None and not placed:
                 terms = {(tuple(whole),): [1.0]}
             stack.append(_Part(whole, terms))
     return stack[0].terms

@@ -28,6 +28,7 @@ class Line:
     """
 
     length: float
+    _offset = 0.5  # of the points of the fast transform, in steps
 
     def wavenumbers(self, i: np.ndarray) -> np.ndarray:
         """k for the functions at the positions i = 1, 2, ..."""
@@ -91,6 +92,22 @@ class Line:
         np.add.at(spectrum, self.halves(i), (y.T * phases * self._sizes(i)).T)
         return np.moveaxis(scipy.fft.ifft(spectrum, axis=0, norm="forward")[: len(x)].real, 0, -1)
 
+    def _derivative(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
+        """The basis and the coefficients of the slope of a series. The modes come first."""
+        raise NotImplementedError
+
+    def _squares(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
+        """The basis and the coefficients of the sum of y times the squares of the functions."""
+        i, cosines = np.arange(1, len(y) + 1), Cosines(self.length)
+        halves, doubled = y * self._sizes(i)[:, None] ** 2 / 2, 2 * self.halves(i)
+        series = np.zeros((doubled.max() + 1, y.shape[1]))
+        np.add.at(series, doubled, np.where(self.is_sine(i)[:, None], -halves, halves))
+        series[0] += halves.sum(0)
+        return cosines, series / cosines._sizes(np.arange(1, len(series) + 1))[:, None]
+
+    def _times_frequencies(self, y: np.ndarray) -> np.ndarray:
+        return y * self.frequencies(np.arange(1, len(y) + 1)).astype(y.dtype)[:, None]
+
     def to_midpoints(self, u: np.ndarray, n: int) -> np.ndarray:
         """The fast transform of n coefficients, padded with zeros along axis 0. It spoils u."""
         raise NotImplementedError
@@ -113,6 +130,9 @@ class Sines(Line):
         i = np.arange(1, n + 1)
         return 2 * math.sqrt(2 * self.length) * (i % 2) / (np.pi * i)
 
+    def _derivative(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
+        return Cosines(self.length), np.pad(self._times_frequencies(y), ((1, 0), (0, 0)))
+
     def to_midpoints(self, u: np.ndarray, n: int) -> np.ndarray:
         u *= 1 / math.sqrt(2 * self.length)
         return scipy.fft.dst(u, 3, axis=0, overwrite_x=True)
@@ -132,6 +152,9 @@ class Cosines(Line):
     def is_sine(self, i: np.ndarray) -> np.ndarray:
         return i < 0
 
+    def _derivative(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
+        return Sines(self.length), -self._times_frequencies(y)[1:]
+
     def to_midpoints(self, u: np.ndarray, n: int) -> np.ndarray:
         u *= math.sqrt(len(u) / self.length)
         return scipy.fft.dct(u, 3, axis=0, norm="ortho", overwrite_x=True)
@@ -149,6 +172,8 @@ class Waves(Line):
     FFTPACK's real transform keeps a spectrum in this very order.
     """
 
+    _offset = 0.0
+
     def wavenumbers(self, i: np.ndarray) -> np.ndarray:
         return i // 2
 
@@ -157,6 +182,11 @@ class Waves(Line):
 
     def is_sine(self, i: np.ndarray) -> np.ndarray:
         return (i % 2 == 1) & (i > 1)
+
+    def _derivative(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
+        y = np.pad(self._times_frequencies(y), ((0, 1 - len(y) % 2), (0, 0)))
+        y[1::2], y[2::2] = y[2::2].copy(), -y[1::2]  # each cosine swaps with its sine
+        return self, y
 
     def _scales(self, n: int, u: np.ndarray) -> np.ndarray:
         i = np.arange(1, n + 1)

@@ -15,15 +15,30 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
+from ._scattered import FAST, scattered
 from .basis import Line, Real, Sines, Waves
 
 Rule = tuple[np.ndarray, np.ndarray]
 """Nodes and weights in one direction."""
 
 
+_MANY = 2000  # nodes, from which their expansion is good to round-off, and SciPy's m^2 is slow
+
+
+def _expanded(m: int) -> Rule:
+    """Gauss's rule on (-1, 1), from two terms of Bogaert's expansions in 1/(m + 1/2)^2."""
+    zeros, small = scipy.special.jn_zeros(0, (m + 1) // 2), 1 / (m + 0.5)
+    a = zeros * small
+    bend = (a / np.tan(a) - 1) / (8 * a**2)
+    nodes = np.cos(a * (1 + small**2 * bend))
+    weights = 2 * small**2 * np.sin(a) / a / scipy.special.j1(zeros) ** 2
+    weights /= 1 + small**2 * (bend + 1 / 8)
+    return np.r_[-nodes, nodes[: m // 2][::-1]], np.r_[weights, weights[: m // 2][::-1]]
+
+
 @functools.lru_cache(256)
 def gauss(m: int, length: float) -> Rule:
-    nodes, weights = scipy.special.roots_legendre(m)
+    nodes, weights = scipy.special.roots_legendre(m) if m < _MANY else _expanded(m)
     return (nodes + 1) * length / 2, weights * length / 2
 
 
@@ -31,7 +46,7 @@ def grid_size(n: int, dim: int) -> int:
     """Quadrature points in each direction for the Galerkin projection on n modes."""
     if dim > 1:
         return max(24 if dim == 2 else 12, n + n // 2)
-    return max(32, n + 12 + n % 2) if n <= 256 else scipy.fft.next_fast_len(n + 12, real=True)
+    return max(32, n + 12 + n % 2) if n <= FAST else scipy.fft.next_fast_len(n + 12, real=True)
 
 
 class TensorGrid:
@@ -47,6 +62,7 @@ class TensorGrid:
         along: int | None = None,
     ) -> None:
         self.axes, dim, m = [x for x, _ in rules], len(lines), [len(x) for x, _ in rules]
+        self._rules = rules
         matrices = [line.values(n, self.axes[k], k == along).T for k, line in enumerate(lines)]
         self.y = np.empty((n,) * dim + (samples,), dtype)
         # Each product moves the axis that it transforms from one end of the array to the other.
@@ -91,7 +107,8 @@ class ParityGrid:
     def __init__(
         self, n: int, m: int, length: float, samples: int, dtype: Real, kind: type[Line] = Sines
     ) -> None:
-        self.axes, self.wrap = [(np.arange(m) + 0.5) * length / m], kind is Waves
+        self._rules, self.wrap = [_midpoints(m, length)], kind is Waves
+        self.axes = [self._rules[0][0]]
         size = n + self.wrap + (n + self.wrap) % 2
         half = kind(length).values(size, self.axes[0][: m // 2])
         half[:, n:] = 0
@@ -126,6 +143,10 @@ class ParityGrid:
         return np.repeat(halves, self.y.shape[-1], 1).astype(self.u.dtype)
 
 
+def _columns(values: np.ndarray, like: np.ndarray) -> np.ndarray:
+    return np.repeat(values[:, None], like.shape[1], 1).astype(like.dtype)
+
+
 class FourierGrid:
     """Fast transforms in dimension 1, which win from a few hundred modes."""
 
@@ -133,11 +154,15 @@ class FourierGrid:
         self, n: int, m: int, length: float, samples: int, dtype: Real, kind: type[Line] = Sines
     ) -> None:
         self.n, self.line, self.u = n, kind(length), np.empty((m, samples), dtype)
-        self.axes = [(np.arange(m) + 0.5 * (kind is not Waves)) * length / m]
+        self.axes = [(np.arange(m) + kind._offset) * length / m]
+        self._rules = [(self.axes[0], np.full(m, length / m))]
 
     def synthesise(self, y: np.ndarray) -> None:
+        self._fill(self.line, y)
+
+    def _fill(self, line: Line, y: np.ndarray) -> None:
         self.u[: len(y)], self.u[len(y) :] = y, 0
-        values = self.line.to_midpoints(self.u, len(y))
+        values = line.to_midpoints(self.u, len(y))
         if not np.may_share_memory(values, self.u):  # SciPy may work in place, but need not
             self.u[...] = values
 
@@ -145,17 +170,52 @@ class FourierGrid:
         return self.line.from_midpoints(u if u.flags.writeable else u.copy(), self.n)
 
     def place(self, values: np.ndarray) -> np.ndarray:
-        return np.repeat(values[:, None], self.u.shape[1], 1).astype(self.u.dtype)
+        return _columns(values, self.u)
 
 
 class SlopeGrid(FourierGrid):
-    """The slope of a periodic function, which swaps each cosine with its sine."""
+    """The same for the slope."""
 
     def synthesise(self, y: np.ndarray) -> None:
-        slope = np.zeros((self.n + 1 - self.n % 2, y.shape[1]))
-        w = self.line.frequencies(np.arange(1, self.n + 1))[:, None]
-        slope[2::2], slope[1:-1:2][: len(y[2::2])] = -w[1::2] * y[1::2], w[2::2] * y[2::2]
-        super().synthesise(slope)
+        self._fill(*self.line._derivative(y))
 
 
-Grid = TensorGrid | ParityGrid | FourierGrid
+class _ScatteredGrid:
+    """Fast transforms in dimension 1, for a rule with any nodes."""
+
+    def __init__(
+        self, line: Line, n: int, rule: Rule, samples: int, dtype: Real, slopes: bool
+    ) -> None:
+        self.axes, self._rules = [rule[0]], [rule]
+        self.u, self._weights = np.empty((len(rule[0]), samples), dtype), rule[1].astype(dtype)
+        self._transform = scattered(line, n, rule[0], slopes, dtype)
+
+    def synthesise(self, y: np.ndarray) -> None:
+        self.u[...] = self._transform.values(y)
+
+    def analyse(self, u: np.ndarray) -> np.ndarray:
+        return self._transform.sums(u * self._weights[:, None])
+
+    def place(self, values: np.ndarray) -> np.ndarray:
+        return _columns(values, self.u)
+
+
+Grid = TensorGrid | ParityGrid | FourierGrid | _ScatteredGrid
+
+
+def _on_rules(
+    lines: Sequence[Line],
+    n: int,
+    rules: Sequence[Rule],
+    samples: int,
+    dtype: Real,
+    along: int | None = None,
+) -> Grid:
+    """The faster transform between n modes and the nodes of these rules."""
+    if len(lines) == 1 and n > FAST:
+        return _ScatteredGrid(lines[0], n, rules[0], samples, dtype, along is not None)
+    return TensorGrid(lines, n, rules, samples, dtype, along)
+
+
+def _midpoints(m: int, length: float) -> Rule:
+    return (np.arange(m) + 0.5) * length / m, np.full(m, length / m)

@@ -14,9 +14,12 @@ import scipy.fft
 from ..reading import inputs
 from ..reading.grammar import shown
 from ._cover import Cover
+from ._scattered import FAST, scattered
 from .basis import LINES, Line, Real, Sines, Waves
-from .grids import FourierGrid, Grid, MatrixGrid, ParityGrid, SlopeGrid, TensorGrid, grid_size
+from .grids import FourierGrid, Grid, ParityGrid, SlopeGrid, _midpoints, _on_rules, grid_size
+from .grids import MatrixGrid as MatrixGrid
 from .grids import Rule as Rule
+from .grids import TensorGrid as TensorGrid
 from .grids import gauss as gauss
 
 AXES = ("x", "y", "z")
@@ -164,17 +167,14 @@ class Space:
         serves any other. `shared` grids have one order of values, whichever slope they give.
         """
         line, flat = self.lines[0], len(self.lines) == 1 and smooth
-        if flat and n > 256:
+        if flat and n > FAST:
             return (FourierGrid if along is None else SlopeGrid)(
                 n, m, line.length, samples, dtype, type(line)
             )
         if flat and n > 48 and m % 2 == 0 and not shared:
             return ParityGrid(n, m, line.length, samples, dtype, type(line))
-        rules = [
-            ((np.arange(m) + 0.5) * size / m, np.full(m, size / m)) if smooth else gauss(m, size)
-            for size in self.lengths
-        ]
-        return TensorGrid(self.lines, n, rules, samples, dtype, along)
+        rules = [(_midpoints if smooth else gauss)(m, size) for size in self.lengths]
+        return _on_rules(self.lines, n, rules, samples, dtype, along)
 
     def contract(
         self, y: np.ndarray, axes: Sequence[np.ndarray], power: int = 1, along: int | None = None
@@ -184,6 +184,13 @@ class Space:
         With `along`, their slopes in that direction take their place.
         """
         lead = y.ndim - len(self.lines)
+        if len(self.lines) == 1 and min(y.shape[-1], axes[0].size) > FAST:
+            line, modes = self.lines[0], y.reshape(-1, y.shape[-1]).T
+            if power == 2 and along is None:
+                (line, modes), power = line._squares(modes), 1
+            if power == 1:
+                values = scattered(line, len(modes), axes[0], along is not None).values(modes)
+                return values.T.reshape(*y.shape[:-1], *axes[0].shape)
         for k, (line, x) in enumerate(zip(self.lines, axes, strict=True)):
             matrix = _matrix(line, y.shape[lead], x.tobytes(), power, k == along)
             y = np.tensordot(y, matrix.reshape(*x.shape, -1), (lead, -1))
@@ -226,4 +233,5 @@ def midpoint_grid(n: int, m: int, dim: int, length: float, samples: int, dtype: 
 def collocation_grid(n: int, m: int, dim: int, length: float, samples: int, dtype: Real) -> Grid:
     """The plain rule on the m interior points j * length / (m + 1)."""
     h = length / (m + 1)
-    return MatrixGrid(n, dim, length, np.arange(1, m + 1) * h, h, samples, dtype)
+    rule = np.arange(1, m + 1) * h, np.full(m, h)
+    return _on_rules([Sines(length)] * dim, n, [rule] * dim, samples, dtype)

@@ -9,7 +9,6 @@ and a weighted energy s of all others. Each passes through asinh, so that L g ha
 from __future__ import annotations
 
 import hashlib
-import itertools
 import math
 from functools import cached_property
 from typing import Any
@@ -18,6 +17,7 @@ import numpy as np
 
 from ..engine.chain import Chain
 from ..engine.increments import Multiplicative
+from ..engine.kit import NUMPY
 from ..engine.level import Level
 from ..equation.basis import resize
 from ..equation.problem import Problem
@@ -109,21 +109,13 @@ class Polynomials:
         ]
 
     @cached_property
-    def _layers(self) -> list[tuple[slice, np.ndarray, np.ndarray]]:
-        """For each degree: its monomials, and for each a lower one and the variable it lacks."""
+    def _recipe(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each monomial: a lower one, and the variable that it lacks."""
         variable = self.powers.argmax(1)
-        lower = np.array([self.derivatives[j][1][k] for k, j in enumerate(variable)])
-        edges = [*(np.flatnonzero(np.diff(self.powers.sum(1))) + 1), len(lower)]
-        return [
-            (own := slice(a, b), lower[own], variable[own]) for a, b in itertools.pairwise(edges)
-        ]
+        return np.array([self.derivatives[j][1][k] for k, j in enumerate(variable)]), variable
 
     def monomials(self, v: np.ndarray) -> np.ndarray:
-        table = np.empty((len(self.powers), v.shape[1]))
-        table[0] = 1
-        for own, lower, variable in self._layers:
-            np.multiply(table[lower], v[variable], table[own])
-        return table
+        return NUMPY._monomials(*self._recipe, v)
 
 
 class Generator:
@@ -146,39 +138,50 @@ class Generator:
             parts = (self.table, basis.centre, basis.scale, self.rest[0], self.explicit)
             self.key = hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
-    def _covariances(self, chain: Chain, y: np.ndarray, slope: np.ndarray | None) -> np.ndarray:
+    def _covariances(self, chain: Chain, slope: np.ndarray) -> np.ndarray:
         """Of the increments of each pair of variables. `slope` is the gradient of s."""
-        if chain.level.problem.diagonal:
-            own = np.broadcast_to(self.q[self.explicit, None], (len(self.explicit), y.shape[1]))
-            return own if slope is None else np.vstack([own, self.q @ slope**2])
-        gradients: Any = np.zeros((len(self.basis.scale), *y.shape))
+        shape = len(self.lam), chain.y.shape[-1]
+        gradients: Any = np.zeros((len(self.basis.scale), *shape))
+        gradients[len(self.explicit) :] = slope.reshape(shape)
         gradients[range(len(self.explicit)), self.explicit] = 1
-        if slope is not None:
-            gradients[-1] = slope
         if isinstance(noise := chain.noise, Multiplicative):
             g = noise.g(chain.y)
             for row in gradients:
-                row[...] = noise.times_g(row.reshape(chain.y.shape), g).reshape(y.shape)
+                row[...] = noise.times_g(row.reshape(chain.y.shape), g).reshape(shape)
         loaded = self.q[:, None] * gradients if self.matrix is None else self.matrix @ gradients
         return np.einsum("jis,kis->jks", gradients, loaded)[self.rows, self.columns]
 
+    def _parts(self, chain: Chain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The variables, and what multiplies the first and the second derivatives in L.
+
+        Under diagonal noise this is plain arithmetic, which the compiled path records.
+        """
+        basis, kit, y, p = self.basis, chain._kit, chain.y, chain.level.problem
+        lam, q, weights, shift = (
+            one.reshape(*(chain.level.n,) * p.dim, 1) for one in (self.lam, self.q, *self.rest[:2])
+        )
+        b, slope = chain.F.ahead(y) - lam * y, weights * (2 * y + shift)
+        picks = np.zeros((len(basis.scale), lam.size))
+        picks[range(len(self.explicit)), self.explicit] = 1
+        is_s, scale = 1 - picks.sum(1, keepdims=True), basis.scale[:, None]
+        x = kit._product(picks, y) + is_s * (kit._total(weights * y * (y + shift)) - self.rest[2])
+        drift = kit._product(picks, b) + is_s * (kit._total(slope * b) + float((weights * q).sum()))
+        x = (x - basis.centre[:, None]) / scale
+        first = 1 / (np.sqrt(1 + x * x) * scale)  # derivative of asinh, and its second:
+        second = -first * first * first * x * scale
+        if p.diagonal:
+            variances = picks @ q.reshape(-1, 1) + is_s * kit._total(q * slope * slope)
+            spread = variances * first * first / 2
+        else:
+            covariances, same = self._covariances(chain, slope), self.rows == self.columns
+            variances = covariances[same]
+            spread = covariances * first[self.rows] * first[self.columns] * (1 - same / 2)[:, None]
+        return np.arcsinh(x), first * drift + second * variances / 2, spread
+
     def factors(self, chain: Chain) -> tuple[np.ndarray, np.ndarray]:
         """The variables at the chain's state, and what multiplies each derivative in L."""
-        basis, y = self.basis, chain.y.reshape(len(self.lam), -1)
-        b = chain.F.ahead(chain.y).reshape(y.shape) - self.lam * y
-        x, drift, slope = y[self.explicit], b[self.explicit], None
-        if len(basis.scale) > len(x):
-            weights, shift, _ = self.rest
-            slope = weights[:, None] * (2 * y + shift)
-            x = np.vstack([x, basis.energy(y, *self.rest)])
-            drift = np.vstack([drift, np.einsum("is,is->s", slope, b) + weights @ self.q])
-        x = (x - basis.centre[:, None]) / basis.scale[:, None]
-        square = 1 + x * x
-        first = 1 / (np.sqrt(square) * basis.scale[:, None])  # of asinh, and its second derivative:
-        second = -first * x / (square * basis.scale[:, None])
-        covariances, same = self._covariances(chain, y, slope), self.rows == self.columns
-        spread = covariances * first[self.rows] * first[self.columns] * (1 - same / 2)[:, None]
-        return np.arcsinh(x), np.vstack([first * drift + second * covariances[same] / 2, spread])
+        v, *both = self._parts(chain)
+        return v, np.vstack(both)
 
     def each(self, chain: Chain) -> np.ndarray:
         """L of every monomial: shape (monomials, samples)."""
@@ -192,5 +195,11 @@ class Generator:
 
     def __call__(self, chain: Chain) -> np.ndarray:
         """L g."""
-        v, factors = self.factors(chain)
-        return np.einsum("ds,ds->s", self.table @ self.basis.monomials(v), factors)
+        kit, (v, *both) = chain._kit, self._parts(chain)
+        monomials = kit._monomials(*self.basis._recipe, v)
+        tables = np.split(self.table, [len(self.basis.scale)])
+        first, second = (
+            kit._total(kit._product(table, monomials) * factors)
+            for table, factors in zip(tables, both, strict=True)
+        )
+        return first + second

@@ -12,6 +12,8 @@ from ..equation import basis
 from ..equation.problem import Problem
 from ..exact.gaussian import _law
 
+_ROUND_OFF = 1e-13  # a variance that is so small beside its mean is that at a given end
+
 
 class Spread:
     """The standard deviation of the sum of the modes beyond n, at points of the domain."""
@@ -26,7 +28,8 @@ class Spread:
     def deviation(self, axes: Sequence[np.ndarray]) -> np.ndarray:
         if (name := b"".join(x.tobytes() for x in axes)) not in self._known:
             square = self.space.contract(self.variance, axes, 2)
-            self._known[name] = np.sqrt(square + (square > 1e-25) * self.beyond / self.space.volume)
+            inside = square > _ROUND_OFF * self.variance.sum() / self.space.volume + 1e-25
+            self._known[name] = np.sqrt(inside * (square + self.beyond / self.space.volume))
         return self._known[name]
 
 

@@ -69,18 +69,25 @@ class Formula:
         calls: kernels.Calls = []
         stack: list[tuple[np.ndarray, bool]] = []  # a value, and whether it is a spare buffer
         spare: list[np.ndarray] = []
-        for item in self.program:
+        for place, item in enumerate(self.program):
             if isinstance(item, float):
                 stack.append((np.array(item, like.dtype), False))
                 continue
             if item in self.variables:
-                stack.append((arrays[self.variables.index(item)], False))
+                array = arrays[self.variables.index(item)]
+                same = array.size > 1 and not any(array.strides)  # as the time is on a grid
+                stack.append((array[(0,) * array.ndim + (...,)] if same else array, False))
                 continue
             operation = OPERATIONS[item]
             taken = [stack.pop() for _ in range(operation.nin)][::-1]
             values = [value for value, _ in taken]
             freed = [value for value, ours in taken if ours]
-            if item == "power" and values[1].ndim == 0 and float(values[1]) in range(2, 9):
+            if not any(value.ndim for value in values):
+                out = np.empty((), like.dtype)
+                calls.append(partial(operation, *values, out=out))
+                stack.append((out, False))
+                continue
+            if item == "power" and self.program[place - 1] in range(2, 9):
                 out = spare.pop() if spare else np.empty_like(like)
                 calls += kernels.power(values[0], int(values[1]), out)
             else:

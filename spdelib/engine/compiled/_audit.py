@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ...equation._trial import Trial
 from ...reading.formula import Formula
 from ...reading.functions import Pointwise
 from .._own import own_step
@@ -42,8 +41,7 @@ class Audit:
         self.last = job.steps // chain.stride
         self.samples = min(SAMPLES, chain.y.shape[-1])
         self.twin = Chain(level, job.tau, self.samples, np.float64, Watching(self._function))
-        lam = level.problem.eigenvalues(level.live)
-        self.trial = Trial(level.scheme, lam, level.tau) if scheme else None
+        self.copy = screening._Copy(level) if scheme else None
 
     @classmethod
     def of(
@@ -71,15 +69,11 @@ class Audit:
         w = twin.noise(z[twin.modes][..., largest], twin.y, t)
         twin.F.begin(t)
         drift = twin.F(twin.y)
-        if self.trial:
-            advance = partial(self._step, self.trial, drift[..., -1:])
-            _compare(advance, advance, twin.y[..., -1:], w[..., -1:])
+        if self.copy:
+            advance = partial(self.copy.step, lambda v: drift[..., -1:] + np.sin(v), t)
+            noise = z[twin.modes][..., largest] if twin._stepper else w
+            _compare(advance, advance, twin.y[..., -1:], noise[..., -1:])
         return self.after(step)
-
-    @staticmethod
-    def _step(trial: Trial, drift: np.ndarray, y: Any, w: Any) -> Any:
-        trial.scheme.step(trial.c, y, lambda v: drift + np.sin(v), w)
-        return y
 
     def _function(
         self, name: str, function: Formula | Pointwise, given: list[np.ndarray], values: np.ndarray

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import math
 import time
+from typing import Any
 
 import numpy as np
 
+from ...reading.observables import Observable
 from .._block import FLUSH, Block, State
 from .._own import own_step
 from .._sums import Sum
+from .._watch import Mismatch
 from ..chain import Chain
 from ..increments import Correlated
 from ..job import PRECISIONS, Job, Probe
 from . import normals, screening
+from ._advancing import Recorder
 from ._audit import Audit
-from .drift import Drift
+from ._measuring import Measuring
+from .drift import Drift, _Ahead
 from .memory import Buffer, Tiles, aligned
 from .symbols import Untraceable, constant
-from .tape import ONCE, Tape
+from .tape import ONCE, Handler, Tape
 from .tracing import Tracing, reading, step_number
 from .writer import Writer
 
@@ -62,8 +67,8 @@ class CompiledBlock(Block):
         normals.draw(tape, self.bits, pair, min(used, pair.shape[1]))
         for merge in self.merges:
             self._merge(tape, *merge)
-        states = {k: self._chain(tape, k, chain, source) for k, chain, source in self.feeds}
-        self.averages = [pair for pair in self.averages if not self._average(tape, states, *pair)]
+        twins = {feed.place: twin for feed in self.feeds if (twin := self._chain(tape, *feed))}
+        self.averages = [pair for pair in self.averages if not self._average(tape, twins, *pair)]
         tape.python(1, 1, self._look_if_due)
         tape.python(FLUSH, FLUSH, self._flush)
         return tape
@@ -86,8 +91,8 @@ class CompiledBlock(Block):
         kept = reading(target) if total.fade is None else reading(target) * total.fade[..., :1]
         Writer(tape, self.tiles, finer, finer).store((kept + z).node, target)
 
-    def _chain(self, tape: Tape, k: int, chain: Chain, source: Sum | None) -> Buffer | None:
-        """Add the steps of a level. Return its state, unless NumPy must take those steps."""
+    def _chain(self, tape: Tape, k: int, chain: Chain, source: Sum | None) -> Chain | None:
+        """Add the steps of a level. Return a chain on its symbol, unless NumPy must take them."""
         job, level, stride = self.job, chain.level, chain.stride
 
         def by_numpy(step: int) -> None:
@@ -115,52 +120,67 @@ class CompiledBlock(Block):
         try:
             if not recordable:
                 raise Untraceable
-            twin, y = Chain(level, job.tau, 1, chain.dtype, self.kit), self.tiles.padded(chain.y)
-            twin.y = after = reading(state := self.tiles.over(y))
-            z = reading(self._buffer(source).cut(chain.modes))
-            twin.move(z, (step_number() - stride) * job.tau)
+            return self._record(tape, chain, source, by_numpy)
         except Untraceable:
             chain.F = Drift(level, chain.y, self.tiles, self.kit)
             tape.python(stride, stride, by_numpy)
             return None
 
+    def _record(self, tape: Tape, chain: Chain, source: Sum | None, by_numpy: Handler) -> Chain:
+        """If the step is `Untraceable`, that shows before anything is added to the tape."""
+        level, stride, tiles = chain.level, chain.stride, self.tiles
+        twin, y = Chain(level, self.job.tau, 1, chain.dtype, self.kit), tiles.padded(chain.y)
+        twin.y = after = reading(state := tiles.over(y))
+        if twin._stepper:
+            twin._stepper = Recorder(twin._stepper)  # type: ignore[assignment]
+        special = level.live < level.n  # its first step is NumPy's
+        if level._amends and not special:
+            twin.F = ahead = _Ahead(level, y, tiles, self.kit)
+        z = reading(self._buffer(source).cut(chain.modes))
+        twin.move(z, (step_number() - stride) * self.job.tau)
+        chain.y, twin.y, kept = y, reading(state), [state]
+
         def alarm(step: int) -> None:
             if not chain.finite:
                 raise self._blow_up(chain, step)
-            self.tiles.tidy(state)
+            for buffer in kept:
+                tiles.tidy(buffer)
 
-        chain.y, special = y, level.live < level.n
         if special:
             tape.python(stride, ONCE, by_numpy)
-        writer = Writer(tape, self.tiles, stride * (1 + special), stride)
+        elif level._amends:
+            kept.append(ahead.renew(Writer(tape, tiles, self.step + 1, ONCE), state))
+        writer = Writer(tape, tiles, stride * (1 + special), stride)
         writer.store(after.node, state, not (own_step(level.scheme) or level.problem.affine))
-        writer.watch(state.cut((slice(1),) * job.dim), alarm)
-        return state
+        if level._amends and not special:
+            ahead.renew(writer, state)
+        writer.watch(state.cut((slice(1),) * self.job.dim), alarm)
+        return twin
 
-    def _average(
-        self, tape: Tape, states: dict[int, Buffer | None], index: int, probe: Probe
-    ) -> bool:
-        """Add a time average of formulas in r. False if it needs more, and is left to `_look`."""
+    def _average(self, tape: Tape, twins: dict[int, Chain], index: int, probe: Probe) -> bool:
+        """Add a time average of formulas. False if it needs more, and is left to `_look`."""
         phis, levels = self.job.phis, [k for k, _ in probe.weights]
-        if type(probe) is not Probe or not all(
-            phi.radial and self.kit.traceable(phi.function) for phi in phis
-        ):
+        if type(probe) is not Probe or not all(phi.typed for phi in phis):
             return False
-        norms = {}
-        for k in levels:
-            chain, level, state = self.chains[k], self.job.levels[k], states[k]
-            if not state or level._amends or chain.blur is not None or level.problem.space.ends:
-                return False
-            norms[k] = np.sqrt(self.kit.square_sum(reading(state)) + level.field.tail)
+        if not all(k in twins and twins[k].blur is None for k in levels):
+            return False
+        try:
+            values = [sum(w * self._phi(phi, twins[k]) for k, w in probe.weights) for phi in phis]
+        except Untraceable:
+            return False
 
         def alarm(step: int) -> None:
             for k in levels:
                 self._phis(k, step)
+            if not np.isfinite(self.sums[index]).all():  # which NumPy's values are
+                raise Mismatch
             self.tiles.tidy(self.tiles.over(self.sums))
 
         writer = Writer(tape, self.tiles, probe.start or probe.stride, probe.stride)
-        for phi, sums in zip(phis, self.sums[index], strict=True):
-            value = sum(w * screening.apply(phi.function, norms[k]) for k, w in probe.weights)
+        for value, sums in zip(values, self.sums[index], strict=True):
             writer.store((reading(self.tiles.over(sums)) + value).node, self.tiles.over(sums))
         writer.watch(self.tiles.over(self.sums[index]), alarm)
         return True
+
+    def _phi(self, phi: Observable, twin: Chain) -> Any:
+        return twin.level._recorded(Measuring(twin.level.field, twin.y, self.kit)(phi), twin)

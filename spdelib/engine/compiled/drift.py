@@ -1,4 +1,4 @@
-"""A compiled F for a scheme that NumPy must run, because its step cannot be recorded."""
+"""F for a scheme that NumPy must run, and F for a record that shares it with a control."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import drift
 from ..level import Level
-from .memory import Tiles
+from .memory import Buffer, Tiles
 from .symbols import node_of
 from .tape import Tape
 from .tracing import Tracing, reading
@@ -31,3 +31,19 @@ class Drift(drift.Drift):
         self.y[...], self.time[...] = y, next(self.times)
         self.tape.run(call := next(self.calls), call + 1)
         return self.F
+
+
+class _Ahead(drift.Drift):
+    """F on symbols. That of each new state is kept, for a control and for the next step."""
+
+    def __init__(self, level: Level, y: np.ndarray, tiles: Tiles, kit: Tracing) -> None:
+        super().__init__(level, level.live, 1, tiles.dtype.type, kit)
+        self.buffer = tiles.over(tiles.padded(y.astype(tiles.dtype)))
+        self.known = reading(self.buffer)
+
+    def renew(self, writer: Writer, state: Buffer) -> Buffer:
+        writer.store(node_of(self.untamed(reading(state))), self.buffer)
+        return self.buffer
+
+    def ahead(self, y: np.ndarray) -> np.ndarray:
+        return reading(self.buffer)  # type: ignore[no-any-return]

@@ -8,6 +8,8 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -90,6 +92,75 @@ def _tanh(x: Value) -> Value:
     return (grown / (grown + 2)).call("copysign", x)
 
 
+def _hyperbolic(x: Value, odd: bool) -> Value:
+    """sinh or cosh. Where exp would overflow before they do, it is taken in two halves."""
+    size = x.call("fabs")
+    grown = _exponential(size, less_one=odd)
+    value = 0.5 * (grown + (grown / (grown + 1) if odd else x.like(1) / grown))
+
+    def far() -> Value:
+        root = (size * 0.5).call("exp")
+        return root * 0.5 * root
+
+    value = x.kernel.unless(value, size.compare("ogt", 80), far)
+    return value.call("copysign", x) if odd else value
+
+
+def _economised(sign: int, reach: str, count: int) -> list[float]:
+    """So many terms that stand for the sum of (sign z)^k/(2k + 3) on 0 <= z <= reach.
+
+    Each higher term gives way to the lower ones of its Chebyshev polynomial, in exact fractions.
+    """
+    series, top = [Fraction(sign**k, 2 * k + 3) for k in range(3 * count)], Fraction(reach)
+    while (n := len(series) - 1) >= count:
+        own = [Fraction(n * math.comb(n + k, 2 * k), n + k) * (-4 / top) ** k for k in range(n + 1)]
+        series = [series[k] - series[n] * own[k] / own[n] for k in range(n)]
+    return list(map(float, series))
+
+
+def _log(x: Value) -> Value:
+    """x = 2^e (1 + r), and log(1 + r) = 2 artanh s. The system's library takes abnormal x."""
+    (integer, bits, bias), single = LAYOUT[x.scalar], x.scalar == "float"
+    whole = x.convert("bitcast", integer)
+    biased = (whole + round((2 - math.sqrt(2)) * 2**bits)) >> bits  # so that 1 + r < sqrt(2)
+    r = (whole - ((biased - bias) << bits)).convert("bitcast", x.scalar) - 1
+    e = (biased | (bias + bits) << bits).convert("bitcast", x.scalar) - (2.0**bits + bias)
+    s = r / (r + 2)
+    rest = (s * s * -2).call("fma", horner(s * s, _economised(1, "0.0295", 3 if single else 7)), r)
+    value = e.call("fma", LN2[0], (-s).call("fma", rest, r))
+    normal = x.compare("oge", 2.0 ** (1 - bias)) & x.compare("olt", math.inf)
+    return x.kernel.unless(value, normal ^ 1, lambda: x.call("log"))
+
+
+def _log1p(x: Value) -> Value:
+    """The logarithm of 1 + x as it is rounded, and the first order of what that has lost."""
+    near = 1 + x
+    lost = (x - (near - 1)) / near
+    value = _log(near) + lost.compare("ord", lost).select(lost, 0)
+    return x.compare("oeq", 0).select(x, value)
+
+
+def _arcsinh(x: Value) -> Value:
+    size = x.call("fabs")
+    value = _log1p(size + size * size / (1 + size.call("fma", size, 1).call("sqrt")))
+    value = x.kernel.unless(value, size.compare("ogt", 2.0**30), lambda: size.call("log") + LN2[0])
+    return value.call("copysign", x)
+
+
+def _arctan(x: Value) -> Value:
+    """By its series, after a turn by the nearest multiple of pi/4."""
+    size, tangent = x.call("fabs"), math.tan(math.pi / 8)
+    low, high = size.compare("olt", tangent), size.compare("ogt", 1 / tangent)
+
+    def chosen(first: Any, second: Any, third: Any) -> Value:
+        return low.select(x.like(first), high.select(x.like(third), second))
+
+    t = chosen(size, size - 1, -1) / chosen(1, size + 1, size)
+    series = horner(t * t, _economised(-1, "0.1716", 5 if x.scalar == "float" else 11))
+    value = (t * t * -t).call("fma", series, t) + chosen(0, math.pi / 4, math.pi / 2)
+    return value.call("copysign", x)
+
+
 def _extreme(how: str) -> Callable[[Value, Value], Value]:
     return lambda a, b: (a.compare(how, b) | a.compare("uno", a)).select(a, b)  # a NaN wins
 
@@ -100,6 +171,9 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     **{"logical_and": operator.and_, "logical_or": operator.or_, "logical_not": lambda a: a ^ 1},
     **{"minimum": _extreme("olt"), "maximum": _extreme("ogt"), "exp": _exponential, "tanh": _tanh},
     "expm1": lambda x: _exponential(x, less_one=True).call("copysign", x),
+    **{"log": _log, "log1p": _log1p, "arctan": _arctan, "arcsinh": _arcsinh},
+    "sinh": lambda x: _hyperbolic(x, odd=True),
+    "cosh": lambda x: _hyperbolic(x, odd=False),
     "sin": lambda x: _wave(x, "sin"),
     "cos": lambda x: _wave(x, "cos"),
     "sign": lambda x: x.compare("one", 0).select(x.like(1).call("copysign", x), x + 0.0),

@@ -73,6 +73,7 @@ class Value:
     __sub__, __rsub__ = _arithmetic("sub"), _arithmetic("sub", swap=True)
     __truediv__, __and__, __or__ = _arithmetic("div"), _arithmetic("and"), _arithmetic("or")
     __xor__, __lshift__, __rshift__ = _arithmetic("xor"), _arithmetic("shl"), _arithmetic("lshr")
+    _quotient, _remainder = _arithmetic("udiv"), _arithmetic("urem")
 
     def __neg__(self) -> Value:
         return self.result(f"fneg {self}")

@@ -11,17 +11,19 @@ import hashlib
 import pickle
 import random
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...equation._trial import Trial
-from ...equation.schemes import _advances
 from ...reading.formula import Formula
 from ...reading.functions import Pointwise
 from ...reading.grammar import OPERATIONS
+from .._rehearsal import trial
 from ..level import Level, built_in
 from ..reach import Reach
+from ._advancing import Recorder
 from .symbols import _SCREENING, Node, Symbol, Untraceable, constant, node_of
 
 LONGEST = 2000  # operations, beyond which compiling takes too long
@@ -55,7 +57,9 @@ def _replay(result: Node) -> tuple[np.ndarray, str]:
         if place > LONGEST:
             raise Untraceable
         args, places[node] = [values[arg] for arg in node.args], place
-        if node.op in ("constant", "cast"):
+        if node.op == "sum":
+            values[node] = args[0].reshape(-1, 1).sum(0)
+        elif node.op in ("constant", "cast"):
             values[node] = (args[0] if args else node.datum).astype(node.dtype)
         else:
             values[node] = getattr(np, node.op)(*args)
@@ -121,24 +125,40 @@ def of_function(function: Formula | Pointwise) -> str:
     return _screened(code, function, lambda *symbols: apply(function, *symbols), *probes)
 
 
+class _Copy:
+    """A copy of a level's scheme that takes single steps, on arrays or on symbols."""
+
+    def __init__(self, level: Level) -> None:
+        self.trial = trial(level, level.tau)
+
+    @property
+    def code(self) -> list[Any]:
+        own = self.trial
+        return [own.scheme, own.c] if isinstance(own, Trial) else [own.stepper._scheme]
+
+    def step(self, F: Callable[[Any], Any], t: float, y: Any, w: Any) -> Any:
+        if isinstance(self.trial, Trial):
+            self.trial.scheme.step(self.trial.c, y, F, w)
+            return y
+        stepper = self.trial.stepper
+        stepper._drift = lambda v, _: F(v)
+        if type(y) is Symbol:
+            Recorder(stepper)._move(y, w, Symbol(constant(np.full(1, t))))
+        else:
+            stepper._move(y, w, t)
+        return y
+
+
 def of_scheme(level: Level) -> str:
-    if _advances(level.scheme):  # NumPy runs it, around a compiled F
-        return ""
     if built_in(level.scheme):
         return "built in"
     try:
-        lam = level.problem.eigenvalues(level.live)
-        trial = Trial(level.scheme, lam, level.tau)
+        own = _Copy(level)
     except Exception:
         return ""
-    scheme, c = trial.scheme, trial.c
-
-    def step(y: Any, w: Any) -> Any:
-        scheme.step(c, y, np.cos, w)
-        return y
-
-    y, w = (np.resize(np.roll(PROBE, k), (*lam.shape, 1)) for k in (0, 1))
-    return _screened([scheme, c], step, step, y, w)
+    step, shape = partial(own.step, np.cos, level.tau), (level.live,) * level.problem.dim
+    y, w = (np.resize(np.roll(PROBE, k), (*shape, 1)) for k in (0, 1))
+    return _screened(own.code, step, step, y, w)
 
 
 def of_level(level: Level) -> str:

@@ -10,12 +10,14 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ...equation._scattered import Scattered
 from ...equation.basis import Line, Waves
+from ._bands import Bands
 
 WIDEST = 19  # the largest prime that is worth a butterfly of its own
 
@@ -56,7 +58,7 @@ class Butterflies:
         return np.exp((-2j if self.backward else 2j) * np.pi * steps / (self.radix * self.turns))
 
 
-Stage = Blocks | Butterflies
+Stage = Blocks | Butterflies | Bands
 
 
 def _radices(length: int) -> list[list[int]]:
@@ -91,9 +93,9 @@ def _prime(p: int, length: int) -> list[Blocks]:
     ]
 
 
-def _fft(length: int) -> tuple[list[Stage], np.ndarray, np.ndarray]:
+def _fft(length: int) -> tuple[list[Blocks | Butterflies], np.ndarray, np.ndarray]:
     """The stages, the place of each frequency before them, and the index at each place after."""
-    stages: list[Stage] = []
+    stages: list[Blocks | Butterflies] = []
     places, indices, inner = np.zeros(length, int), np.zeros(1, int), length
     for radices in _radices(length):
         size = turns = math.prod(radices)
@@ -119,7 +121,8 @@ def _spectrum(k: np.ndarray, a: np.ndarray, m: int, places: np.ndarray) -> Block
     order = np.argsort(block, kind="stable")
     slot = np.empty_like(order)
     slot[order] = np.arange(len(k)) - np.searchsorted(block[order], block[order])
-    ins, numbers = np.full((len(low), 4), -1), np.zeros((len(low), 4, 2), complex)
+    width = slot.max() + 1
+    ins, numbers = np.full((len(low), width), -1), np.zeros((len(low), width, 2), complex)
     ins[block, slot] = np.arange(len(k))
     for entry, share in ((at, a * (1 + 1j * turn)), (-at % length, a.conj() * (1 + 1j / turn))):
         numbers[block, slot, (entry != block).astype(int)] += share / 2
@@ -155,8 +158,24 @@ class Transform:
             points = np.where(2 * j < m, 2 * j, 2 * (m - j) - 1)
             signs[2 * j >= m] = -1 if line.is_sine(i)[0] != slopes else 1
         first = _spectrum(k, a, m, places)
-        down = [
+        down: list[Stage] = [
             *(stage.transposed() for stage in stages[::-1]),
             first.transposed(line.length / len(j)),
         ]
         return cls([first, *stages], down, points, signs)
+
+    @classmethod
+    @functools.lru_cache(32)
+    def _scattered(cls, to: Scattered, weights: bytes) -> Transform:
+        """On any points, which keep their order."""
+        fast = cls.fast(to.line, len(to.scales), to.steps, to.line._offset, to.slopes)
+        first, *stages = fast.up
+        assert isinstance(first, Blocks)
+        first = replace(first, numbers=first.numbers * to.scales[first.ins][:, None])
+        places, count = np.argsort(fast.points), to.matrix.shape[0]
+        bump = to.matrix * fast.signs[places]
+        up = [first, *stages, Bands(bump, columns=places)]
+        back = Bands(bump.T * np.frombuffer(weights), rows=places)
+        return cls(
+            up, [back, *fast.down[:-1], first.transposed()], np.arange(count), np.ones(count)
+        )

@@ -12,6 +12,7 @@ import numpy as np
 ARITHMETIC = {
     *("add", "subtract", "multiply", "divide", "negative", "absolute", "minimum", "maximum"),
     *("sign", "floor", "ceil", "sqrt", "exp", "expm1", "sin", "cos", "tanh"),
+    *("log", "log1p", "arctan", "sinh", "cosh", "arcsinh"),
     *("less", "less_equal", "greater", "greater_equal", "equal", "not_equal"),
 }
 LOGIC = {
@@ -20,6 +21,7 @@ LOGIC = {
 }
 BOOL, DOUBLE = np.dtype(bool), np.dtype(float)
 _SCREENING = ContextVar("screening", default=False)  # whether a user's code is being tried
+_MODES_LAST = ContextVar("modes_last", default=0)  # so many axes of an array, as in `advance`
 
 
 class Untraceable(BaseException):
@@ -67,6 +69,10 @@ def constant(value: Any) -> Node:
 def node_of(value: Any) -> Node:
     if isinstance(value, Symbol):
         return value.node
+    if type(value) is np.ndarray and value.ndim and (dim := _MODES_LAST.get()):
+        if value.shape[:-dim] not in ((), (1,)):
+            raise Untraceable
+        return constant(value.reshape(*value.shape[-dim:], 1))
     if type(value) is np.ndarray or isinstance(value, int | float | np.generic):
         return constant(value)
     raise Untraceable

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from ...equation._scattered import scattered
 from ...equation.basis import Line, Real
-from ...equation.grids import Grid, TensorGrid
+from ...equation.grids import Grid, Rule
 from ...reading.formula import Formula
 from ...reading.functions import Pointwise
 from ..kit import Kit
 from . import screening
+from ._bands import Bands
 from .memory import Buffer
 from .stages import Transform
 from .symbols import DOUBLE, Node, Symbol, node_of
 
 FEW = 10  # modes in a direction, up to which a plain matrix beats an FFT
+_FEW_ELSEWHERE = 40  # the same, on points that are not equally spaced
 
 
 def reading(buffer: Buffer) -> Any:
@@ -29,25 +32,45 @@ def step_number() -> Any:
     return Symbol(Node("step", (), DOUBLE))
 
 
-def _transform(grid: Grid, line: Line, n: int, axis: int, slopes: bool) -> Transform:
-    x = grid.axes[axis]
-    places = x * len(x) / line.length
-    offset = round(2 * places[0]) / 2
-    if isinstance(grid, TensorGrid):
-        if n <= FEW or np.abs(places - offset - np.arange(len(x))).max() > 1e-9:
-            return Transform.dense(grid.up[axis][0].T, grid.down[-1 - axis][0])
-    return Transform.fast(line, n, len(x), offset, slopes)
+def _transform(rule: Rule, line: Line, n: int, slopes: bool, dtype: Real) -> Transform:
+    x, weights = rule
+    places = x * len(x) / line.length - np.arange(len(x))
+    for offset in {0.5, line._offset}:
+        if n > FEW and np.abs(places - offset).max() < 1e-9:
+            return Transform.fast(line, n, len(x), offset, slopes)
+    if n > _FEW_ELSEWHERE:
+        return Transform._scattered(scattered(line, n, x, slopes, dtype), weights.tobytes())
+    return _dense(line, n, x.tobytes(), weights.tobytes(), slopes)
+
+
+@functools.lru_cache(64)
+def _dense(line: Line, n: int, x: bytes, weights: bytes, slopes: bool) -> Transform:
+    matrix = line.values(n, np.frombuffer(x), slopes)
+    return Transform.dense(matrix, matrix.T * np.frombuffer(weights))
+
+
+class _Nodes(Protocol):
+    """What a record needs of a grid."""
+
+    @property
+    def _rules(self) -> Sequence[Rule]: ...
+
+    @property
+    def u(self) -> np.ndarray: ...
 
 
 class TracedGrid:
     """The points and weights of a grid, with an order of values of its own."""
 
-    def __init__(self, grid: Grid, lines: Sequence[Line], n: int, along: int | None) -> None:
-        self.axes, self.modes, self.u = grid.axes, (n,) * len(lines), Symbol.zeros(grid.u.dtype)
-        self.y = self.u.copy()  # each result overwrites the last, as in NumPy
-        self.lines = [_transform(grid, line, n, k, k == along) for k, line in enumerate(lines)]
+    def __init__(self, grid: _Nodes, lines: Sequence[Line], n: int, along: int | None) -> None:
+        dtype = grid.u.dtype.type
+        self.axes, self.modes = [x for x, _ in grid._rules], (n,) * len(lines)
+        self.u, self.y = Symbol.zeros(dtype), Symbol.zeros(dtype)  # overwritten, as in NumPy
+        self.lines = tuple(
+            _transform(grid._rules[k], line, n, k == along, dtype) for k, line in enumerate(lines)
+        )
         signs = functools.reduce(np.multiply.outer, [line.signs for line in self.lines])
-        self.signs = signs[..., None].astype(grid.u.dtype)
+        self.signs = signs[..., None].astype(dtype)
 
     def _signed(self, values: Any) -> Any:
         return values * self.signs if (self.signs < 0).any() else values
@@ -91,4 +114,13 @@ class Tracing(Kit):
         return evaluate
 
     def square_sum(self, y: Any) -> Any:
-        return Symbol(Node("sum", (np.square(y.astype(float)).node,), DOUBLE))
+        return self._total(np.square(y.astype(float)))
+
+    def _total(self, a: Any) -> Any:
+        return Symbol(Node("sum", (a.node,), DOUBLE))
+
+    def _product(self, matrix: np.ndarray, a: Any) -> Any:
+        return Symbol(Node("product", (a.node,), DOUBLE, matrix.shape[:1], Bands(matrix)))
+
+    def _monomials(self, lower: np.ndarray, variable: np.ndarray, v: Any) -> Any:
+        return Symbol(Node("monomials", (v.node,), DOUBLE, lower.shape, (lower, variable)))

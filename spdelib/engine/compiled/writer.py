@@ -13,10 +13,11 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from . import kernels, transforms
+from ._bands import Bands, bands
 from .jit import compiled
 from .memory import Buffer, Tiles
 from .stages import Blocks, Butterflies, Stage
-from .symbols import Node
+from .symbols import DOUBLE, Node
 from .tape import Handler, Tape
 
 
@@ -35,12 +36,29 @@ def _constant(node: Node) -> Buffer:
     return Buffer(as_strided(node.datum, (1, *node.shape, 1), (0, *node.datum.strides[:-1], 0)))
 
 
+def _fold(node: Node) -> None:
+    """Work out now what depends on constants alone, as a function of the position does."""
+    if node.args and all(arg.op == "constant" for arg in node.args):
+        given = [arg.datum for arg in node.args]
+        with np.errstate(all="ignore"):
+            value = given[0] if node.op == "cast" else getattr(np, node.op)(*given)
+        node.op, node.args, node.datum = "constant", (), np.array(value, node.dtype)
+
+
+def _kind(node: Node) -> str:
+    """Of a node that is read from a buffer, as `kernels.arithmetic` names it."""
+    if node.op == "constant":
+        return "row" if node.shape else "number"
+    return "vector" if node.shape else "sample"
+
+
 class Writer:
     """Writes groups that are due at step `first` and after every `period`."""
 
     def __init__(self, tape: Tape, tiles: Tiles, first: int, period: int) -> None:
         self.tape, self.tiles, self.due = tape, tiles, (first, period)
         self.held: dict[Node, Buffer] = {}
+        self._values: dict[tuple[Any, ...], Buffer] = {}  # so that f and g share those of u
         self.lasting = False
         tape.group(*self.due, tiles.count)
 
@@ -51,6 +69,8 @@ class Writer:
         for one in nodes:
             if one.op in BARRIERS and one not in self.held:
                 self.held[one] = BARRIERS[one.op](self, one)
+            elif one.op not in BARRIERS:
+                _fold(one)
         end = "fuse" if fused else "store"
         self._arithmetic(node.cast(target.view.dtype), target.shape, target, end)
 
@@ -85,11 +105,7 @@ class Writer:
         *inner, stride = (int(step) if step in usual else None for step in steps[:, 2])
         strides = dict(zip(buffers, inner, strict=True))
         program = tuple(
-            (
-                "vector" if node.op != "constant" else "row" if node.shape else "number",
-                node.dtype.char,
-                strides[node],
-            )
+            (_kind(node), node.dtype.char, strides[node])
             if node in buffers
             else (node.op, node.dtype.char, tuple(places[arg] for arg in node.args))
             for node in nodes
@@ -123,10 +139,9 @@ class Writer:
         self.tape.group(*self.due, self.tiles.count)
         return out
 
-    def _stages(self, stages: Sequence[Stage], source: Buffer, up: bool) -> Buffer:
+    def _stages(self, stages: Sequence[Stage], source: Buffer, dtype: Any, up: bool) -> Buffer:
         """Transform the first axis into a new last one, or if not `up`, the reverse."""
-        lanes, dtype = self.tiles.lanes, self.tiles.dtype
-        rest = source.shape[1:] if up else source.shape[:-1]
+        lanes, rest = self.tiles.lanes, source.shape[1:] if up else source.shape[:-1]
         lines = math.prod(rest)
         for stage in stages:
             if isinstance(stage, Butterflies):
@@ -148,7 +163,7 @@ class Writer:
 
     def _product(
         self,
-        stage: Blocks,
+        stage: Blocks | Bands,
         source: Buffer,
         target: Buffer,
         read: tuple[int, int],
@@ -156,32 +171,65 @@ class Writer:
         lines: int,
     ) -> None:
         """`read` and `write` are the strides within a line, and from one line to the next."""
-        rows, offsets, numbers = transforms.table(stage, read[0], write[0], self.tiles.dtype)
+        dtype = target.view.dtype
+        settings = self.tiles.lanes, source.view.dtype.char, dtype.char
+        places = *source.address, *target.address, read[1], write[1], lines
+        if isinstance(stage, Bands):
+            table = stage.arguments(read[0], write[0], dtype)
+            return self.tape.call(compiled(bands, *settings), *places, *table)
+        rows, offsets, numbers = transforms.table(stage, read[0], write[0], dtype)
         blocks, columns, _ = numbers.shape
-        letters = source.view.dtype.char, self.tiles.dtype.char
-        kernel = compiled(
-            transforms.product, self.tiles.lanes, *letters, rows, 4 if columns == 4 else None
-        )
-        sizes = read[1], write[1], lines, blocks, columns
-        self.tape.call(kernel, *source.address, *target.address, *sizes, offsets, numbers)
+        kernel = compiled(transforms.product, *settings, rows, columns if columns <= 4 else None)
+        self.tape.call(kernel, *places, blocks, columns, offsets, numbers)
+
+    def _rows(self, node: Node, shape: tuple[int, ...]) -> Buffer:
+        """The values of a node, in rows that are evenly spaced."""
+        if node.op == "buffer":  # only a state comes here as it is
+            return node.datum  # type: ignore[no-any-return]
+        if node not in self.held:
+            self.held[node] = self._found(node, shape)
+        return self.held[node]
 
     def _synthesise(self, node: Node) -> Buffer:
         (y,), modes = node.args, tuple(one.up[0].shape[1] for one in node.datum)
-        whole = (
-            y.op == "buffer"
-        )  # only the state comes here as it is, and its rows are evenly spaced
-        if not whole and y not in self.held:
-            self.held[y] = self._found(y, modes)
-        buffer = y.datum if whole else self.held[y]
-        for transform in node.datum:
-            buffer = self._stages(transform.up, buffer, True)
-        return buffer
+        if (key := (y, node.dtype, *node.datum)) not in self._values:
+            buffer = self._rows(y, modes)
+            for transform in node.datum:
+                buffer = self._stages(transform.up, buffer, node.dtype, True)
+            self._values[key] = buffer
+        return self._values[key]
 
     def _analyse(self, node: Node) -> Buffer:
         buffer = self._found(node.args[0], tuple(len(one.points) for one in node.datum))
         for transform in reversed(node.datum):
-            buffer = self._stages(transform.down, buffer, False)
+            buffer = self._stages(transform.down, buffer, node.dtype, False)
         return buffer
+
+    def _matrix(self, node: Node) -> Buffer:
+        source, out = (
+            self._rows(node.args[0], node.args[0].shape),
+            self._scratch(node.shape, DOUBLE),
+        )
+        strides = ((one.view.strides[-2], 0) for one in (source, out))
+        self._product(node.datum, source, out, next(strides), next(strides), 1)
+        return out
+
+    def _monomials(self, node: Node) -> Buffer:
+        source, out = (
+            self._found(node.args[0], node.args[0].shape),
+            self._scratch(node.shape, DOUBLE),
+        )
+        offsets = np.stack(node.datum, 1)[1:].astype(np.int64) * out.view.strides[-2]
+        kernel = compiled(kernels._monomials, self.tiles.lanes)
+        self.tape.call(kernel, *source.address, *out.address, len(offsets), offsets)
+        return out
+
+    def _peak(self, node: Node) -> Buffer:
+        shape, directions = node.datum
+        source, out = self._rows(node.args[0], shape), self._scratch((), DOUBLE)
+        kernel = compiled(kernels._peak, self.tiles.lanes, directions)
+        self.tape.call(kernel, *source.address, *out.address, math.prod(shape), shape[0])
+        return out
 
 
 BARRIERS: dict[str, Callable[[Writer, Node], Buffer]] = {
@@ -189,4 +237,7 @@ BARRIERS: dict[str, Callable[[Writer, Node], Buffer]] = {
     "python": Writer._python,
     "synthesise": Writer._synthesise,
     "analyse": Writer._analyse,
+    "product": Writer._matrix,
+    "monomials": Writer._monomials,
+    "peak": Writer._peak,
 }
