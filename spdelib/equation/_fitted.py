@@ -11,6 +11,7 @@ which a `Cover` finds once. A constant is its own cosine series, and so needs ha
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -43,6 +44,9 @@ class Fitted:
         found = {}
         for name, (lines, values) in self.series.items():
             for line, x in zip(lines, axes, strict=True):
+                if isinstance(line, Sines) and len(values) == len(x):
+                    # On these points, the square of the last sine sums to twice its integral.
+                    values = np.concatenate([values[:-1], values[-1:] / 2])
                 values = line._series(values, x)
             found[name] = values
         return found
@@ -69,18 +73,23 @@ class _Term:
 
     def steps(self, k: int) -> int:
         """The fewest in direction k that are exact."""
-        return (self.halves // 2 if self.flat(k) else self.halves) + 1
+        return self.halves // 2 + 1 if self.flat(k) else self.size(k)
 
-    def series(self) -> tuple[np.ndarray, float]:
+    def size(self, k: int) -> int:
+        """How many functions the series of the weights has in direction k."""
+        return 1 if self.flat(k) else self.halves + (not isinstance(self.lines[k], Sines))
+
+    def series(self, steps: list[int]) -> tuple[np.ndarray, float]:
         """The coefficients of the weights, and their doubt."""
-        size, lengths = self.halves + 1, tuple(line.length for line in self.lines)
+        sizes = [min(self.size(k), m) for k, m in enumerate(steps)]
+        size, lengths = max(sizes), tuple(line.length for line in self.lines)
         if set(AXES) & set(self.a):
             cover = of_program(tuple(self.a), lengths)
             whole, doubt = cover.project(self.lines, size), cover.doubt
         else:
             ones = [line.one(size) for line in self.lines]
             whole, doubt = functools.reduce(np.multiply.outer, ones) * self.number, 0.0
-        return whole[tuple(slice(1 if self.flat(k) else size) for k in range(whole.ndim))], doubt
+        return whole[tuple(map(slice, sizes))], doubt
 
     @property
     def number(self) -> float:
@@ -133,28 +142,30 @@ class Polynomial:
             degree = factors + int(_degree(formula, h))
             lines = [_parity(space, k, h, degree) for k in range(len(space.lines))]
             self.terms.append(_Term(a, h, lines, degree * n))
+        self.degree = max(term.halves for term in self.terms) // n - 1  #: less one basis function
         self.steps = [
             fast_length(max(n + 2, *(term.steps(k) for term in self.terms)))
             for k in range(len(space.lines))
-        ]
+        ]  #: the fewest in each direction that are exact
 
-    @functools.cached_property
-    def fitted(self) -> Fitted:
+    def fitted(self, most: float = math.inf) -> Fitted:
+        """The exact rule; or if that has more steps than `most`, one with its series cut there."""
+        steps = [m if m <= most else fast_length(int(most)) for m in self.steps]
         weighted: list[tuple[float | str, _terms.Factors]] = []
         series: dict[str, tuple[list[Line], np.ndarray]] = {}
         doubts = [0.0]
         for term in self.terms:
-            if all(map(term.flat, range(len(self.steps)))):
+            if all(map(term.flat, range(len(steps)))):
                 weighted.append((term.number, term.factors))
                 continue
-            values, doubt = term.series()
+            values, doubt = term.series(steps)
             series[name := f"@{len(series)}"] = term.lines, values
             weighted.append((name, term.factors))
             doubts.append(doubt)
         return Fitted(
             Formula.of(self.formula.text, _nested(weighted), [*self.formula.variables, *series]),
             series,
-            list(map(_midpoints, self.steps, self.space.lengths)),
+            list(map(_midpoints, steps, self.space.lengths)),
             max(doubts),
         )
 

@@ -30,7 +30,6 @@ _RIGHT = 1e-6  # a relative error up to which a rule is kept
 # nodes in a direction to which it is refined. Every step pays for those.
 _WAVES, _TIMES, _NODES = {1: 64, 2: 12, 3: 6}, {1: 8, 2: 2, 3: 2}, {1: 8192, 2: 400, 3: 72}
 _FEW = {1: 24, 2: 8, 3: 6}  # modes in a direction, up to which Gauss's matrices cost little
-_DEARER = 1.8  # a node of Gauss's costs about as much as so many equal steps
 _SMOOTH = "Smooth the edge, as with tanh. Edges at a fixed x, y or z are followed exactly"
 
 
@@ -183,7 +182,7 @@ class Integrand:
     def _own(self) -> Plan:
         if isinstance(self.function, Formula):
             if found := polynomial(self.function, self.space, self.n, self.factors):
-                return found.fitted
+                return found.fitted()
         return self.panelled((3 + self.factors) * self.n)
 
     def plan(self, m: int) -> Plan | None:
@@ -193,18 +192,25 @@ class Integrand:
         plain = [gauss(m, size) for size in self.space.lengths]
         return None if self.error(plain) <= _RIGHT else self._own
 
+    def quicker(self, m: int) -> Fitted | None:
+        """A rule that is as good as Gauss's on m points and costs less, if there is one.
+
+        It is exact if Gauss's is. If not, it has at most about m steps, and aliases about as much.
+        """
+        if (found := self._polynomial) and m not in self._quicker:
+            exact = self.space.points(self.n, found.degree, False) <= m
+            self._quicker[m] = found.fitted() if exact else found.fitted(m)
+        return self._quicker.get(m)
+
     @functools.cached_property
     def _polynomial(self) -> Polynomial | None:
         if isinstance(self.function, Pointwise) or self.n <= _FEW[len(self.space.lines)]:
             return None
         return polynomial(self.function, self.space, self.n, self.factors, sparing=True)
 
-    def quicker(self, m: int) -> Fitted | None:
-        """An exact rule that costs less than Gauss's on m points, if there is one."""
-        found = self._polynomial
-        if found is None or max(found.steps) > _DEARER * m:
-            return None
-        return found.fitted
+    @functools.cached_property
+    def _quicker(self) -> dict[int, Fitted]:
+        return {}
 
 
 def _refined(

@@ -13,6 +13,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 import scipy.sparse
 
 from .basis import Line, Real, Sines, Waves
@@ -20,15 +21,11 @@ from .basis import Line, Real, Sines, Waves
 FAST = 256  # modes on a line, beyond which NumPy's fast transforms beat its matrices
 _WIDTH = {"float64": 16, "float32": 8}  # of the bump, in steps; each gives about a digit
 _SHAPE = 2.3  # the height of the semicircle for each step of the width
-_RADICES = (2, 3, 5, 7)
 
 
 def fast_length(least: int) -> int:
     """The first even number of points from this one on that has only small factors."""
-    m = least + least % 2
-    while pow(np.prod(_RADICES).item(), m.bit_length(), m):
-        m += 2
-    return m
+    return 2 * int(scipy.fft.next_fast_len(-(-least // 2), real=True))
 
 
 def _bump(distance: np.ndarray, width: int) -> np.ndarray:

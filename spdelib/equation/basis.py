@@ -82,7 +82,7 @@ class Line:
         )
 
     def _series(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """The values of coefficients along the first axis, at len(x) > len(y) even steps.
+        """The values of coefficients along the first axis, at len(x) >= len(y) even steps.
 
         The points come last in the result.
         """

@@ -108,7 +108,7 @@ def _peak(k: Kernel, lanes: int, directions: int) -> None:
         value = (values + row * size).load("double", lanes)
         higher, undefined = value.compare("ogt", top), value.compare("uno", value)
         found[:] = (
-            higher.select(value, top),
+            top.compare("ogt", value).select(top, value),  # one instruction, with no wait
             higher.select(place, best),
             place + 1,
             undefined.select(value, flaw),

@@ -18,7 +18,7 @@ from . import screening
 from ._bands import Bands
 from .memory import Buffer
 from .stages import Transform
-from .symbols import DOUBLE, Node, Symbol, node_of
+from .symbols import DOUBLE, Node, Symbol, constant, node_of
 
 FEW = 10  # modes in a direction, up to which a plain matrix beats an FFT
 _FEW_ELSEWHERE = 40  # the same, on points that are not equally spaced
@@ -71,9 +71,10 @@ class TracedGrid:
         )
         signs = functools.reduce(np.multiply.outer, [line.signs for line in self.lines])
         self.signs = signs[..., None].astype(dtype)
+        self._signs = Symbol(constant(self.signs))  # one node, so that a pass reads it once
 
     def _signed(self, values: Any) -> Any:
-        return values * self.signs if (self.signs < 0).any() else values
+        return values * self._signs if (self.signs < 0).any() else values
 
     def synthesise(self, y: Any) -> None:
         node = Node("synthesise", (node_of(y),), self.u.dtype, self.signs.shape[:-1], self.lines)
