@@ -11,10 +11,12 @@ import math
 import os
 import platform
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
+from ..equation._scattered import FAST
 from ..equation.schemes import Scheme
 from ..reading import inputs
+from ..reading.observables import Observable
 from .level import Level
 
 ENGINE = "SPDELIB_ENGINE"
@@ -22,6 +24,8 @@ ENGINES = ("auto", "numpy", "compiled")
 LONG = 3e7  # nanoseconds; a shorter job does not repay loading the kernels
 SET_UP = 2e6  # nanoseconds to record a level
 GAIN = 1.3  # BLAS is as good at large matrices, and a vector is wasted on one sample
+_LOOK = 3e4  # nanoseconds for NumPy to read a point, an integral or an extreme off a small block
+_CONTROL = 6  # such looks cost as much as a control
 
 
 class _Sizes(Protocol):
@@ -30,6 +34,10 @@ class _Sizes(Protocol):
     levels: Sequence[Level]
     blocks: int
     precision: str
+    phis: Sequence[Observable]
+
+    @property
+    def averages(self) -> Sequence[Any]: ...
 
     @property
     def steps(self) -> int: ...
@@ -55,13 +63,23 @@ def _drift(level: Level, samples: int, lanes: int) -> tuple[float, float]:
     """Nanoseconds for one F and update on each path, as fitted on one core with AVX2."""
     p, n, m = level.problem, level.live, level.points(level.live)
     transforms = 0 if p.affine else 2 + len(p.slopes) + 3 * (not p.additive)
-    matrices = 0.05 * transforms * n * sum((n / m) ** k for k in range(p.dim))  # for each point
-    fast = level.smooth and level.projection == "galerkin"
+    sums = 0.05 * transforms * sum((n / m) ** k for k in range(p.dim))  # for a point and a mode
+    equal = level.smooth and level.projection == "galerkin"
+    reach = n if p.dim > 1 else 0 if equal else min(n, FAST)  # the modes that a point sums in NumPy
     passes = 3 if level.work < 2**14 else 8  # once a tile has outgrown the cache
     return (
-        2e4 + 4 * samples / lanes * level.work * (8 + matrices * (p.dim > 1 or not fast)),
-        4 * math.ceil(samples / lanes) * level.work * (passes + matrices * (not fast)),
+        2e4 + 4 * samples / lanes * level.work * (8 + sums * reach),
+        4
+        * math.ceil(samples / lanes)
+        * level.work
+        * (passes + sums * (0 if equal else min(n, 40))),
     )
+
+
+def _looks(job: _Sizes, level: Level) -> tuple[float, float]:
+    """Nanoseconds that NumPy's calls add to a step for a time average, and to record them."""
+    parts = sum(len(phi.features) for phi in job.phis) + _CONTROL * level._amends
+    return (parts * _LOOK, parts * SET_UP / 2) if job.averages else (0.0, 0.0)
 
 
 def _repays(job: _Sizes) -> bool:
@@ -70,9 +88,9 @@ def _repays(job: _Sizes) -> bool:
     numpy, compiled = 2.0 * normals, 0.5 * normals + SET_UP * len(job.levels)
     for level in job.levels:
         stages = 1 if type(level.scheme).step is Scheme.step else 2
-        slow, quick = _drift(level, samples, lanes)
-        numpy += stages * slow * job.steps / job.stride(level)
-        compiled += stages * quick * job.steps / job.stride(level)
+        (slow, quick), (look, recording) = _drift(level, samples, lanes), _looks(job, level)
+        numpy += (stages * slow + look) * job.steps / job.stride(level)
+        compiled += stages * quick * job.steps / job.stride(level) + recording
     return job.blocks * numpy > LONG and numpy > GAIN * compiled
 
 

@@ -25,7 +25,7 @@ def _fitted(total: Sum, plan: Plan, n: int) -> tuple[int, Plan] | None:
     tau = plan.tau / 2
     total.problem = p.replace(u0=plan.typical)
     for tier, (modes, most, paths) in enumerate(fitting.TIERS):
-        size = max(n // 2, 2 ** math.ceil(math.log2(modes + 2) / p.dim), 4)
+        size = max(n // 2, 2 ** math.ceil(math.log2(2 * modes) / p.dim), 4)
         level = total.level(total.problem, size, tau)
         cost = paths * fitting.LOOKS * most * (1 + most / 400)  # of the fit, in units of work
         if best and (

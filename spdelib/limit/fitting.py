@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,9 +21,14 @@ from .pilot import Plan
 from .task import Task
 
 #: Ever richer polynomials: modes of their own, monomials, and the paths that fit them.
-TIERS = ((4, 64, 96), (6, 260, 384), (8, 800, 1536))
+TIERS = ((4, 64, 96), (6, 260, 192), (8, 500, 256))
 LOOKS = 64  # on each path
 CHUNK = 1024  # states at once
+# The best g gives L g = phi - mean at any state, so a fit may use states that no path has reached.
+# Every third is stretched about the mean, and counts little. That tames L g in the tails.
+_STRETCH, _STRETCHED_WEIGHT = 1.4, 0.2
+_RIDGE = 1e-13  # for each monomial, which keeps the normal equations positive despite round-off
+_SAME = 1e-10  # a relative difference that is round-off
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,60 @@ def _chunks(level: Level, y: np.ndarray) -> Iterator[tuple[Chain, np.ndarray]]:
         yield chain, part
 
 
+def _symmetries(task: Task, level: Level, states: np.ndarray) -> list[np.ndarray]:
+    """The changes of sign, among u -> -u and the mirrors, that the equation and phi do not notice.
+
+    The best g shares them. They are found by trial, as a mistake here could only cost time.
+    """
+    p, i = level.problem, np.arange(1, level.n + 1)
+    if not p.diagonal:
+        return []
+    chain, lift = (
+        Chain(level, level.tau, len(states), np.float64),
+        p.space.lift_coefficients(level.n),
+    )
+
+    def seen(signs: np.ndarray) -> list[np.ndarray]:
+        F = chain.F.untamed(np.moveaxis(states * signs, 0, -1)) * signs[..., None]
+        return [F, level.measure(task.phi, states * signs), lift * signs]
+
+    odd = [line.is_sine(i) if p.space.periodic else i % 2 == 0 for line in p.space.lines]
+    mirrors = [np.ones_like(lift, bool), *np.meshgrid(*odd, indexing="ij")]
+    found, plain = [], seen(np.ones_like(lift))
+    for chosen in itertools.product((0, 1), repeat=len(mirrors)):
+        marks = np.tensordot(chosen, mirrors, 1) % 2
+        pairs = zip(seen(1.0 - 2 * marks), plain, strict=True)
+        if all(np.abs(a - b).max() <= _SAME * np.abs(b).max() for a, b in pairs):
+            found.append(marks)
+    return found
+
+
+def _stretched(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """States that reach further out, and their weights."""
+    wider, weights, mean = states.copy(), np.ones(len(states)), states.mean(0)
+    wider[::3], weights[::3] = mean + _STRETCH * (states[::3] - mean), _STRETCHED_WEIGHT
+    return wider, weights
+
+
+def _least_squares(
+    task: Task, basis: Polynomials, level: Level, states: np.ndarray, weights: np.ndarray
+) -> np.ndarray | None:
+    """The coefficients of g. None if L or phi is not finite on one of the states."""
+    generator, size = Generator(basis, level), len(basis._even)
+    gram, right = np.zeros((size, size)), np.zeros(size)
+    for k, (chain, y) in enumerate(_chunks(level, states)):
+        design, weight = generator.each(chain), weights[k * CHUNK :][:CHUNK]
+        design[0] = 1  # L 1 = 0, so its place serves the mean
+        design *= weight
+        gram += design @ design.T
+        right += design @ (weight * level.measure(task.phi, y))
+    if not (np.isfinite(gram).all() and np.isfinite(right).all()):
+        return None
+    norms = np.sqrt(gram.diagonal()) + 1e-300
+    scaled = gram / np.outer(norms, norms) + _RIDGE * size * np.eye(size)
+    return scipy.linalg.cho_solve(scipy.linalg.cho_factor(scaled), right / norms) / norms  # type: ignore[no-any-return]
+
+
 def fit(task: Task, plan: Plan, level: Level, tier: int) -> Fit | None:
     """The best g of a tier, on this level. None if the states hardly vary."""
     modes, most, paths = TIERS[tier]
@@ -69,21 +130,18 @@ def fit(task: Task, plan: Plan, level: Level, tier: int) -> Fit | None:
     if not level.q.any() or not np.ptp(own, axis=0).max() > 1e-6 * np.abs(own).max():
         return None
     with one_thread():
-        basis = Polynomials(plan.linear, task.problem, np.moveaxis(own, 0, -1), modes, most)
-        generator, size = Generator(basis, level), len(basis.powers)
-        gram, right = np.zeros((size, size)), np.zeros(size)
-        for chain, y in _chunks(level, own):
-            design = generator.each(chain)
-            design[0] = 1  # L 1 = 0, so its place serves the mean
-            gram += design @ design.T
-            right += design @ level.measure(task.phi, y)
-        if not (np.isfinite(gram).all() and np.isfinite(right).all()):
-            return None
-        norms = np.sqrt(gram.diagonal()) + 1e-300
-        scaled = gram / np.outer(norms, norms) + 1e-13 * size * np.eye(size)
-        coefficients = (
-            scipy.linalg.cho_solve(scipy.linalg.cho_factor(scaled), right / norms) / norms
+        symmetries = _symmetries(task, level, own[-paths:])
+        basis = Polynomials(
+            plan.linear, task.problem, np.moveaxis(own, 0, -1), modes, most, symmetries
         )
+        coefficients = None
+        if not task.tails:  # a stretch would let a heavy tail of phi decide the fit
+            with contextlib.suppress(Exception):  # a table may end where the paths did
+                coefficients = _least_squares(task, basis, level, *_stretched(own))
+        if coefficients is None:
+            coefficients = _least_squares(task, basis, level, own, np.ones(len(own)))
+        if coefficients is None:
+            return None
         control = Generator(basis, level, coefficients)
         pairs = [
             (level.measure(task.phi, y), control(chain)) for chain, y in _chunks(level, others)

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -22,31 +23,51 @@ from ..engine.level import Level
 from ..equation.basis import resize
 from ..equation.problem import Problem
 
-SOFT = 4.0  # deviations, beyond which asinh takes hold
+SOFT = 4.0  # deviations, beyond which asinh takes hold of the slowest mode
+# Low powers need no such hold, and could not undo the bend. So for a variable that counts w times
+# in a monomial's degree, it comes w to this power times further out.
+_LATER = 1.5
 
 
-def _powers(weights: list[int], most: int, top: int = 14) -> np.ndarray:
-    """The exponents of at most so many monomials, up to the highest weighted degree that fits."""
+def _powers(weights: list[int], flips: np.ndarray, most: int, top: int = 14) -> np.ndarray:
+    """The exponents of monomials, up to the highest weighted degree with at most so many even ones.
 
-    def up_to(degree: int, weights: list[int]) -> list[list[int]]:
-        if not weights:
-            return [[]]
-        own = range(degree // weights[0] + 1)
-        return [[p, *rest] for p in own for rest in up_to(degree - p * weights[0], weights[1:])]
+    A row of `flips` marks variables that change their signs together.
+    """
+
+    def up_to(degree: int) -> np.ndarray:
+        powers, spent = np.zeros((1, 0), int), np.zeros(1, int)
+        for weight in weights:
+            rows, own = np.nonzero(spent[:, None] + weight * np.arange(degree + 1) <= degree)
+            powers, spent = np.c_[powers[rows], own], spent[rows] + weight * own
+        return powers[np.argsort(powers.sum(1), kind="stable")]
 
     degree = 2
-    while degree < top and len(up_to(degree + 1, weights)) <= most:
+    while degree < top and _even(up_to(degree + 1), flips).sum() <= most:
         degree += 1
-    return np.array(sorted(up_to(degree, weights), key=sum))
+    return up_to(degree)
+
+
+def _even(powers: np.ndarray, flips: np.ndarray) -> np.ndarray:
+    return ~(powers @ flips.T % 2).any(1)
 
 
 class Polynomials:
     """The monomials that g is made of, chosen and scaled from typical states."""
 
     def __init__(
-        self, linear: Problem, p: Problem, states: np.ndarray, modes: int, most: int
+        self,
+        linear: Problem,
+        p: Problem,
+        states: np.ndarray,
+        modes: int,
+        most: int,
+        _symmetries: Sequence[np.ndarray] = (),
     ) -> None:
-        """`states` has the modes first. `linear` gives the rates at which they relax."""
+        """`states` has the modes first. `linear` gives the rates at which they relax.
+
+        Each symmetry marks modes whose signs can change together, to no effect on g.
+        """
         n, flat = len(states), states.reshape(-1, states.shape[-1])
         self.reach: int | None = None  #: if set, s takes in no more modes than these
         self.linear, deviation = linear, flat.std(1)
@@ -63,8 +84,13 @@ class Polynomials:
             middle = float(energy.mean())
             self.centre, self.scale = np.r_[self.centre, middle], np.r_[self.scale, SOFT * spread]
             weights.append(max(2, min(4, weights[-1])))
-        self.powers = _powers(weights, most)
-        count = len(weights)
+        count, self.scale = len(weights), self.scale * np.array(weights) ** _LATER
+        flips = np.zeros((len(_symmetries), count), int)
+        for row, marks in zip(flips, _symmetries, strict=True):
+            row[: len(order)] = marks.ravel()[order]
+        self.centre[flips.any(0)] = 0
+        self.powers = _powers(weights, flips, most)
+        self._even = np.flatnonzero(_even(self.powers, flips))  #: the monomials that g may have
         self.pairs = [
             (j, k) for j in range(count) for k in range(j, count) if j == k or not p.diagonal
         ]
@@ -132,9 +158,9 @@ class Generator:
         self.matrix = p.noise_covariance(n) * p.strength**2 if p.covariance else None
         self.rows, self.columns = np.array(basis.pairs).T
         if coefficients is not None:
-            self.table = np.zeros((len(basis.derivatives), len(coefficients)))
+            self.table = np.zeros((len(basis.derivatives), len(basis.powers)))
             for row, (factor, lower) in zip(self.table, basis.derivatives, strict=True):
-                np.add.at(row, lower, factor * coefficients)
+                np.add.at(row, lower[basis._even], factor[basis._even] * coefficients)
             parts = (self.table, basis.centre, basis.scale, self.rest[0], self.explicit)
             self.key = hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
@@ -184,13 +210,13 @@ class Generator:
         return v, np.vstack(both)
 
     def each(self, chain: Chain) -> np.ndarray:
-        """L of every monomial: shape (monomials, samples)."""
+        """L of every monomial that g may have: shape (monomials, samples)."""
         v, factors = self.factors(chain)
-        table = self.basis.monomials(v)
-        total = np.zeros_like(table)
+        table, even = self.basis.monomials(v), self.basis._even
+        total = np.zeros((len(even), v.shape[1]))
         for row, (factor, lower) in zip(factors, self.basis.derivatives, strict=True):
-            used = np.flatnonzero(factor)
-            total[used] += table[lower[used]] * factor[used, None] * row
+            used = np.flatnonzero(factor[even])
+            total[used] += table[lower[even[used]]] * factor[even[used], None] * row
         return total
 
     def __call__(self, chain: Chain) -> np.ndarray:
