@@ -21,14 +21,17 @@ def aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Buffer:
-    """`view` has the shape (tiles, ..., lanes). At odd steps the data lie `odd` bytes further."""
+    """`view` has the shape (tiles, ..., lanes). At odd steps the data lie `odd` bytes further.
+
+    All tiles share a view that has only one.
+    """
 
     view: np.ndarray
     odd: int = 0
 
     @property
     def address(self) -> list[Any]:
-        return [self.view, self.view.strides[0], self.odd]
+        return [self.view, self.view.strides[0] if len(self.view) > 1 else 0, self.odd]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -62,8 +65,7 @@ class Tiles:
 
     def scratch(self, shape: tuple[int, ...], dtype: Any, lasting: bool) -> Buffer:
         """Room for each tile if it must last while others are worked on, or else for one."""
-        view = aligned((self.count if lasting else 1, *shape, self.lanes), dtype)
-        return Buffer(view if lasting else as_strided(view, strides=(0, *view.strides[1:])))
+        return Buffer(aligned((self.count if lasting else 1, *shape, self.lanes), dtype))
 
     def tidy(self, buffer: Buffer) -> None:
         """Make the spare lanes repeat a real one."""

@@ -22,7 +22,7 @@ from ._bands import Bands
 WIDEST = 19  # the largest prime that is worth a butterfly of its own
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Blocks:
     """A matrix of `shape`, as blocks: rows `outs[b]` = `numbers[b]` @ rows `ins[b]`. -1 is none."""
 
@@ -52,7 +52,7 @@ class Butterflies:
     def transposed(self, factor: float = 1.0) -> Butterflies:
         return Butterflies(self.radix, self.turns, self.inner, not self.backward)
 
-    @property
+    @functools.cached_property
     def twiddles(self) -> np.ndarray:
         steps = np.outer(np.arange(self.turns), np.arange(1, self.radix))
         return np.exp((-2j if self.backward else 2j) * np.pi * steps / (self.radix * self.turns))

@@ -79,7 +79,9 @@ def node_of(value: Any) -> Node:
 
 
 def _apply(op: str, dtype: Any, *args: Node) -> Node:
-    return Node(op, args, np.dtype(dtype), np.broadcast_shapes(*(arg.shape for arg in args)))
+    shapes = {arg.shape for arg in args if arg.shape} or {()}
+    shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else shapes.pop()
+    return Node(op, args, np.dtype(dtype), shape)
 
 
 def _real(dtype: np.dtype[Any]) -> np.dtype[Any]:

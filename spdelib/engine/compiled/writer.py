@@ -5,12 +5,12 @@ All arithmetic between two transforms, sums or calls of Python becomes one pass 
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from . import kernels, transforms
 from ._bands import Bands, bands
@@ -21,19 +21,21 @@ from .symbols import DOUBLE, Node
 from .tape import Handler, Tape
 
 
-def _loops(shape: tuple[int, ...], strides: list[tuple[int, ...]]) -> tuple[list[int], np.ndarray]:
+def _loops(shape: tuple[int, ...], buffers: list[Buffer]) -> tuple[list[int], list[list[int]]]:
     """Counts and strides for three nested loops over a shape, with the longest inner one."""
-    counts = [1] * (3 - len(shape)) + list(shape)
-    steps = np.array([[0] * (3 - len(shape)) + list(each) for each in strides])
+    counts, steps = [1] * (3 - len(shape)) + list(shape), []
+    for one in buffers:  # broadcast
+        pairs = zip(one.shape, one.view.strides[1:], strict=False)
+        steps.append([0] * (3 - len(one.shape)) + [step * (size > 1) for size, step in pairs])
     for axis in (1, 0):
-        if (steps[:, axis] != steps[:, 2] * counts[2]).any():
+        if counts[axis] > 1 and any(step[axis] != step[2] * counts[2] for step in steps):
             break
         counts[2], counts[axis] = counts[2] * counts[axis], 1
     return counts, steps
 
 
 def _constant(node: Node) -> Buffer:
-    return Buffer(as_strided(node.datum, (1, *node.shape, 1), (0, *node.datum.strides[:-1], 0)))
+    return Buffer(node.datum.reshape(1, *node.shape, 1))
 
 
 def _fold(node: Node) -> None:
@@ -50,6 +52,9 @@ def _kind(node: Node) -> str:
     if node.op == "constant":
         return "row" if node.shape else "number"
     return "vector" if node.shape else "sample"
+
+
+_table = functools.lru_cache(64)(transforms.table)
 
 
 class Writer:
@@ -97,12 +102,10 @@ class Writer:
             if node in self.held or node.op in ("constant", "buffer")
         }
         operands = [*buffers.values(), out]
-        counts, steps = _loops(
-            shape, [np.broadcast_to(one.view[0, ..., 0], shape).strides for one in operands]
-        )
+        counts, steps = _loops(shape, operands)
         # A stride within a scratch buffer or a constant is the same in all runs, so it is compiled.
         usual = {0, 4, 8, 4 * self.tiles.lanes, 8 * self.tiles.lanes}
-        *inner, stride = (int(step) if step in usual else None for step in steps[:, 2])
+        *inner, stride = (step[2] if step[2] in usual else None for step in steps)
         strides = dict(zip(buffers, inner, strict=True))
         program = tuple(
             (_kind(node), node.dtype.char, strides[node])
@@ -177,7 +180,7 @@ class Writer:
         if isinstance(stage, Bands):
             table = stage.arguments(read[0], write[0], dtype)
             return self.tape.call(compiled(bands, *settings), *places, *table)
-        rows, offsets, numbers = transforms.table(stage, read[0], write[0], dtype)
+        rows, offsets, numbers = _table(stage, read[0], write[0], dtype)
         blocks, columns, _ = numbers.shape
         kernel = compiled(transforms.product, *settings, rows, columns if columns <= 4 else None)
         self.tape.call(kernel, *places, blocks, columns, offsets, numbers)
