@@ -76,6 +76,11 @@ CASES = {
     "slow": Case(SLOW),
     # With its control an affine problem takes no time steps, so this is the test of the burn-in.
     "slow-without-control": Case(SLOW, tol=5e-3, control=False),
+    # At tolerances that need the richer controls.
+    "paper-tight": Case(PAPER, tol=3e-7),
+    "cosine-tight": Case(COSINE, tol=1e-5),
+    "two-wells-tight": Case(WELLS, tol=3e-5),
+    "x-ends-integral": Case(sp.Problem("10*x*u - u^3", boundary=(-1, 1)), "integral(u^4)", 1e-4),
     "rare": Case(CUBIC, "r > 0.75", truth=0.00156),  # from a separate implementation
     "rarer": Case(PAPER, "r > 1", 1e-4, 2.6e-4),  # likewise
     "rare-affine": Case(FREE, "r > 0.9", 1e-4, exceeds(0.9)),
@@ -90,6 +95,7 @@ CASES = {
 
 def attempt(case: Case, tol: float, seed: int, precision: str) -> tuple[Any, float]:
     """The limit, or None if it was refused, and the CPU seconds."""
+    precision = precision if tol >= 1e-6 else "double"
     began, run = time.process_time(), {"seed": seed, "workers": 1, "precision": precision}
     try:
         limit = sp.ergodic_limit(case.problem, case.phi, tol, control=case.control, **run)  # type: ignore[arg-type]

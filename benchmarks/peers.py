@@ -27,6 +27,12 @@ class Case:
     f: Callable[[Any, Any], Any]  #: the same, of u and the module that holds `sin`
     dim: int = 1
     periodic: bool = False
+    #: A term to add to f, as text and as a function of x, t and that module; and likewise g, of u.
+    source: tuple[str, Callable[[Any, Any, Any], Any]] | None = None
+    g: tuple[str, Callable[[Any], Any]] | None = None
+
+    def drift(self, u: Any, x: Any, t: Any, xp: Any) -> Any:
+        return self.f(u, xp) + self.source[1](x, t, xp) if self.source else self.f(u, xp)
 
     @property
     def problem(self) -> sp.Problem:
@@ -34,7 +40,8 @@ class Case:
             return sp.Problem(self.text, u0=1, boundary="periodic")
         if self.dim == 2:
             return sp.Problem(self.text, "1/lam", "2*sin(pi*x)*sin(pi*y)", dim=2)
-        return sp.Problem(self.text, u0="sqrt(2)*sin(pi*x)")
+        f = f"{self.text} + {self.source[0]}" if self.source else self.text
+        return sp.Problem(f, u0="sqrt(2)*sin(pi*x)", g=self.g[0] if self.g else 1)
 
 
 PAPER = Case("1 + u + sin(u)", lambda u, xp: 1 + u + xp.sin(u))
@@ -65,10 +72,16 @@ def textbook(case: Case, n: int, tau: float, steps: int, samples: int, fft: bool
 
     def run(seed: int) -> Iterator[np.ndarray]:
         rng, y = np.random.default_rng(seed), np.repeat(start[None], samples, 0)
+        x = h * np.arange(1, n + 1)
         while True:
-            for _ in range(steps):
-                drift = transform(case.f(transform(y, matrix), np), matrix.T)
-                y = decay * (y + tau * h * drift + size * rng.standard_normal(y.shape))
+            for k in range(steps):
+                u, z = transform(y, matrix), rng.standard_normal(y.shape)
+                f = case.drift(u, x, k * tau, np)
+                if case.g:  # white noise is drawn at the points, and shares the transform of f
+                    kick = tau * h * f + (tau * h) ** 0.5 * case.g[1](u) * z
+                    y = decay * (y + transform(kick, matrix.T))
+                else:
+                    y = decay * (y + tau * h * transform(f, matrix.T) + size * z)
             yield (y**2).reshape(samples, -1).sum(1)
 
     return run
@@ -130,16 +143,20 @@ def diffrax(
     jax.config.update("jax_enable_x64", True)
     (*_, matrix), h = _spectral(case, n, tau)
     start = jnp.asarray(np.tile(matrix[0], (samples, 1)), dtype)
+    x = jnp.asarray(h * np.arange(1, n + 1), dtype)
     area = dx.SpaceTimeLevyArea if solver == "ShARK" else dx.BrownianIncrement
 
     def drift(t: Any, u: Any, args: Any) -> Any:
         wide = jnp.pad(u, ((0, 0), (1, 1)), "wrap" if case.periodic else "constant")
-        return (wide[:, 2:] - 2 * u + wide[:, :-2]) / h**2 + case.f(u, jnp)
+        return (wide[:, 2:] - 2 * u + wide[:, :-2]) / h**2 + case.drift(u, x, t, jnp)
+
+    def amplitude(t: Any, u: Any, args: Any) -> Any:
+        g = case.g[1](u) if case.g else jnp.ones_like(start)
+        return lineax.DiagonalLinearOperator(g * h**-0.5)
 
     def solve(u: Any, key: Any) -> Any:
         path = dx.UnsafeBrownianPath(jax.ShapeDtypeStruct(start.shape, dtype), key, area)
-        size = lineax.DiagonalLinearOperator(jnp.full_like(start, h**-0.5))
-        terms = dx.MultiTerm(dx.ODETerm(drift), dx.ControlTerm(lambda *_: size, path))
+        terms = dx.MultiTerm(dx.ODETerm(drift), dx.ControlTerm(amplitude, path))
         t0, t1, dt = (jnp.asarray(t, dtype) for t in (0, steps * tau, tau))
         solution = dx.diffeqsolve(
             terms, getattr(dx, solver)(), t0, t1, dt, u,

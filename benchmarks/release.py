@@ -62,9 +62,11 @@ CASES = {
     "table-1": (paper("time_average", "T=500"), 5),
     "table-3": (paper("spatial_errors", "[50], 100, 2**-5, 500"), 5),
     "table-4": (paper("temporal_errors", TABLE_4), 5),
-    "two-wells-1e-4": (limit(WELLS, 1e-4), 0),
-    "paper-1e-6": (limit(PAPER, 1e-6), 0),
+    "paper-1e-6": (limit(PAPER, 1e-6), 5),
+    "two-wells-3e-5": (limit(WELLS, 3e-5), 5),
+    "x-ends-integral": (limit('"10*x*u - u^3", boundary=(-1, 1)', 1e-4, '"integral(u^4)"'), 5),
 }
+TIGHT = list(CASES)[-3:]  # too dear for the first release
 PROGRAM = """
 import time, warnings, spdelib as sp
 warnings.simplefilter("ignore", UserWarning)
@@ -91,14 +93,13 @@ def compare(names: list[str], release: str = RELEASES[0]) -> None:
         subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
         for name in names:
             call, seeds = CASES[name]
-            now = seconds(ROOT, call, 5 if seeds else 1)
-            before = seconds(Path(folder), call, seeds) if seeds else 0
+            now = seconds(ROOT, call, 5)
+            before = seconds(Path(folder), call, seeds)
             if "limit" not in call:  # a shared machine changes its pace, so take turns
                 now = min(now, seconds(ROOT, call, seeds))
                 before = min(before, seconds(Path(folder), call, seeds))
             rows.append({"case": name, "now": f"{now:.3g}"})
-            if seeds:
-                rows[-1] |= {release: f"{before:.3g}", "times less": f"{before / now:.3g}"}
+            rows[-1] |= {release: f"{before:.3g}", "times less": f"{before / now:.3g}"}
             print(*rows[-1].values(), sep=" | ", flush=True)
     print(Table(rows, "\nCPU seconds."))
 
@@ -106,6 +107,6 @@ def compare(names: list[str], release: str = RELEASES[0]) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
-    parser.add_argument("--release", choices=RELEASES, default=RELEASES[0])
+    parser.add_argument("--release", choices=RELEASES, default=RELEASES[-1])
     given = parser.parse_args()
     compare(given.cases, given.release)

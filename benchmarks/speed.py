@@ -10,6 +10,7 @@ import argparse
 import math
 import os
 import platform
+import time
 import tracemalloc
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -19,6 +20,7 @@ from typing import Any
 from unittest import mock
 
 import answers
+import neighbours
 import numpy as np
 import peers
 import release
@@ -38,6 +40,16 @@ SIZES = {
     "periodic, n = 100": (replace(PAPER, periodic=True), 100, 2.0**-15, 2000),
     "square, n = 32": (replace(PAPER, dim=2), 32, 2.0**-12, 200),
 }
+CUBIC = Case("u - u^3", lambda u, xp: u - u * u * u)
+WAVE = "20*x*cos(9*t)", lambda x, t, xp: 20 * x * xp.cos(9 * t)
+FACTOR = "1 + 0.4*u", lambda u: 1 + 0.4 * u
+# With zero ends. The paper's f is no polynomial, and so takes the non-uniform FFT here.
+OTHERS = {
+    "u - u^3, source": replace(CUBIC, source=WAVE),
+    "paper's f, source": replace(PAPER, source=WAVE),
+    "u - u^3, g": replace(CUBIC, g=FACTOR),
+    "paper's f, g": replace(PAPER, g=FACTOR),
+}
 
 
 def ours(
@@ -51,9 +63,8 @@ def ours(
     **options: Any,
 ) -> peers.Run:
     """The whole public call, with its checks and set-up."""
-    call = partial(
-        sp.simulate, case.problem.replace(f=f or case.text), n, tau, steps * tau, samples
-    )
+    problem = case.problem.replace(f=f) if f else case.problem
+    call = partial(sp.simulate, problem, n, tau, steps * tau, samples)
 
     def run(seed: int) -> Iterator[np.ndarray]:
         with mock.patch.dict(os.environ, {choice.ENGINE: engine}):
@@ -102,6 +113,8 @@ EVERYONE: dict[str, Any] = {**OURS, **DOUBLE, **SINGLE}
 def contenders(case: Case, *size: Any) -> dict[str, Callable[[int], np.ndarray]]:
     """Those written for this case. Finite differences cannot take the square's coloured noise."""
     absent = ["FFT", "py-pde"] * (case.periodic or case.dim > 1) + ["diffrax"] * (case.dim > 1)
+    if case.source or case.g:
+        absent = ["JAX", "py-pde", "callable"]
     runs = {
         name: make(case, *size)
         for name, make in EVERYONE.items()
@@ -122,19 +135,21 @@ def require(results: Mapping[str, np.ndarray], reference: np.ndarray) -> None:
             raise SystemExit(f"{name} computes another law")
 
 
-def check() -> None:
+def check(case: Case) -> None:
     """A sharper test than the timed runs allow: few modes and many samples."""
-    size = (PAPER, 32, 2.0**-12, 256)
-    reference = next(ours(*size, 20_000, scheme="etd2")(1))
-    require({name: run(0) for name, run in contenders(*size, 4000).items()}, reference)
-    if same_law(next(ours(*size, 4000, f="1 + u")(0)), reference):
-        raise SystemExit("the check is too weak to notice a wrong f")
+    size = (32, 2.0**-12, 256)
+    reference = next(ours(case, *size, 20_000, scheme="etd2")(1))
+    require({name: run(0) for name, run in contenders(case, *size, 4000).items()}, reference)
+    plainer = replace(case, source=None, g=None) if case != PAPER else replace(case, text="1 + u")
+    if same_law(next(ours(plainer, *size, 4000)(0)), reference):
+        raise SystemExit("the check is too weak to notice a wrong f or g")
 
 
-def steps() -> None:
-    check()
+def steps(sizes: dict[str, tuple[Case, int, float, int]], checked: list[Case]) -> None:
+    for case in checked:
+        check(case)
     costs: dict[str, dict[str, float]] = {}
-    for label, (case, n, tau, count) in SIZES.items():
+    for label, (case, n, tau, count) in sizes.items():
         best, results = race(contenders(case, n, tau, count, SAMPLES))
         reference = next(ours(case, n, tau, count, 20 * SAMPLES, precision="mixed")(ROUNDS + 1))
         require({name: np.concatenate(values) for name, values in results.items()}, reference)
@@ -142,6 +157,7 @@ def steps() -> None:
     rows = [
         {"code": name, **{k: f"{c[name]:.1f}" if name in c else "" for k, c in costs.items()}}
         for name in EVERYONE
+        if any(name in c for c in costs.values())
     ]
     print(Table(rows, "\nNanoseconds for one mode, step and sample. All compute the same law."))
     ratios: list[tuple[str, str, Any]] = [
@@ -153,6 +169,7 @@ def steps() -> None:
         {"code": name, "over the fastest": label}
         | {k: f"{min(c[p] for p in group if p in c) / c[name]:.1f}" for k, c in costs.items()}
         for name, label, group in ratios
+        if all(name in c for c in costs.values())
     ]
     print(Table(rows, "\nSpeed on one core."), flush=True)
 
@@ -191,10 +208,38 @@ def scaling() -> None:
     print(Table(rows, "\nScaling of a time average in mixed precision."), flush=True)
 
 
+def minute() -> None:
+    """Tighten the tolerance on the paper's example until it takes over a minute."""
+    rows, truth = [], sp.exact.gibbs(PAPER.problem, answers.PHI)
+    for tol in (1e-6, 1e-7, 5e-8, 3e-8, 2e-8, 1.5e-8, 1e-8):
+        began = time.perf_counter()
+        limit = sp.ergodic_limit(PAPER.problem, answers.PHI, tol, max_work=1e12, workers=2)
+        seconds = time.perf_counter() - began
+        rows.append(
+            {"tol": tol, "seconds": f"{seconds:.1f}", "error": f"{limit.value - truth:.1e}"}
+        )
+        if seconds > 60:
+            break
+    print(Table(rows, "\nThe limit of the paper's example, on two cores."), flush=True)
+
+
+ON_TWO_CORES = ("scaling", "minute")
 PARTS: dict[str, Callable[[], None]] = {
     "scaling": scaling,
-    "steps": steps,
+    "minute": minute,
+    "steps": partial(steps, SIZES, [PAPER]),
+    "others": partial(
+        steps,
+        {
+            f"{name}, {size}": (case, *SIZES[size][1:])
+            for name, case in OTHERS.items()
+            for size in ("n = 100", "n = 1024")
+        },
+        list(OTHERS.values()),
+    ),
+    "neighbours": neighbours.compare,
     "release": partial(release.compare, ["small", "eight-levels"]),
+    "limit": partial(release.compare, release.TIGHT, release.RELEASES[1]),
     "answers": answers.compare,
 }
 
@@ -209,10 +254,10 @@ def main() -> None:
     kernels = {pool.get("architecture", "") for pool in threadpoolctl.threadpool_info()}
     print(f"Python {platform.python_version()} on {platform.machine()}, BLAS kernels", *kernels)
     print(", ".join(f"{name} {version(name)}" for name in names))
-    if "scaling" in parts:
-        scaling()
+    for name in [name for name in parts if name in ON_TWO_CORES]:
+        PARTS[name]()
     with one_core():
-        for name in [name for name in parts if name != "scaling"]:
+        for name in [name for name in parts if name not in ON_TWO_CORES]:
             PARTS[name]()
 
 

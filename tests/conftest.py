@@ -1,9 +1,12 @@
+import functools
 import os
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
+import numpy as np
 import psutil
 import pytest
 from hypothesis import settings
@@ -40,6 +43,16 @@ def either_path(request, monkeypatch):
         pytest.skip(choice.obstacle())
     monkeypatch.setenv(choice.ENGINE, request.param)
     return request.param
+
+
+@functools.cache
+def round_off():
+    """How far the two paths may part. On some processors, NumPy's normals round in another way."""
+    found = []
+    for engine in ("numpy", "compiled"):
+        with mock.patch.dict(os.environ, {choice.ENGINE: engine}):
+            found.append(sp.simulate(sp.Problem(), 99, 2**-20, 2**-20, 8).coefficients)
+    return 1e-12 if np.allclose(*found, rtol=1e-12, atol=0) else 3e-6
 
 
 class Euler(sp.Scheme):

@@ -15,7 +15,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from conftest import Euler, agrees
+from conftest import Euler, agrees, round_off
 from hypothesis import HealthCheck, given, reject, seed, settings
 from hypothesis import strategies as st
 
@@ -92,7 +92,7 @@ def product(parts, length=1):
 DIMS = st.sampled_from([1, 1, 1, 2, 2, 3])
 SCHEMES = st.sampled_from([*sp.SCHEMES, "implicit", "splitting", "milstein", "trapezoidal"])
 SHAPES = DIMS.flatmap(lambda dim: st.lists(profiles(), min_size=dim, max_size=dim))
-MODES = {1: 70, 2: 7, 3: 3}
+MODES = {1: 70, 2: 10, 3: 3}
 OPERATORS = [
     {"operator": "lam^0.75"},
     {"operator": "lam^2/50 - lam"},
@@ -237,7 +237,7 @@ def test_the_two_paths_agree(case, precision):
     for engine in ("numpy", "compiled"):
         with mock.patch.dict(os.environ, {choice.ENGINE: engine}):
             found.append(case.run(precision=precision).coefficients)
-    assert_same(*found, 1e-11 if precision == "double" else 1e-5)
+    assert_same(*found, 10 * round_off() if precision == "double" else 1e-5)
 
 
 @relation(6, cases())

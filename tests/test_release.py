@@ -103,6 +103,17 @@ def test_stored_checkpoints_resume(name, tmp_path):
     np.testing.assert_allclose(found, read(SECOND, "stored")[name], rtol=0, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:the paths have not mixed")
+@pytest.mark.parametrize("name", read(SECOND, "larger"))
+def test_runs_that_take_a_quicker_rule_keep_their_numbers_and_resume(name, tmp_path, either_path):
+    if name == "scheme" and sys.version_info[:2] != (3, 11):
+        pytest.skip("the key of a callable holds its bytecode")
+    call = runpy.run_path(str(SECOND / "larger.py"))["calls"]()[name]
+    folder, before = shutil.copytree(SECOND / "larger", tmp_path / "c"), ensemble.seconds["resumed"]
+    assert [call(None), call(folder)] == pytest.approx([read(SECOND, "larger")[name]] * 2, abs=1e-6)
+    assert ensemble.seconds["resumed"] > before
+
+
 def test_pickled_results_of_the_first_release_open():
     paths, sine, scheme, estimate, law, report, limit = pickle.loads(
         (FIRST / "results.pickle").read_bytes()

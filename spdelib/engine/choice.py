@@ -1,7 +1,7 @@
 """Choose between the NumPy path and the compiled one.
 
-The choice depends on the job and on what is installed, never on a clock, a cache or the workers.
-So a call that is repeated gives the same bits.
+The choice depends on the job, on what is installed and on a self-test, and never on a timing or on
+the workers. So a call that is repeated gives the same bits.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import math
 import os
-import platform
+import sys
 from collections.abc import Sequence
 from typing import Any, Protocol
 
@@ -50,13 +50,11 @@ class _Sizes(Protocol):
 @functools.cache
 def obstacle() -> str:
     """Why this process cannot compile, or "" if it can."""
-    if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
-        return "it has been tested only on Linux with an x86-64 processor"
     try:
-        from .compiled import jit
+        from .compiled import _verdict, jit
     except (ImportError, OSError) as error:
         return f"it needs the extra `fast`: pip install 'spdelib[fast]' ({error})"
-    return jit.obstacle()
+    return jit.obstacle() or _verdict.failure()
 
 
 def _drift(level: Level, samples: int, lanes: int) -> tuple[float, float]:
@@ -98,7 +96,10 @@ def engine(job: _Sizes) -> str:
     """The path for a job: numpy or compiled."""
     wanted = inputs.choice(ENGINE, os.environ.get(ENGINE) or "auto", ENGINES)
     if wanted == "auto":
-        return "compiled" if _repays(job) and not obstacle() else "numpy"
+        tried = (
+            sys.platform == "linux"
+        )  # on other systems, the path is taken only if it is asked for
+        return "compiled" if tried and _repays(job) and not obstacle() else "numpy"
     if wanted == "compiled" and obstacle():
         raise ValueError(f"{ENGINE} = 'compiled' cannot be met, as {obstacle()}")
     return wanted

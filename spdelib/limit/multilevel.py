@@ -30,7 +30,7 @@ from ..reading.inputs import Number
 from ..reading.observables import Functions, like, observables
 from . import pilot
 from .controls import first_terms
-from .refinement import QUANTILE, Sum
+from .refinement import Sum, _least_work
 from .task import LimitError, Task
 
 _BURN_IN = 50  # the burn-in may leave a bias of tol over this
@@ -74,7 +74,7 @@ def _limit(task: Task, control: bool) -> Limit:
     if base is None:
         biases["Gaussian"] = total.add_gaussian(n, tol - biases["tail"])
     else:
-        task.afford(base.work * (QUANTILE * base.scatter / tol) ** 2 / 2)
+        task.afford(_least_work(first, tol))
         if total.paired:
             biases["Gaussian"] = total.add_gaussian(n, tol / (2.5 if task.tails else 5))
         biases |= total.add_chains(first, sum(biases.values()))

@@ -33,6 +33,12 @@ _SINGLE = 3  # ... and then counts this many times
 _CALLABLE_N = {1: 64, 2: 16, 3: 8}  # the fewest modes for a callable phi, which may read any
 
 
+def _least_work(chains: list[ChainTerm], tol: float) -> float:
+    """Half of what these terms alone would need, as their scatter is only an estimate."""
+    weight = sum(term.scatter * math.sqrt(term.work) for term in chains)
+    return (weight * QUANTILE / tol) ** 2 / 2
+
+
 class Sum:
     """The terms so far, and the rules for adding to them."""
 
@@ -193,8 +199,7 @@ class Sum:
                 return biases
             # Giles's allocation: the least work for a variance V is weight^2 / V.
             weight = sum(term.stderr * math.sqrt(term.work) for term in chains)
-            least = sum(term.scatter * math.sqrt(term.work) for term in chains)
-            self.task.afford((least * QUANTILE / tol) ** 2 / 2 - sum(t.work for t in chains))
+            self.task.afford(_least_work(chains, tol) - sum(term.work for term in chains))
             if fixed + sum(biases.values()) > _BIAS_SHARE * tol:
                 # Steps are halved first: their differences are the noisier, so cheaper at small n.
                 kind = "time" if biases["time"] > (_BIAS_SHARE * tol - fixed) / 2 else "space"

@@ -19,7 +19,7 @@ from ..reading.grammar import shown
 from ..reading.observables import Observable
 from ._level import LimitLevel
 
-_OFFER = 4  # times the tolerance that an estimate of the work allows, as those are lower bounds
+_OFFER = 8  # times the tolerance that an estimate of the work allows, as those are lower bounds
 
 
 def steepness(p: Problem, reach: float, share: float = 0.99) -> float:

@@ -6,13 +6,15 @@ import random
 
 import numpy as np
 import pytest
-from conftest import PHI, agrees, python
+from conftest import PHI, Euler, agrees, python, round_off
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.interpolate import interp1d
+from scipy.special import erf
 
 import spdelib as sp
 from spdelib.engine import choice, ensemble, solver
+from spdelib.engine._stepper import Stepper
 from spdelib.engine.compiled import screening
 from spdelib.engine.job import Job
 from spdelib.engine.level import Level
@@ -33,7 +35,7 @@ def on(engine, call):
 
 def same(call, tolerance=1e-12):
     a, b = (np.asarray(on(engine, call), float) for engine in ("numpy", "compiled"))
-    assert np.abs(a - b).max() <= tolerance * np.abs(a).max()
+    assert np.abs(a - b).max() <= max(tolerance, round_off()) * np.abs(a).max()
 
 
 def same_paths(problem, n=12, tau=2**-10, steps=11, samples=5, **options):
@@ -70,13 +72,13 @@ EQUATIONS = {
     "multiplicative, periodic": dict(f=WELL, g="cos(u)", boundary="periodic"),
     "covariance": dict(f=WELL, covariance="exp(-d)"),
     "affine": dict(f="1 + 2*u"),
-    "no kernel for it": dict(f="erf(u) + log(1 + u^2)"),
+    "no kernel for it": dict(f="erf(u) + log10(1 + u^2)"),
     "rectangle": dict(f=WELL, q="1/lam", dim=2, length=(1, 2), u0="x*y^2"),
     "torus": dict(f="1 - u*u_y", q="1/(1 + lam)", dim=2, boundary="periodic", u0="sin(2*pi*y)"),
     "cube": dict(f=WELL, q="1/lam^2", dim=3, boundary="dirichlet", u0="x*z"),
     "callable": dict(f=lambda u: np.where(u > 0, np.exp(-u), 1 - u**3)),
     "callable of x and t": dict(f=lambda u, x, t: x * np.cos(u + t)),
-    "opaque callable": dict(f=lambda u, x, t: np.arctan(u) * x + t),
+    "opaque callable": dict(f=lambda u, x, t: np.cbrt(8 + u) * x + t),
     "table": dict(f=interp1d([-9, 0, 9], [5, 1, -2])),
 }
 
@@ -84,7 +86,9 @@ EQUATIONS = {
 @pytest.mark.parametrize("name", EQUATIONS)
 @pytest.mark.parametrize("options", [{}, {"scheme": "etd2", "precision": "mixed", "tamed": True}])
 def test_every_kind_of_equation(name, options):
-    same_paths(sp.Problem(**EQUATIONS[name]), **options)
+    problem = sp.Problem(**EQUATIONS[name])
+    for n in [12, 43][: 1 + (problem.dim < 3)]:  # with matrices, and with fast transforms
+        same_paths(problem, n, 2**-16, **options)
 
 
 def test_collocation_and_modes_that_die(example):
@@ -115,9 +119,97 @@ def test_a_scheme_that_forgets_to_copy_F_errs_alike_on_both_paths():
 
 
 @pytest.mark.parametrize("scheme", [Midpoint, Indexing])
-@pytest.mark.parametrize("f", [WELL, "sin(40*t)*u", np.arctan, "1 + u"])
+@pytest.mark.parametrize("f", [WELL, "sin(40*t)*u", erf, "1 + u"])
 def test_a_users_scheme(scheme, f):
     same_paths(sp.Problem(f), scheme=scheme())
+
+
+class Tamed(sp.Scheme):
+    def advance(self, y, step):
+        F = step.F(y)
+        y += step.tau * F / np.maximum(1, 99 * step.norm(F)) + step.noise(y)
+        return y * np.exp(-step.tau * step.lam)
+
+
+class Heun(sp.Scheme):
+    convolved = True
+
+    def advance(self, y, step):
+        decay, F = np.exp(-step.tau * step.lam)[None], step.F(y)
+        guess = decay * (y + step.tau * F) + step.dW
+        return guess + step.tau / 2 * (step.F(guess, step.t + step.tau) - decay * F)
+
+
+class Switching(Euler):
+    def advance(self, y, step):
+        return super().advance(y, step) * (0.9 if step.t > 0.004 else 1)
+
+
+class Remembering(Euler):
+    def advance(self, y, step):
+        before, step.memory["y"] = step.memory.get("y", y), y
+        return super().advance((y + before) / 2, step)
+
+
+@pytest.mark.filterwarnings("ignore:the scheme")
+@pytest.mark.parametrize("precision", ROUND_OFF)
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"f": "(t < 2^-8)*u^2 + sin(90*t)", "g": "cos(u + t)"},
+        {"f": WELL, "dim": 2, "operator": "lam^2", "mobility": "lam/9"},
+        {"f": erf, "covariance": "exp(-d)"},
+    ],
+    ids=["time", "square", "opaque"],
+)
+@pytest.mark.parametrize(
+    "scheme", [Euler(), Tamed(), Heun(), "trapezoidal", Switching(), Remembering()]
+)
+def test_advance_is_recorded_if_it_is_plain_arithmetic(scheme, arguments, precision, monkeypatch):
+    def counted(self, *given):
+        calls.append(given[0].shape[-1])
+        return move(self, *given)
+
+    calls, move, problem = [], Stepper._move, sp.Problem(**arguments)
+    monkeypatch.setattr(Stepper, "_move", counted)
+    same_paths(problem, 6, steps=11, samples=7, scheme=scheme, precision=precision)
+    assert (calls.count(7) >= 22) == isinstance(scheme, Switching | Remembering)
+
+
+FEATURES = [
+    *("r + u(P)^2", "integral(u^4)", "integral(x*u_x^2 + exp(u))", "integral((x < 0.3)*u^3)"),
+    *("max(u)", "min(u*sin(3*x))", "max(abs(u - integral(u))) * u(P)", "integral(u > 0.1)"),
+]
+
+
+@pytest.mark.filterwarnings("ignore:the paths have not mixed")
+@pytest.mark.parametrize("precision", ROUND_OFF)
+@pytest.mark.parametrize(
+    ("n", "arguments"),
+    [
+        (9, {"boundary": "neumann"}),
+        (44, {"boundary": (-1, 2), "length": 1.5}),
+        (30, {"boundary": "periodic"}),
+        (11, {"dim": 2, "q": "9/lam", "u0": "x*y^2", "length": (1, 2)}),
+    ],
+)
+def test_time_averages_of_features_are_recorded(n, arguments, precision, monkeypatch):
+    def counted(self, *given):
+        looks.append(type(self))
+        return phis(self, *given)
+
+    problem, looks, phis = sp.Problem(WELL, **arguments), [], solver.Block._phis
+    monkeypatch.setattr(solver.Block, "_phis", counted)
+    texts = [text.replace("P", ", ".join(["0.3"] * problem.dim)) for text in FEATURES]
+    texts = texts[: 8 if precision == "double" else 7]  # round-off would move a node across a jump
+
+    def call():
+        means = sp.time_average(problem, texts, n, 2**-10, 2**-6, 5, precision=precision)
+        return [mean.value for mean in means]
+
+    close = 1e3 * round_off() if precision == "double" else 1e-4
+    assert on("compiled", call) == pytest.approx(on("numpy", call), rel=close, abs=close / 100)
+    assert len(looks) - looks.count(solver.Block) <= 1 < looks.count(solver.Block)
 
 
 @pytest.mark.parametrize(
@@ -140,6 +232,8 @@ def test_coupled_levels_and_averages(example, scheme, phi):
 def test_running_averages_from_the_start_and_the_limit(example):
     same(lambda: sp.running_average(example, PHI, 8, 2**-6, [0.5, 1, 8], 9).select_dtypes(float))
     same(lambda: sp.ergodic_limit(sp.Problem("5*cos(3*u)"), PHI, 3e-3).value, 1e-9)
+    ends = sp.Problem("x*u - u^3", boundary=(-1, 1))
+    same(lambda: sp.ergodic_limit(ends, "integral(u^4) + u(0.3)", 1e-2).value, 1e-9)
 
 
 def test_the_compiled_path_finds_an_exact_mean():
@@ -152,7 +246,9 @@ def test_the_compiled_path_finds_an_exact_mean():
 
 
 @pytest.mark.parametrize(
-    "f, phi", [("u^3", "r"), ("sqrt(u)", "r"), (np.log1p, "r"), ("5", "sqrt(0.3 - r)")]
+    "f, phi",
+    [("u^3", "r"), ("sqrt(u)", "r"), (np.log1p, "r"), ("5", "sqrt(0.3 - r)")]
+    + [("5", "max(sqrt(0.5 - u))")],
 )
 def test_a_blow_up_is_reported_at_the_same_step(f, phi):
     problem, said = sp.Problem(f, u0=0.01 if f == "5" else -0.8 if f is np.log1p else 9), []
@@ -291,7 +387,7 @@ def interrupted(call, monkeypatch, slices=3):
 
 
 @pytest.mark.parametrize("engines", [("numpy", "compiled"), ("compiled", "numpy")])
-@pytest.mark.parametrize("f", [WELL, np.sin, np.arctan])
+@pytest.mark.parametrize("f", [WELL, np.sin, erf])
 def test_a_checkpoint_resumes_on_the_other_path(engines, f, tmp_path, monkeypatch):
     def call(folder=None):
         sizes = (8, [3 * 2**-8, 2**-2], 2**-8, 3, 7)
@@ -302,7 +398,7 @@ def test_a_checkpoint_resumes_on_the_other_path(engines, f, tmp_path, monkeypatc
     interrupted(lambda: call(tmp_path), monkeypatch)
     monkeypatch.setenv(choice.ENGINE, engines[1])
     monkeypatch.setitem(ensemble.seconds, "resumed", 0)
-    np.testing.assert_allclose(call(tmp_path), call(), 1e-9)
+    np.testing.assert_allclose(call(tmp_path), call(), 1e3 * round_off())
     assert ensemble.seconds["resumed"] > 0
 
 
@@ -338,7 +434,7 @@ def test_the_choice(example, monkeypatch):
     monkeypatch.delenv(choice.ENGINE, raising=False)
     assert chosen(example, 100, 2000) == chosen(example, 4, 10**5, 1) == "compiled"
     assert chosen(example, 16, 100) == chosen(example, 10**5, 10**4, 1, "mixed") == "numpy"
-    assert chosen(sp.Problem("-u*u_x"), 512, 10**4) == "numpy"
+    assert chosen(sp.Problem("-u*u_x"), 512, 10**4) == "compiled"
     monkeypatch.setenv(choice.ENGINE, "numpy")
     assert chosen(example, 100, 2000) == "numpy"
     monkeypatch.setenv(choice.ENGINE, "numba")
@@ -350,7 +446,7 @@ LONG = """
 import spdelib as sp
 from spdelib.engine import ensemble
 mean = sp.time_average(sp.Problem("sin(u)"), "r", 4, 2**-8, 16, 4)
-print(f"{mean.value:.10f}", ensemble.seconds["compiled"] > 0)
+print(f"{mean.value:.5f}", ensemble.seconds["compiled"] > 0)
 """
 
 

@@ -57,6 +57,7 @@ def evaluate(function, u):
                 "sign",
                 "floor",
                 "ceil",
+                *("log", "log1p", "arctan", "arcsinh", "sinh", "cosh"),
             ]
         ),
         *("max(u, 0.5)", "min(1, u)", "u^3", "u^-2", "u^0.5", "1/u", "-u"),
@@ -67,6 +68,7 @@ def test_functions_are_good_to_the_last_places_on_any_number(text, dtype):
     rng, info = np.random.default_rng(0), np.finfo(dtype)
     sizes = [*np.exp(rng.uniform(-30, 30, 4000)), *rng.uniform(0, 20, 4000), 0, 1, np.inf, np.nan]
     sizes += [*(np.pi / 2 * np.arange(1, 2000)), *np.linspace(80, 110, 99), *range(700, 750)]
+    sizes += [*np.linspace(0.3, 3, 999), info.tiny / 9, info.tiny, info.max, 710.4]
     u = np.array([sizes, np.negative(sizes)], dtype)
     with np.errstate(all="ignore"):
         formula = Formula("f", text, ["u"])
@@ -78,7 +80,9 @@ def test_functions_are_good_to_the_last_places_on_any_number(text, dtype):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize(
-    "name", ["sin", "cos", "exp", "expm1", "tanh", "sqrt", "abs", "sign", "floor", "ceil"]
+    "name",
+    ["sin", "cos", "exp", "expm1", "tanh", "sqrt", "abs", "sign", "floor", "ceil"]
+    + ["log", "log1p", "arctan", "arcsinh", "sinh", "cosh"],
 )
 def test_special_values_are_exact_and_bounds_hold(name, dtype):
     near = np.array([0, 1e-30, 1e-12, 1e-9, 1e-5, 3e-4, -1e-9, -1e-5])

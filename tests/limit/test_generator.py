@@ -10,8 +10,11 @@ from conftest import PHI, agrees
 import spdelib as sp
 from spdelib.engine.chain import Chain
 from spdelib.engine.level import Level
+from spdelib.limit import fitting, pilot
 from spdelib.limit.generator import Generator, Polynomials
 from spdelib.limit.missing import HighModes
+from spdelib.limit.task import Task
+from spdelib.reading.observables import Observable
 
 
 @pytest.mark.parametrize(
@@ -108,3 +111,39 @@ def test_a_refusal_offers_a_tolerance_that_is_reached_and_names_the_exact_route(
     with pytest.raises(sp.LimitError, match="reaches no tolerance") as refusal:
         sp.ergodic_limit(sp.Problem("u - u^3", "0.01/i", diffusion=0.01), PHI, max_work=1e8)
     assert "gibbs" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "phi", "count"),
+    [
+        ({"f": "u - u^3"}, PHI, 4),
+        ({"f": "u - u^3"}, "u(0.3)^2", 2),
+        ({"f": "1 - u^3"}, PHI, 2),
+        ({"f": "x - u^3"}, PHI, 1),
+        ({"f": "u - u^3", "boundary": (-1, 1)}, PHI, 2),
+        ({"f": "-u^3", "boundary": "periodic", "dim": 2, "q": "(1 + lam)^-1"}, PHI, 8),
+    ],
+)
+def test_the_symmetries_of_a_fit(arguments, phi, count):
+    p = sp.Problem(**arguments)
+    task = Task(p, Observable(phi), 1e-3, 1e9, 0, 1, "double", {})
+    states = np.random.default_rng(0).normal(0, 0.3, (9, *(4,) * p.dim))
+    assert len(fitting._symmetries(task, task.level(p, 4, 0.1), states)) == count
+
+
+def test_the_papers_example_to_a_millionth_on_a_small_budget(example):
+    limit = sp.ergodic_limit(example, PHI, 1e-6, workers=1)
+    assert limit.work < 5e7 and limit.margin() <= 1e-6 and agrees(limit, 0.90113948667)
+
+
+@pytest.mark.parametrize("beyond", ["raise", "nan"])
+def test_a_fit_does_not_need_phi_where_no_path_goes(beyond):
+    def phi(y):
+        if beyond == "raise" and (y[:, 0] > 1.05).any():
+            raise KeyError
+        return np.where(y[:, 0] > 1.05, np.nan, y[:, 0] ** 2)
+
+    problem = sp.Problem(lambda u: 0 * u)
+    task = Task(problem, Observable(phi), 1e-3, 1e9, 0, 1, "double", {})
+    plan = pilot.Plan(2**-4, 1.0, 9.0, sp.Problem())
+    assert fitting.fit(task, plan, task.level(problem, 8, 2**-5), 1).gain > 1e3

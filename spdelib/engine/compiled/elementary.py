@@ -11,8 +11,6 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 from .jit import Value
 
 # For each precision: the integer of its width, the bits of its mantissa, and its exponent's bias.
@@ -21,29 +19,35 @@ LAYOUT = {"float": ("i32", 23, 127), "double": ("i64", 52, 1023)}
 PI, LN2 = (math.pi, 1.2246467991473532e-16), (math.log(2), 2.3190468138462996e-17)
 # This near to a crest, a wave is 1 - gap^2/2 to round-off. Further off, its series is below 1.
 CREST = {"float": 2.0**-9, "double": 2.0**-14}
+_SHORT = {"float": 11, "double": 32}  # bits in a part of a constant, which leave the rest to k
 
 
 def horner(x: Value, coefficients: Sequence[float]) -> Value:
     """A polynomial, with the constant term first."""
     total = x.like(coefficients[-1])
     for coefficient in reversed(coefficients[:-1]):
-        total = total.call("fma", x, coefficient)
+        total = total._times_plus(x, coefficient)
     return total
 
 
 def _nearest(x: Value, factor: float) -> tuple[Value, Value]:
     """The integer nearest to x * factor: as a real number, and in the low bits of an integer."""
     integer, bits, _ = LAYOUT[x.scalar]
-    shifted = x.call("fma", factor, 1.5 * 2**bits)
+    shifted = x._times_plus(factor, 1.5 * 2**bits)
     return shifted - 1.5 * 2**bits, shifted.convert("bitcast", integer)
 
 
 def _less(x: Value, k: Value, unit: tuple[float, float]) -> Value:
-    """x - k * unit, with the unit in twice the precision."""
-    high = unit[0]
-    if x.scalar == "float":  # rounded down, as the doubles are, so that x = -0 keeps its sign
-        high = float(np.nextafter(np.float32(high), np.float32(0)))
-    return k.call("fma", high - unit[0] - unit[1], k.call("fma", -high, x))
+    """x - k * unit, with the unit in three positive parts (Cody and Waite).
+
+    The first two are so short that their products with k are exact, fused or not.
+    """
+    left, scale = Fraction(unit[0]) + Fraction(unit[1]), 2.0 ** math.frexp(unit[0])[1]
+    for _ in range(2):
+        scale /= 2 ** _SHORT[x.scalar]
+        part = math.floor(left / Fraction(scale)) * scale
+        x, left = k._times_plus(-part, x), left - Fraction(part)
+    return k._times_plus(-float(left), x)
 
 
 def _flipped(x: Value, odd: Value) -> Value:
@@ -61,15 +65,15 @@ def _wave(x: Value, name: str) -> Value:
     square = r * r
     # Two half series run side by side. A product comes last, so that sin(-0) keeps its sign.
     fourth = square * square
-    value = r * horner(fourth, series[1::2]).call("fma", square, horner(fourth, series[::2]))
+    value = r * horner(fourth, series[1::2])._times_plus(square, horner(fourth, series[::2]))
     crest = square.compare("ogt", (math.pi / 2 - CREST[x.scalar]) ** 2)
 
     def top() -> Value:
         gap = r.call("fabs") - math.pi / 2
-        return (gap * -0.5).call("fma", gap, 1).call("copysign", r)
+        return (gap * -0.5)._times_plus(gap, 1).call("copysign", r)
 
     value = x.kernel.unless(value, crest, top)  # apart from the call, which would spill registers
-    far = x.call("fabs").compare("ogt", 2.0**14 if single else 2.0**36)
+    far = x.call("fabs").compare("ogt", 2.0 ** (LAYOUT[x.scalar][1] - _SHORT[x.scalar] + 1))
     return x.kernel.unless(value, far, lambda: x.call(name))
 
 
@@ -79,9 +83,9 @@ def _exponential(x: Value, less_one: bool = False) -> Value:
     k, whole = _nearest(x, 1 / LN2[0])
     r = _less(x, k, LN2)
     series = [1 / math.factorial(j) for j in range(2, 8 if single else 14)]
-    p = (r * r).call("fma", horner(r, series), r)
+    p = (r * r)._times_plus(horner(r, series), r)
     scale = ((whole + bias) << bits).convert("bitcast", x.scalar)
-    value = scale.call("fma", p, scale - 1 if less_one else scale)
+    value = scale._times_plus(p, scale - 1 if less_one else scale)
     far = x.call("fabs").compare("ogt", 87 if single else 708)
     return x.kernel.unless(value, far, lambda: x.call("exp") - float(less_one))
 
@@ -126,8 +130,8 @@ def _log(x: Value) -> Value:
     r = (whole - ((biased - bias) << bits)).convert("bitcast", x.scalar) - 1
     e = (biased | (bias + bits) << bits).convert("bitcast", x.scalar) - (2.0**bits + bias)
     s = r / (r + 2)
-    rest = (s * s * -2).call("fma", horner(s * s, _economised(1, "0.0295", 3 if single else 7)), r)
-    value = e.call("fma", LN2[0], (-s).call("fma", rest, r))
+    rest = (s * s * -2)._times_plus(horner(s * s, _economised(1, "0.0295", 3 if single else 7)), r)
+    value = e._times_plus(LN2[0], (-s)._times_plus(rest, r))
     normal = x.compare("oge", 2.0 ** (1 - bias)) & x.compare("olt", math.inf)
     return x.kernel.unless(value, normal ^ 1, lambda: x.call("log"))
 
@@ -142,7 +146,7 @@ def _log1p(x: Value) -> Value:
 
 def _arcsinh(x: Value) -> Value:
     size = x.call("fabs")
-    value = _log1p(size + size * size / (1 + size.call("fma", size, 1).call("sqrt")))
+    value = _log1p(size + size * size / (1 + size._times_plus(size, 1).call("sqrt")))
     value = x.kernel.unless(value, size.compare("ogt", 2.0**30), lambda: size.call("log") + LN2[0])
     return value.call("copysign", x)
 
@@ -157,7 +161,7 @@ def _arctan(x: Value) -> Value:
 
     t = chosen(size, size - 1, -1) / chosen(1, size + 1, size)
     series = horner(t * t, _economised(-1, "0.1716", 5 if x.scalar == "float" else 11))
-    value = (t * t * -t).call("fma", series, t) + chosen(0, math.pi / 4, math.pi / 2)
+    value = (t * t * -t)._times_plus(series, t) + chosen(0, math.pi / 4, math.pi / 2)
     return value.call("copysign", x)
 
 

@@ -107,6 +107,10 @@ class Value:
             f"call {function}({', '.join(map(str, [self, *map(self.like, others)]))})"
         )
 
+    def _times_plus(self, factor: Any, term: Any) -> Value:
+        """self * factor + term, in one operation where the processor has that."""
+        return self.call("fmuladd", factor, term)
+
     def kept(self) -> Value:
         """The same integer, which the compiler may not work out again in another way."""
         return self.result(f'call {self.type} asm "", "=r,0"({self}) readnone nounwind')
@@ -214,11 +218,9 @@ def _processor() -> tuple[str, str]:
 
 
 def obstacle() -> str:
-    """Why kernels cannot run here, or "" if they can."""
+    """Why this process cannot load kernels, or "" if it can."""
     if tuple(map(int, re.findall(r"\d+", llvmlite.__version__)[:2])) < OLDEST:
         return f"llvmlite {llvmlite.__version__} is too old: pip install --upgrade 'spdelib[fast]'"
-    if not {"+fma", "+avx2"} <= set(_processor()[1].split(",")):
-        return "it needs a processor with AVX2"
     try:
         llvm.check_jit_execution()
     except OSError:
@@ -227,15 +229,20 @@ def obstacle() -> str:
 
 
 @functools.cache
-def _compiler() -> tuple[Any, Any, str]:
-    """The target, the engine that holds loaded kernels, and a digest of all that shapes code."""
+def _origin() -> str:
+    """A digest of all that shapes machine code."""
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    origin = repr([llvmlite.__version__, llvm.get_process_triple(), _processor(), sources])
+    return hashlib.sha256(origin.encode()).hexdigest()
+
+
+@functools.cache
+def _compiler() -> tuple[Any, Any]:
+    """The target, and the engine that holds loaded kernels."""
     cpu, features = _processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     ours, its = (target.create_target_machine(cpu, features, opt=2, jit=True) for _ in "12")
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    origin = repr([llvmlite.__version__, ours.triple, cpu, features, sources])
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), its)
-    return ours, engine, hashlib.sha256(origin.encode()).hexdigest()
+    return ours, llvm.create_mcjit_compiler(llvm.parse_assembly(""), its)
 
 
 def folder() -> Path:
@@ -270,7 +277,7 @@ def compiled(write: Callable[..., None], *settings: Any) -> int:
     """The address of the kernel that `write(kernel, *settings)` writes."""
     with _lock:
         if (key := (write.__name__, *settings)) not in _loaded:
-            _, engine, origin = _compiler()
+            engine, origin = _compiler()[1], _origin()
             name = f"{write.__name__}_{hashlib.sha256(f'{origin}{key}'.encode()).hexdigest()[:32]}"
             code = _machine_code(name, lambda kernel: write(kernel, *settings))
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))

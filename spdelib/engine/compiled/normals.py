@@ -39,19 +39,19 @@ def _log(x: Value) -> Value:
     bits = x.convert("bitcast", "i32")
     e = x.result(f"ashr {bits - 0x3F3504F4}, {bits.like(23).name}", "i32")
     r = (bits - (e << 23)).convert("bitcast", "float") - 1
-    return e.convert("sitofp", "float").call(
-        "fma", math.log(2), horner(r, _ABOVE) / horner(r, _BELOW)
+    return e.convert("sitofp", "float")._times_plus(
+        math.log(2), horner(r, _ABOVE) / horner(r, _BELOW)
     )
 
 
 def _cos_and_sin(x: Value) -> tuple[Value, Value]:
     """x = k pi/2 + r with |r| <= pi/4. The quadrant k swaps the two polynomials and their signs."""
-    shifted = x.call("fma", 2 / math.pi, 1.5 * 2**23)
+    shifted = x._times_plus(2 / math.pi, 1.5 * 2**23)
     k, quadrant, r = shifted - 1.5 * 2**23, shifted.convert("bitcast", "i32"), x
     for part in _QUARTER:
-        r = k.call("fma", part, r)
+        r = k._times_plus(part, r)
     square, swap = r * r, (quadrant << 31).compare("slt", 0)
-    cos, sin = horner(square, _COSINE), horner(square, _SINE).call("fma", r, r)
+    cos, sin = horner(square, _COSINE), horner(square, _SINE)._times_plus(r, r)
 
     def signed(value: Value, k: Value) -> Value:
         return (value.convert("bitcast", "i32") ^ (k << 30) & -(2**31)).convert("bitcast", "float")
