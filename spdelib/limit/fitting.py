@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -18,15 +17,15 @@ from ..engine.level import Level
 from ..reading.kernels import one_thread
 from .generator import Generator, Polynomials
 from .pilot import Plan
-from .task import Task
+from .task import LimitError, Task
 
 #: Ever richer polynomials: modes of their own, monomials, and the paths that fit them.
-TIERS = ((4, 64, 96), (6, 260, 192), (8, 500, 256))
+TIERS = ((4, 64, 64), (6, 260, 128), (8, 500, 192))
 LOOKS = 64  # on each path
 CHUNK = 1024  # states at once
-# The best g gives L g = phi - mean at any state, so a fit may use states that no path has reached.
-# Every third is stretched about the mean, and counts little. That tames L g in the tails.
-_STRETCH, _STRETCHED_WEIGHT = 1.4, 0.2
+# The best g gives L g = phi - mean at any state, so a fit may use rare states. Half as many
+# paths again run under so much more noise, and count little. That tames L g in the tails.
+_HEAT, _HOT_WEIGHT = 1.4, 0.2
 _RIDGE = 1e-13  # for each monomial, which keeps the normal equations positive despite round-off
 _SAME = 1e-10  # a relative difference that is round-off
 
@@ -83,11 +82,36 @@ def _symmetries(task: Task, level: Level, states: np.ndarray) -> list[np.ndarray
     return found
 
 
-def _stretched(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """States that reach further out, and their weights."""
-    wider, weights, mean = states.copy(), np.ones(len(states)), states.mean(0)
-    wider[::3], weights[::3] = mean + _STRETCH * (states[::3] - mean), _STRETCHED_WEIGHT
-    return wider, weights
+def _sample(task: Task, plan: Plan, level: Level, paths: int) -> np.ndarray:
+    """States well after the start, of shape (LOOKS, paths, modes...)."""
+    first, every = math.ceil(3 / (plan.rate * level.tau)), _every(plan, level)
+    marks, stream = range(first, first + LOOKS * every, every), task.stream()
+    job = Job([level], level.tau, marks, paths, task.seed, task.precision, stream=stream)
+    task.spend(job.work)
+    return states(job, task.workers, task.options)
+
+
+def _every(plan: Plan, level: Level) -> int:
+    """Steps from one look to the next: about a quarter of the time in which paths forget."""
+    return max(1, round(1 / (4 * plan.rate * level.tau)))
+
+
+def _with_hot_paths(
+    task: Task, plan: Plan, basis: Polynomials, level: Level, own: np.ndarray
+) -> np.ndarray | None:
+    """The coefficients of g, from these states and rarer ones. None if there are none to use."""
+    p = level.problem
+    if task.tails or not p.additive:  # a heavy tail would then decide the fit
+        return None
+    try:
+        hot = replace(level, problem=p.replace(g=_HEAT * p.strength))
+        more = _sample(task, plan, hot, len(own) // LOOKS // 2).reshape(-1, *own.shape[1:])
+        weights = np.r_[np.ones(len(own)), np.full(len(more), _HOT_WEIGHT)]
+        return _least_squares(task, basis, level, np.concatenate([own, more]), weights)
+    except LimitError:
+        raise
+    except Exception:  # f or phi need not be defined where the equation's own paths never go
+        return None
 
 
 def _least_squares(
@@ -112,20 +136,8 @@ def _least_squares(
 def fit(task: Task, plan: Plan, level: Level, tier: int) -> Fit | None:
     """The best g of a tier, on this level. None if the states hardly vary."""
     modes, most, paths = TIERS[tier]
-    every = max(1, round(1 / (4 * plan.rate * level.tau)))
-    first = math.ceil(3 / (plan.rate * level.tau))
-    marks = range(first, first + LOOKS * every, every)
-    job = Job(
-        [level],
-        level.tau,
-        marks,
-        paths + paths // 3,
-        task.seed,
-        task.precision,
-        stream=task.stream(),
-    )
-    task.spend(job.work + LOOKS * job.samples * (level.work + most))
-    found = states(job, task.workers, task.options)
+    found = _sample(task, plan, level, paths + paths // 3)
+    task.spend(2 * LOOKS * paths * (level.work + most))
     own, others = (part.reshape(-1, *found.shape[2:]) for part in np.split(found, [paths], 1))
     if not level.q.any() or not np.ptp(own, axis=0).max() > 1e-6 * np.abs(own).max():
         return None
@@ -134,10 +146,7 @@ def fit(task: Task, plan: Plan, level: Level, tier: int) -> Fit | None:
         basis = Polynomials(
             plan.linear, task.problem, np.moveaxis(own, 0, -1), modes, most, symmetries
         )
-        coefficients = None
-        if not task.tails:  # a stretch would let a heavy tail of phi decide the fit
-            with contextlib.suppress(Exception):  # a table may end where the paths did
-                coefficients = _least_squares(task, basis, level, *_stretched(own))
+        coefficients = _with_hot_paths(task, plan, basis, level, own)
         if coefficients is None:
             coefficients = _least_squares(task, basis, level, own, np.ones(len(own)))
         if coefficients is None:
@@ -150,7 +159,7 @@ def fit(task: Task, plan: Plan, level: Level, tier: int) -> Fit | None:
     before, after = (
         values.reshape(4, LOOKS // 4, -1).mean(1).var() for values in (plain, plain - subtracted)
     )
-    span = LOOKS // 4 * every * level.tau
+    span = LOOKS // 4 * _every(plan, level) * level.tau
     return Fit(
         basis,
         coefficients,
