@@ -6,13 +6,14 @@ import json
 import pickle
 import runpy
 import shutil
+import subprocess
 import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import yaml
-from conftest import PHI, SAMPLES
+from conftest import PHI, ROOT, SAMPLES, python
 
 import spdelib as sp
 from spdelib.command import catalogue, cli, records
@@ -112,6 +113,27 @@ def test_runs_that_take_a_quicker_rule_keep_their_numbers_and_resume(name, tmp_p
     folder, before = shutil.copytree(SECOND / "larger", tmp_path / "c"), ensemble.seconds["resumed"]
     assert [call(None), call(folder)] == pytest.approx([read(SECOND, "larger")[name]] * 2, abs=1e-6)
     assert ensemble.seconds["resumed"] > before
+
+
+LIMIT = """
+import sys, spdelib as sp
+from spdelib.engine.ensemble import seconds
+print(sp.ergodic_limit(sp.Problem("5*cos(3*u)"), "exp(-r^2)", 3e-4, checkpoint=sys.argv[1]).value)
+print(seconds["resumed"] / seconds["total"])
+"""
+
+
+def test_a_limit_that_the_release_began_with_a_control_resumes(tmp_path):
+    """Its keys hold the bits of a fit, so the release itself must write them on this machine."""
+    command = ["git", "archive", "--format=zip", "-o", tmp_path / "old.zip", "472aa3c", "spdelib"]
+    if not shutil.which("git") or subprocess.run(command, cwd=ROOT).returncode:
+        pytest.skip("it needs the git history")
+    shutil.unpack_archive(tmp_path / "old.zip", tmp_path / "old")
+    old, new = (
+        python("-c", LIMIT, tmp_path / "c", cwd=folder, check=True).stdout.split()
+        for folder in (tmp_path / "old", ROOT)
+    )
+    assert old[0] == new[0] and (float(old[1]), float(new[1])) == (0, pytest.approx(1))
 
 
 def test_pickled_results_of_the_first_release_open():

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
+import weakref
+from functools import partial
 
 import numpy as np
 from scipy.special import exprel
@@ -56,8 +58,9 @@ class Chain:
         self._stepper = None
         if advances:
             unit = (1.0 if p.covariance else np.sqrt(level._variances)) / np.sqrt(variance)
+            drift = partial(Chain._drift, weakref.proxy(self))  # a cycle would outlive the block
             self._stepper = Stepper(
-                level, self.scheme, dtype, c["spread"] * unit, self._drift, self.noise
+                level, self.scheme, dtype, c["spread"] * unit, drift, self.noise
             )
         c["spread"] = c["spread"] * size / np.sqrt(variance)
         self.c = {

@@ -38,9 +38,10 @@ class Kit:
         flat = y.reshape(-1, y.shape[-1])
         return np.einsum("is,is->s", flat, flat, dtype=float)
 
-    def _total(self, a: np.ndarray) -> np.ndarray:
-        """The sum over the modes, for each sample."""
-        return a.reshape(-1, a.shape[-1]).sum(0)
+    def _inner(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The sum of a b over the modes, for each sample. All samples may share one a."""
+        a, b = (one.reshape(-1, one.shape[-1]) for one in (a, b))
+        return a[:, 0] @ b if a.shape[1] == 1 else np.einsum("is,is->s", a, b)
 
     def _product(self, matrix: np.ndarray, a: np.ndarray) -> np.ndarray:
         """A matrix times the flattened modes."""

@@ -24,8 +24,14 @@ def _fitted(total: Sum, plan: Plan, n: int) -> tuple[int, Plan] | None:
     task, p, best = total.task, total.task.problem, None
     tau = plan.tau / 2
     total.problem = p.replace(u0=plan.typical)
-    for tier, (modes, most, paths) in enumerate(fitting.TIERS):
-        size = max(n // 2, 2 ** math.ceil(math.log2(2 * modes) / p.dim), 4)
+
+    def enough(modes: int) -> int:
+        return max(n // 2, 1 << math.ceil(math.log2(modes) / p.dim), 4)
+
+    first = total.level(total.problem, enough(2 * fitting.TIERS[0][0]), tau)
+    task._as_released = fitting._begun_by_release(task, plan, first)
+    for tier, (modes, most, paths) in enumerate(fitting._tiers(task)):
+        size = enough(modes + 2 if task._as_released else 2 * modes)
         level = total.level(total.problem, size, tau)
         cost = paths * fitting.LOOKS * most * (1 + most / 400)  # of the fit, in units of work
         if best and (

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import scipy.linalg
 
+from ..engine import fingerprint
 from ..engine.chain import Chain
+from ..engine.checkpoint import FRESH
 from ..engine.ensemble import states
 from ..engine.job import Job
 from ..engine.level import Level
@@ -20,12 +24,14 @@ from .pilot import Plan
 from .task import LimitError, Task
 
 #: Ever richer polynomials: modes of their own, monomials, and the paths that fit them.
-TIERS = ((4, 64, 64), (6, 260, 128), (8, 500, 192))
+_TIERS = ((4, 64, 64), (6, 260, 128), (8, 500, 192))
+TIERS = ((4, 64, 96), (6, 260, 384), (8, 800, 1536))  #: those of release 472aa3c
 LOOKS = 64  # on each path
 CHUNK = 1024  # states at once
 # The best g gives L g = phi - mean at any state, so a fit may use rare states. Half as many
 # paths again run under so much more noise, and count little. That tames L g in the tails.
 _HEAT, _HOT_WEIGHT = 1.4, 0.2
+_LATER = 1.5  # see `Polynomials`: low powers need no hold by asinh, and could not undo its bend
 _RIDGE = 1e-13  # for each monomial, which keeps the normal equations positive despite round-off
 _SAME = 1e-10  # a relative difference that is round-off
 
@@ -82,13 +88,33 @@ def _symmetries(task: Task, level: Level, states: np.ndarray) -> list[np.ndarray
     return found
 
 
+def _job(task: Task, plan: Plan, level: Level, paths: int, stream: tuple[int, ...]) -> Job:
+    first, every = math.ceil(3 / (plan.rate * level.tau)), _every(plan, level)
+    marks = range(first, first + LOOKS * every, every)
+    return Job([level], level.tau, marks, paths, task.seed, task.precision, stream=stream)
+
+
 def _sample(task: Task, plan: Plan, level: Level, paths: int) -> np.ndarray:
     """States well after the start, of shape (LOOKS, paths, modes...)."""
-    first, every = math.ceil(3 / (plan.rate * level.tau)), _every(plan, level)
-    marks, stream = range(first, first + LOOKS * every, every), task.stream()
-    job = Job([level], level.tau, marks, paths, task.seed, task.precision, stream=stream)
+    job = _job(task, plan, level, paths, task.stream())
     task.spend(job.work)
     return states(job, task.workers, task.options)
+
+
+def _begun_by_release(task: Task, plan: Plan, level: Level) -> bool:
+    """Whether release 472aa3c left the paths of its first fit in the checkpoint.
+
+    The keys of its later runs hold the bits of its g, so the same fit must then be made again.
+    """
+    if (folder := task.options.get("checkpoint")) is None or FRESH in os.environ:
+        return False
+    paths = TIERS[0][2]
+    key = fingerprint.key(_job(task, plan, level, paths + paths // 3, (task.streams + 1,)))
+    return isinstance(folder, str | Path) and any(Path(folder).expanduser().glob(f"{key}-*.npz"))
+
+
+def _tiers(task: Task) -> tuple[tuple[int, int, int], ...]:
+    return TIERS if task._as_released else _TIERS
 
 
 def _every(plan: Plan, level: Level) -> int:
@@ -106,6 +132,7 @@ def _with_hot_paths(
     try:
         hot = replace(level, problem=p.replace(g=_HEAT * p.strength))
         more = _sample(task, plan, hot, len(own) // LOOKS // 2).reshape(-1, *own.shape[1:])
+        task.spend(len(more) * (level.work + len(basis._even)))
         weights = np.r_[np.ones(len(own)), np.full(len(more), _HOT_WEIGHT)]
         return _least_squares(task, basis, level, np.concatenate([own, more]), weights)
     except LimitError:
@@ -135,18 +162,19 @@ def _least_squares(
 
 def fit(task: Task, plan: Plan, level: Level, tier: int) -> Fit | None:
     """The best g of a tier, on this level. None if the states hardly vary."""
-    modes, most, paths = TIERS[tier]
+    modes, most, paths = _tiers(task)[tier]
     found = _sample(task, plan, level, paths + paths // 3)
-    task.spend(2 * LOOKS * paths * (level.work + most))
+    task.spend(LOOKS * found.shape[1] * (level.work + most))
     own, others = (part.reshape(-1, *found.shape[2:]) for part in np.split(found, [paths], 1))
     if not level.q.any() or not np.ptp(own, axis=0).max() > 1e-6 * np.abs(own).max():
         return None
     with one_thread():
-        symmetries = _symmetries(task, level, own[-paths:])
-        basis = Polynomials(
-            plan.linear, task.problem, np.moveaxis(own, 0, -1), modes, most, symmetries
-        )
-        coefficients = _with_hot_paths(task, plan, basis, level, own)
+        given = plan.linear, task.problem, np.moveaxis(own, 0, -1), modes, most
+        if task._as_released:
+            basis, coefficients = Polynomials(*given), None
+        else:
+            basis = Polynomials(*given, _symmetries(task, level, own[-paths:]), _LATER)
+            coefficients = _with_hot_paths(task, plan, basis, level, own)
         if coefficients is None:
             coefficients = _least_squares(task, basis, level, own, np.ones(len(own)))
         if coefficients is None:

@@ -24,9 +24,6 @@ from ..equation.basis import resize
 from ..equation.problem import Problem
 
 SOFT = 4.0  # deviations, beyond which asinh takes hold of the slowest mode
-# Low powers need no such hold, and could not undo the bend. So for a variable that counts w times
-# in a monomial's degree, it comes w to this power times further out.
-_LATER = 1.5
 
 
 def _powers(weights: list[int], flips: np.ndarray, most: int, top: int = 14) -> np.ndarray:
@@ -63,10 +60,12 @@ class Polynomials:
         modes: int,
         most: int,
         _symmetries: Sequence[np.ndarray] = (),
+        _later: float = 0.0,
     ) -> None:
         """`states` has the modes first. `linear` gives the rates at which they relax.
 
-        Each symmetry marks modes whose signs can change together, to no effect on g.
+        Each symmetry marks modes whose signs can change together, to no effect on g. For a
+        variable that counts w times in a degree, asinh takes hold w^later times further out.
         """
         n, flat = len(states), states.reshape(-1, states.shape[-1])
         self.reach: int | None = None  #: if set, s takes in no more modes than these
@@ -84,7 +83,7 @@ class Polynomials:
             middle = float(energy.mean())
             self.centre, self.scale = np.r_[self.centre, middle], np.r_[self.scale, SOFT * spread]
             weights.append(max(2, min(4, weights[-1])))
-        count, self.scale = len(weights), self.scale * np.array(weights) ** _LATER
+        count, self.scale = len(weights), self.scale * np.array(weights) ** _later
         flips = np.zeros((len(_symmetries), count), int)
         for row, marks in zip(flips, _symmetries, strict=True):
             row[: len(order)] = marks.ravel()[order]
@@ -190,13 +189,14 @@ class Generator:
         picks = np.zeros((len(basis.scale), lam.size))
         picks[range(len(self.explicit)), self.explicit] = 1
         is_s, scale = 1 - picks.sum(1, keepdims=True), basis.scale[:, None]
-        x = kit._product(picks, y) + is_s * (kit._total(weights * y * (y + shift)) - self.rest[2])
-        drift = kit._product(picks, b) + is_s * (kit._total(slope * b) + float((weights * q).sum()))
-        x = (x - basis.centre[:, None]) / scale
-        first = 1 / (np.sqrt(1 + x * x) * scale)  # derivative of asinh, and its second:
-        second = -first * first * first * x * scale
+        s = kit._inner(weights, y * (y + shift)) - self.rest[2]
+        drift_of_s = kit._inner(slope, b) + float(self.rest[0] @ self.q)
+        x = (kit._product(picks, y) + is_s * s - basis.centre[:, None]) / scale
+        drift, square = kit._product(picks, b) + is_s * drift_of_s, 1 + x * x
+        first = 1 / (np.sqrt(square) * scale)  # derivative of asinh, and its second:
+        second = -first * x / (square * scale)
         if p.diagonal:
-            variances = picks @ q.reshape(-1, 1) + is_s * kit._total(q * slope * slope)
+            variances = picks @ q.reshape(-1, 1) + is_s * kit._inner(q, slope * slope)
             spread = variances * first * first / 2
         else:
             covariances, same = self._covariances(chain, slope), self.rows == self.columns
@@ -225,7 +225,7 @@ class Generator:
         monomials = kit._monomials(*self.basis._recipe, v)
         tables = np.split(self.table, [len(self.basis.scale)])
         first, second = (
-            kit._total(kit._product(table, monomials) * factors)
+            kit._inner(factors, kit._product(table, monomials))
             for table, factors in zip(tables, both, strict=True)
         )
         return first + second

@@ -52,6 +52,7 @@ class Task:
     tails: Tails | None = field(init=False, default=None)  #: if phi has rare values that matter
     scalable: bool = field(init=False, default=False)  #: whether the work left falls as tol rises
     beta: float = field(init=False)  #: the regularity of what phi reads
+    _as_released: bool = field(init=False, default=False)  #: to resume a release's checkpoint
     #: gives a sentence on what makes the work large, once the pilot can tell
     obstacle: Callable[[], str] = field(init=False, default=str)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import threadpoolctl
 from conftest import PHI
+from scipy.special import erf
 
 import spdelib as sp
 from spdelib.engine import choice, ensemble, progress
@@ -57,10 +58,13 @@ def test_memory_is_flat_in_time(either_path):
     assert many < 1.2 * few
 
 
-@pytest.mark.parametrize("f", ["sin(u)", np.arctan])
+@pytest.mark.parametrize("f", ["sin(u)", np.arctan, erf])
 def test_memory_is_flat_in_samples(f, either_path):
-    example = sp.Problem(f)
-    few, many = (peak(sp.time_average, example, PHI, 64, 2**-10, 2**-8, s) for s in (4096, 40_960))
+    example, scheme = sp.Problem(f), "trapezoidal" if f == "sin(u)" else "ee"
+    few, many = (
+        peak(sp.time_average, example, PHI, 64, 2**-10, 2**-8, samples, scheme=scheme)
+        for samples in (4096, 40_960)
+    )
     assert many < 1.2 * few
 
 

@@ -33,14 +33,27 @@ def _compare(call: Callable[..., Any], trace: Callable[..., Any], *arrays: np.nd
         raise Mismatch
 
 
+def _function(
+    recorded: set[str],
+    name: str,
+    function: Formula | Pointwise,
+    given: list[np.ndarray],
+    values: np.ndarray,
+) -> None:
+    if name in recorded:
+        columns = (array.reshape(-1, 1) for array in given)
+        _compare(function, partial(screening.apply, function), *columns)
+
+
 class Audit:
     """The audits of one level of a block."""
 
     def __init__(self, chain: Chain, job: Job, functions: set[str], scheme: bool) -> None:
-        self.chain, self.functions, level = chain, functions, chain.level
+        self.chain, level = chain, chain.level
         self.last = job.steps // chain.stride
         self.samples = min(SAMPLES, chain.y.shape[-1])
-        self.twin = Chain(level, job.tau, self.samples, np.float64, Watching(self._function))
+        kit = Watching(partial(_function, functions))
+        self.twin = Chain(level, job.tau, self.samples, np.float64, kit)
         self.copy = screening._Copy(level) if scheme else None
 
     @classmethod
@@ -74,10 +87,3 @@ class Audit:
             noise = z[twin.modes][..., largest] if twin._stepper else w
             _compare(advance, advance, twin.y[..., -1:], noise[..., -1:])
         return self.after(step)
-
-    def _function(
-        self, name: str, function: Formula | Pointwise, given: list[np.ndarray], values: np.ndarray
-    ) -> None:
-        if name in self.functions:
-            columns = (array.reshape(-1, 1) for array in given)
-            _compare(function, partial(screening.apply, function), *columns)

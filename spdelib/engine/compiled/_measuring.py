@@ -42,7 +42,7 @@ class Measuring:
         return screening.apply(formula, *(Symbol(node_of(given[v])) for v in formula.variables))
 
     def _against(self, coefficients: np.ndarray) -> Any:
-        return self.kit._total(self.y * coefficients[..., None])
+        return self.kit._inner(coefficients[..., None], self.y)
 
     def _norm(self) -> Any:
         square = self.kit.square_sum(self.y)
@@ -84,7 +84,7 @@ class Measuring:
             spread = grid.place(self.field.missing.deviation(nodes.axes))
             moved = ((w, given | {"u": given["u"] + z * spread}) for z, w in HERMITE)
             values = sum(w * self._apply(nodes.function, there) for w, there in moved)
-        return self.kit._total(values * grid.place(nodes.weights.reshape([*map(len, nodes.axes)])))
+        return self.kit._inner(grid.place(nodes.weights.reshape([*map(len, nodes.axes)])), values)
 
     def _extreme(self, h: Formula, sign: int, inner: Given) -> Any:
         axes = _nodes.of_extreme(h, self.space, self.n)

@@ -115,10 +115,11 @@ class Tracing(Kit):
         return evaluate
 
     def square_sum(self, y: Any) -> Any:
-        return self._total(np.square(y.astype(float)))
+        y = y.astype(float)
+        return self._inner(y, y)
 
-    def _total(self, a: Any) -> Any:
-        return Symbol(Node("sum", (a.node,), DOUBLE))
+    def _inner(self, a: Any, b: Any) -> Any:
+        return Symbol(Node("sum", ((b * a).node,), DOUBLE))
 
     def _product(self, matrix: np.ndarray, a: Any) -> Any:
         return Symbol(Node("product", (a.node,), DOUBLE, matrix.shape[:1], Bands(matrix)))
