@@ -6,6 +6,7 @@ set-up are left out. Each call has 64 samples in double precision, and every mod
 
 from __future__ import annotations
 
+import itertools
 import os
 import tracemalloc
 from collections.abc import Callable
@@ -23,6 +24,7 @@ from spdelib.engine import choice
 SAMPLES, TAU, CUBIC = 64, 2.0**-30, "u - u^3"
 WORK = {"compiled": 1.5e6, "numpy": 5e4}  # modes times steps, in the long call of the plain case
 SHORT = 4  # steps
+LENGTHS = itertools.count(1.001, 0.001)
 
 
 class Euler(sp.Scheme):
@@ -91,7 +93,7 @@ def costs(cases: dict[str, Case], engine: str, n: int, dim: int = 1) -> dict[str
 
 def peak(case: Case, engine: str, n: int) -> int:
     """Of a call at a length that no earlier one has had, so that no table is ready."""
-    fresh = Case(None, case.problem | {"length": 1 + len(engine) / 64}, case.phi, case.scheme)
+    fresh = Case(None, case.problem | {"length": next(LENGTHS)}, case.phi, case.scheme)
     tracemalloc.start()
     fresh.call(engine, n, SHORT, 0)
     size = tracemalloc.get_traced_memory()[1]

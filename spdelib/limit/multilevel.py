@@ -28,7 +28,7 @@ from ..reading import inputs
 from ..reading.grammar import shown
 from ..reading.inputs import Number
 from ..reading.observables import Functions, like, observables
-from . import pilot
+from . import _wells, pilot
 from .controls import first_terms
 from .refinement import Sum, _least_work
 from .task import LimitError, Task
@@ -78,6 +78,9 @@ def _limit(task: Task, control: bool) -> Limit:
         if total.paired:
             biases["Gaussian"] = total.add_gaussian(n, tol / (2.5 if task.tails else 5))
         biases |= total.add_chains(first, sum(biases.values()))
+        if plan:
+            shortest = min(term.time for term in first)
+            _wells.report(task, base.parts[0][0], plan._wells, plan.typical, plan.burn_in, shortest)
     names = ["kind", "n", "tau", "samples", "value", "stderr", "work"]
     levels = pd.DataFrame([{name: getattr(term, name) for name in names} for term in total.terms])
     value = math.fsum(term.value for term in total.terms)

@@ -19,7 +19,7 @@ from ..equation import basis, noise, stability
 from ..equation.problem import Problem
 from ..reading import inputs
 from ..reading.kernels import one_thread
-from . import _forgetting
+from . import _forgetting, _wells
 from .task import LimitError, Task, steepness
 
 PAIRS = 64  # coupled paths that watch the chain forget its start
@@ -43,6 +43,7 @@ class Plan:
     )
     typical: Any = None  #: the coefficients of a state well after the burn-in
     states: Any = None  #: those of many such states, with the samples first
+    _wells: tuple[np.ndarray, ...] = ()  #: states of rest that paths seldom visit
 
 
 def _transport(p: Problem, reach: float) -> float:
@@ -218,4 +219,9 @@ def survey(task: Task, leftover: float) -> tuple[int, Plan]:
     typical = last[np.argsort(np.square(last).reshape(len(last), -1).sum(1))[len(last) // 2]]
     unit = 2.0 ** math.floor(math.log2(scale) - 17)  # rounded, so that processors agree on it
     typical = (typical / unit).round() * unit
-    return n, Plan(tau, math.ceil(burn_in / tau) * tau, rate, linear, typical, last)
+    with one_thread():
+        levels[0] = task.level(p.replace(u0=typical), n, tau)
+        rare = tuple(
+            (well / unit).round() * unit for well in _wells.seldom_visited(levels, last, reach)
+        )
+    return n, Plan(tau, math.ceil(burn_in / tau) * tau, rate, linear, typical, last, rare)

@@ -176,6 +176,28 @@ def test_advance_is_recorded_if_it_is_plain_arithmetic(scheme, arguments, precis
     assert (calls.count(7) >= 22) == isinstance(scheme, Switching | Remembering)
 
 
+class Later(sp.Scheme):
+    def advance(self, y, step):
+        t = step.t
+        t += step.tau
+        return y + step.tau * step.F(y, t) + step.dW
+
+
+class Earlier(sp.Scheme):
+    def advance(self, y, step):
+        t = start = step.t + 0
+        t += step.tau
+        return y + step.tau * step.F(y, start) + step.dW
+
+
+@pytest.mark.parametrize("tau", [0.02, 1e-7])
+@pytest.mark.parametrize(("scheme", "mean"), [(Later(), 0.51), (Earlier(), 0.49)])
+def test_a_time_is_a_number_which_no_sum_changes_in_place(scheme, mean, tau):
+    problem, T = sp.Problem("t", q=0, boundary="neumann"), 50 * tau
+    paths = on("compiled", lambda: sp.simulate(problem, 1, tau, T, 2, scheme=scheme))
+    assert paths.coefficients[-1, 0, 0] / T**2 == pytest.approx(mean)
+
+
 FEATURES = [
     *("r + u(P)^2", "integral(u^4)", "integral(x*u_x^2 + exp(u))", "integral((x < 0.3)*u^3)"),
     *("max(u)", "min(u*sin(3*x))", "max(abs(u - integral(u))) * u(P)", "integral(u > 0.1)"),

@@ -22,7 +22,7 @@ print(f"{mean.value:.5f}", ensemble.seconds["compiled"] > 0)
 # Python runs this at its start. In the self-test's process, it stands for a faulty machine.
 FAULTY = """
 import os, signal, sys
-if "spdelib.engine.compiled._selftest" in sys.orig_argv:
+if "_selftest" in str(sys.orig_argv):
     open(os.environ["SPDELIB_CACHE"] + ".trials", "a").write("x")
     {}
 """
@@ -62,6 +62,13 @@ def test_a_success_is_remembered_but_not_an_interruption(tmp_path):
     machine(tmp_path, "pass")
     assert run("compiled").stdout == run("compiled").stdout == run("numpy").stdout[:8] + "True\n"
     assert trials() == 2
+
+
+def test_what_a_script_has_put_on_its_path_does_no_harm(tmp_path):
+    (tmp_path / "numpy.py").write_text("1/0")
+    before = f"import sys, numpy; sys.path[:0] = [{str(tmp_path)!r}]; sys.path += [None]"
+    settings = {"SPDELIB_CACHE": str(tmp_path / "cache"), choice.ENGINE: "compiled"}
+    assert "True" in python("-c", before + RUN, env=os.environ | settings).stdout
 
 
 @pytest.mark.parametrize("system", ["darwin", "win32"])

@@ -83,3 +83,15 @@ def test_wells_are_not_blamed_where_there_are_none_or_they_are_shallow():
     assert (
         "exact.law" in (slow := refusal(sp.Problem("9.86u"), "r^2", 1e-8)) and "wells" not in slow
     )
+
+
+def test_a_well_that_paths_seldom_visit_draws_a_warning():
+    """It holds 1% of the mean of r^2, and the interval misses that for most seeds."""
+    with pytest.warns(UserWarning, match="a well that paths seldom visit"):
+        sp.ergodic_limit(sp.Problem("-u + 12*(1 + tanh(6*(u - 1.3)))"), "r^2", 1e-2, workers=1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("f", ["15*(u - u^3)", "12*(u - u^3) + 1", "5*cos(3*u)"])
+def test_wells_that_paths_visit_draw_none(f):
+    assert sp.ergodic_limit(sp.Problem(f), "r^2", 1e-3, workers=1).margin() <= 1e-3

@@ -33,7 +33,7 @@ class Recorder:
         self.mobility = stepper.mobility
 
     def _move(self, y: Any, z: Any, elapsed: Any) -> None:
-        self._z, self._elapsed, self.t = z, elapsed, self._level._since + elapsed
+        self._z, self._elapsed = z, elapsed
         with _modes_last(self.lam.ndim):
             new = self._real._scheme.advance(y.copy(), self)  # type: ignore[arg-type]
         y[...] = self._state(new)
@@ -45,6 +45,11 @@ class Recorder:
         if type(y) is not Symbol or y.node.shape != self.lam.shape:
             raise Untraceable
         return y.astype(float)
+
+    @property
+    def t(self) -> Any:
+        """A new symbol each time, as `t += tau` changes a symbol where it replaces a number."""
+        return self._level._since + self._elapsed
 
     @property
     def dW(self) -> Any:

@@ -73,7 +73,3 @@ def main() -> None:
         gap = np.abs(found - truth).max() / np.abs(truth).max()
         if not gap <= tolerance:
             sys.exit(f"its {name} differ from NumPy's by {gap:.1e} of their size")
-
-
-if __name__ == "__main__":
-    main()

@@ -19,6 +19,14 @@ from ... import __version__
 from .. import files
 from . import jit
 
+_START = f"""
+import importlib.machinery, importlib.util, sys
+sys.path += sys.argv[1:]
+spec = importlib.machinery.PathFinder.find_spec("spdelib", sys.argv[1:2])  # this very copy
+sys.modules["spdelib"] = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules["spdelib"])
+importlib.import_module("{__package__}._selftest").main()
+"""
 _PATIENCE = 600  # seconds; it takes about two, and under an emulator some forty
 _PASSED = "passed"
 _FROM_OUTSIDE = ("SIGINT", "SIGTERM", "SIGKILL", "SIGHUP")  # these say nothing of the kernels
@@ -31,19 +39,25 @@ def _path() -> Path:
 
 def _run() -> tuple[str, bool]:
     """The outcome, and whether it would be the same another time."""
-    command = [sys.executable or "", "-P", "-m", f"{__package__}._selftest"]
-    ours = [Path(__file__).parents[3], *(os.path.abspath(place) for place in sys.path)]
-    settings = {"PYTHONPATH": os.pathsep.join(map(str, ours)), "SPDELIB_ENGINE": "numpy"}
+    # Our path comes after the child's own, so that a user's random.py hides nothing from it.
+    places = [Path(__file__).parents[3], *(place for place in sys.path if isinstance(place, str))]
+    command = [
+        sys.executable or "",
+        "-P",
+        "-c",
+        _START,
+        *(os.path.abspath(str(one)) for one in places),
+    ]
     try:
         child = subprocess.run(
             command,
-            env=os.environ | settings,
+            env=os.environ | {"SPDELIB_ENGINE": "numpy"},
             stdin=subprocess.DEVNULL,
             capture_output=True,
             timeout=_PATIENCE,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
-        return f"it could not be run ({type(error).__name__})", False
+        return f"it could not be run with {sys.executable!r} ({type(error).__name__})", False
     if child.returncode < 0:
         name = signal.Signals(-child.returncode).name
         return f"it crashed with {name}", name not in _FROM_OUTSIDE

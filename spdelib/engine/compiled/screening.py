@@ -141,7 +141,9 @@ class _Copy:
             self.trial.scheme.step(self.trial.c, y, F, w)
             return y
         stepper = self.trial.stepper
-        stepper._drift = lambda v, _: F(v)
+        # These stand-ins feel every argument, so a record that passes another one shows.
+        stepper._drift = lambda v, time: F(v) + (time - t) / stepper.tau
+        stepper._noise = lambda z, v, _: z * (2 + np.cos(v))
         if type(y) is Symbol:
             Recorder(stepper)._move(y, w, Symbol(constant(np.full(1, t))))
         else:
