@@ -22,8 +22,9 @@ from spdelib.display.tables import Table
 from spdelib.engine import choice
 
 SAMPLES, TAU, CUBIC = 64, 2.0**-30, "u - u^3"
-WORK = {"compiled": 1.5e6, "numpy": 5e4}  # modes times steps, in the long call of the plain case
+WORK = {"compiled": 2.5e6, "numpy": 5e4}  # modes times steps, in the long call of the plain case
 SHORT = 4  # steps
+CHECKED = 128  # steps, up to which the check of a run's stability grows, where one is made
 LENGTHS = itertools.count(1.001, 0.001)
 
 
@@ -38,6 +39,7 @@ class Case:
     problem: dict[str, Any] = field(default_factory=dict)
     phi: str = ""  #: to average in time
     scheme: Any = "lie"
+    short: int = SHORT
 
     def call(self, engine: str, n: int, steps: int, seed: int) -> None:
         problem = sp.Problem(**{"f": CUBIC, "u0": "sin(pi*x)"} | self.problem)
@@ -61,8 +63,10 @@ LINE = {
     "average of u(0.5)^2": Case(1.3, phi="u(0.5)^2"),
     "average of integral(u^4)": Case(2, phi="integral(u^4)"),
     "average of max(u)": Case(5, phi="max(u)"),
-    "operator and mobility": Case(1.2, {"operator": "lam^2", "mobility": "lam", "q": "lam"}),
-    "lie, written with advance": Case(2, scheme=Euler()),
+    "operator and mobility": Case(
+        1.2, {"operator": "lam^2", "mobility": "lam", "q": "lam"}, short=CHECKED
+    ),
+    "lie, written with advance": Case(2, scheme=Euler(), short=CHECKED),
     # No polynomials, so these take the non-uniform FFT.
     "f = 1 + u + sin(u) + sin(t)": Case(None, {"f": "1 + u + sin(u) + sin(t)"}),
     "f = sin(x u)": Case(None, {"f": "sin(x*u)"}),
@@ -82,8 +86,8 @@ def costs(cases: dict[str, Case], engine: str, n: int, dim: int = 1) -> dict[str
     steps = {}
     for name, case in cases.items():
         steps[name] = max(8, round(WORK[engine] / n**dim / (case.aim or 1 + 2 * (name != PLAIN))))
-        runs[name] = partial(case.call, engine, n, SHORT + steps[name])
-        runs[f"{name}, short"] = partial(case.call, engine, n, SHORT)
+        runs[name] = partial(case.call, engine, n, case.short + steps[name])
+        runs[f"{name}, short"] = partial(case.call, engine, n, case.short)
     best, _ = race(runs)
     return {
         name: (best[name] - best[f"{name}, short"]) * 1e9 / (steps[name] * n**dim * SAMPLES)

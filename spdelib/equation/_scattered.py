@@ -10,6 +10,8 @@ round-off is left.
 from __future__ import annotations
 
 import functools
+import math
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,11 +23,20 @@ from .basis import Line, Real, Sines, Waves
 FAST = 256  # modes on a line, beyond which NumPy's fast transforms beat its matrices
 _WIDTH = {"float64": 16, "float32": 8}  # of the bump, in steps; each gives about a digit
 _SHAPE = 2.3  # the height of the semicircle for each step of the width
+# Measured times for a point: for each prime factor of a length, and for all else.
+_PASSES, _OTHER_WORK = {2: 1.0, 3: 2.0, 5: 3.6}, 6.5
 
 
+@functools.lru_cache(256)
 def fast_length(least: int) -> int:
-    """The first even number of points from this one on that has only small factors."""
-    return 2 * int(scipy.fft.next_fast_len(-(-least // 2), real=True))
+    """The even number of points, from this one to a tenth more, that a step takes least time on."""
+
+    def cost(m: int) -> float:
+        powers = (round(math.log(math.gcd(m // 2, prime**40), prime)) for prime in _PASSES)
+        return m * (_OTHER_WORK + sum(map(operator.mul, powers, _PASSES.values())))
+
+    halves = range(-(-least // 2), math.ceil(0.55 * least) + 1)
+    return min(sorted({2 * scipy.fft.next_fast_len(half, real=True) for half in halves}), key=cost)
 
 
 def _bump(distance: np.ndarray, width: int) -> np.ndarray:

@@ -79,7 +79,7 @@ def report(
     if _VISITS * excess / time > task.tol:
         inputs.warn(
             f"f = {shown(task.problem.f)} has a well that paths seldom visit, and the interval "
-            f"does not allow for it: one visit in every {excess / task.tol:.1g} units of time would "
-            "move the limit by about tol. Compare with exact.gibbs if it applies, or with a "
+            f"does not allow for it: one visit in every {excess / task.tol:.1g} units of time "
+            "would move the limit by about tol. Compare with exact.gibbs if it applies, or with a "
             "time_average whose samples together cover many times as long"
         )

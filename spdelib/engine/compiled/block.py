@@ -33,7 +33,7 @@ SELDOM = 256  # steps between those that a witness sees, if a digest vouches for
 class CompiledBlock(Block):
     def __init__(self, job: Job, index: int) -> None:
         super().__init__(job, index)
-        self.tiles = Tiles(self.samples, PRECISIONS[job.precision])
+        self.tiles = Tiles(self.samples, PRECISIONS[job.precision], job.dim == 1)
         self.bits, self.kit = np.zeros(4, np.uint64), Tracing()
         self.pair = aligned((2, *self.shape), np.float32)  # the normals of an odd and an even step
         self.sums = self.tiles.padded(self.sums)

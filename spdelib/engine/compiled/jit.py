@@ -217,6 +217,11 @@ def _processor() -> tuple[str, str]:
         return llvm.get_host_cpu_name(), ""
 
 
+def _wide() -> bool:
+    """Whether the processor has vectors of twice TILE."""
+    return "+avx512f" in _processor()[1].split(",")
+
+
 def obstacle() -> str:
     """Why this process cannot load kernels, or "" if it can."""
     if tuple(map(int, re.findall(r"\d+", llvmlite.__version__)[:2])) < OLDEST:

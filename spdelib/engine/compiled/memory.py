@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from .jit import TILE
+from .jit import TILE, _wide
 
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
@@ -44,9 +44,12 @@ class Buffer:
 class Tiles:
     """The samples of a block in whole vectors. Spare lanes hold paths that nobody reads."""
 
-    def __init__(self, samples: int, dtype: Any) -> None:
+    def __init__(self, samples: int, dtype: Any, _small: bool = True) -> None:
+        """Wider vectors gain only while a sample is so `_small` that a tile stays in the cache."""
         self.samples, self.dtype = samples, np.dtype(dtype)
         self.lanes = TILE // self.dtype.itemsize
+        if _small and _wide() and samples > self.lanes:
+            self.lanes *= 2
         self.count = -(-samples // self.lanes)
 
     def padded(self, array: np.ndarray) -> np.ndarray:

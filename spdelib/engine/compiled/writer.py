@@ -54,6 +54,11 @@ def _kind(node: Node) -> str:
     return "vector" if node.shape else "sample"
 
 
+def _key(synthesis: Node) -> tuple[Any, ...]:
+    """The same for those that give the same values."""
+    return (*synthesis.args, synthesis.dtype, *synthesis.datum)
+
+
 _table = functools.lru_cache(64)(transforms.table)
 
 
@@ -69,7 +74,7 @@ class Writer:
 
     def store(self, node: Node, target: Buffer, fused: bool = False) -> None:
         """`fused` is for a last pass that holds no arithmetic of a user's."""
-        nodes = list(node.walk())
+        self._root, nodes = node, list(node.walk())
         self.lasting |= any(one.op == "python" for one in nodes)
         for one in nodes:
             if one.op in BARRIERS and one not in self.held:
@@ -195,15 +200,26 @@ class Writer:
 
     def _synthesise(self, node: Node) -> Buffer:
         (y,), modes = node.args, tuple(one.up[0].shape[1] for one in node.datum)
-        if (key := (y, node.dtype, *node.datum)) not in self._values:
+        if (key := _key(node)) not in self._values:
             buffer = self._rows(y, modes)
             for transform in node.datum:
                 buffer = self._stages(transform.up, buffer, node.dtype, True)
             self._values[key] = buffer
         return self._values[key]
 
+    def _spent(self, node: Node, shape: tuple[int, ...]) -> Buffer | None:
+        """Values of this shape that nothing after this node needs. Their room is in the cache."""
+        later = self._root.walk(lambda one: one is node or one in self.held)
+        needed = {_key(one) for one in later if one.op == "synthesise"}
+        for key, buffer in self._values.items():
+            if key not in needed and (buffer.shape, buffer.view.dtype) == (shape, node.dtype):
+                return self._values.pop(key)
+        return None
+
     def _analyse(self, node: Node) -> Buffer:
-        buffer = self._found(node.args[0], tuple(len(one.points) for one in node.datum))
+        shape = tuple(len(one.points) for one in node.datum)
+        buffer = self._spent(node, shape) or self._scratch(shape, node.dtype)
+        self._arithmetic(node.args[0], shape, buffer, "store")
         for transform in reversed(node.datum):
             buffer = self._stages(transform.down, buffer, node.dtype, False)
         return buffer
