@@ -126,7 +126,6 @@ def test_the_same_on_a_square(boundary, either_path):
     [{"f": "10*(u - u^3)", "boundary": (0, 3)}, {"f": "10*(u - u^3) + sin(t)", "u0": "1.5"}],
 )
 def test_a_cubic_with_thin_layers_keeps_the_numbers_of_gausss_rule(arguments):
-    """On the n + 12 points of a plain reaction, it would not."""
     problem = sp.Problem(**arguments, q=0.01, diffusion=0.01)
     gauss = Level(problem, 48, 1.0, sp.SCHEMES["lie"]).points(48)
     fine, plain, ours = (
@@ -134,6 +133,16 @@ def test_a_cubic_with_thin_layers_keeps_the_numbers_of_gausss_rule(arguments):
         for grid in (400, gauss, None)
     )
     assert np.abs(ours - plain).max() < 1e-6 and np.abs(ours - fine).max() < 1e-6
+
+
+def test_the_grid_of_a_plain_reaction_would_not_keep_them():
+    """So an f with t cannot cost as little as one without. docs/performance.md cites the gap."""
+    plain, timed = (
+        sp.simulate(sp.Problem(f, 0, "1.5", diffusion=1e-3), 128, 2**-8, 1, 1, scheme="lie")
+        for f in ("10*(u - u^3)", "10*(u - u^3) + 0*sin(t)")
+    )
+    gap = np.abs(plain.coefficients - timed.coefficients).max()
+    assert gap > 1e-5
 
 
 @pytest.mark.parametrize("f", ["-x*(u - 300)^3", "-(u - 300 - x)^3"])
