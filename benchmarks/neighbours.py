@@ -55,7 +55,7 @@ LINE = {
     "f in t: + sin(t)": Case(1.3, {"f": f"{CUBIC} + sin(t)"}),
     "f in x: x u - u^3": Case(2, {"f": "x*u - u^3"}),
     "ends at -1 and 1": Case(2, {"boundary": (-1, 1)}),
-    "Burgers, zero ends": Case(3, {"f": "-u*u_x"}),
+    "Burgers, zero ends": Case(3, {"f": "-u*u_x"}, short=CHECKED),
     "g = 1 + 0.4u, zero ends": Case(5, {"g": "1 + 0.4*u"}),
     "g = 1 + 0.4u, periodic": Case(3, {"g": "1 + 0.4*u", "boundary": "periodic"}),
     "f = -u log(1 + u^2)": Case(1.5, {"f": "-u*log(1 + u^2)"}),
@@ -85,7 +85,8 @@ def costs(cases: dict[str, Case], engine: str, n: int, dim: int = 1) -> dict[str
     runs: dict[str, Callable[[int], None]] = {}
     steps = {}
     for name, case in cases.items():
-        steps[name] = max(8, round(WORK[engine] / n**dim / (case.aim or 1 + 2 * (name != PLAIN))))
+        dearer = case.aim or (1 if name == PLAIN else 3)
+        steps[name] = max(8, case.short, round(WORK[engine] / n**dim / dearer))
         runs[name] = partial(case.call, engine, n, case.short + steps[name])
         runs[f"{name}, short"] = partial(case.call, engine, n, case.short)
     best, _ = race(runs)
@@ -113,8 +114,8 @@ def ratios(cases: dict[str, Case], columns: dict[str, dict[str, float]]) -> list
     ]
 
 
-def compare() -> None:
-    for engine in ("compiled", "numpy"):
+def compare(engines: tuple[str, ...] = ("compiled", "numpy")) -> None:
+    for engine in engines:
         found = {n: costs(LINE, engine, n) for n in (128, 1024, 10_240)}
         rows = ratios(LINE, {f"n = {n}": found[n] for n in (128, 1024)})
         for row, (name, case) in zip(rows, LINE.items(), strict=True):

@@ -16,6 +16,7 @@ _FIRST_GAIN = 2  # in variance, that L g must show on other paths, as it about d
 _FURTHER_GAIN = 1.5  # that a richer L g must show over the last
 _PAIRING_GAIN = 4  # that the linear equation must show, as it also needs a Gaussian integral
 _CHEAP = 3e6  # work, below which trying another control costs more than it can save
+_WORTH, _WORTH_AS_RELEASED = 0.2, 0.05  # the base term's work, beside that of a fit that repays
 _HELD = 3e7  # the most coefficients that a fit holds at once
 
 
@@ -30,12 +31,13 @@ def _fitted(total: Sum, plan: Plan, n: int) -> tuple[int, Plan] | None:
 
     first = total.level(total.problem, enough(2 * fitting.TIERS[0][0]), tau)
     task._as_released = fitting._begun_by_release(task, plan, first)
+    worth = _WORTH_AS_RELEASED if task._as_released else _WORTH
     for tier, (modes, most, paths) in enumerate(fitting._tiers(task)):
         size = enough(modes + 2 if task._as_released else 2 * modes)
         level = total.level(total.problem, size, tau)
         cost = paths * fitting.LOOKS * most * (1 + most / 400)  # of the fit, in units of work
         if best and (
-            best[1].variance * (QUANTILE / task.tol) ** 2 * level.work / tau < cost / 20
+            best[1].variance * (QUANTILE / task.tol) ** 2 * level.work / tau < cost * worth
             or cost > task.max_work / 10
             or paths * fitting.LOOKS * size**p.dim > _HELD
         ):

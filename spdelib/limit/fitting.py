@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 import os
@@ -68,23 +69,23 @@ def _symmetries(task: Task, level: Level, states: np.ndarray) -> list[np.ndarray
     p, i = level.problem, np.arange(1, level.n + 1)
     if not p.diagonal:
         return []
-    chain, lift = (
-        Chain(level, level.tau, len(states), np.float64),
-        p.space.lift_coefficients(level.n),
-    )
+    chain = Chain(level, level.tau, len(states), np.float64)
+    fixed = p.space.lift_coefficients(level.n)  # the part of u that no path can change
+    fixed.flat[0] += p._mean or 0
 
     def seen(signs: np.ndarray) -> list[np.ndarray]:
         F = chain.F.untamed(np.moveaxis(states * signs, 0, -1)) * signs[..., None]
-        return [F, level.measure(task.phi, states * signs), lift * signs]
+        return [F, level.measure(task.phi, states * signs), fixed * signs]
 
     odd = [line.is_sine(i) if p.space.periodic else i % 2 == 0 for line in p.space.lines]
-    mirrors = [np.ones_like(lift, bool), *np.meshgrid(*odd, indexing="ij")]
-    found, plain = [], seen(np.ones_like(lift))
+    mirrors = [np.ones_like(fixed, bool), *np.meshgrid(*odd, indexing="ij")]
+    found, plain = [], seen(np.ones_like(fixed))
     for chosen in itertools.product((0, 1), repeat=len(mirrors)):
         marks = np.tensordot(chosen, mirrors, 1) % 2
-        pairs = zip(seen(1.0 - 2 * marks), plain, strict=True)
-        if all(np.abs(a - b).max() <= _SAME * np.abs(b).max() for a, b in pairs):
-            found.append(marks)
+        with contextlib.suppress(Exception):  # a table may have no values of the other sign
+            pairs = zip(seen(1.0 - 2 * marks), plain, strict=True)
+            if all(np.abs(a - b).max() <= _SAME * np.abs(b).max() for a, b in pairs):
+                found.append(marks)
     return found
 
 

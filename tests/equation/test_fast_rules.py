@@ -138,7 +138,7 @@ def test_a_cubic_with_thin_layers_keeps_the_numbers_of_gausss_rule(arguments):
 def test_the_grid_of_a_plain_reaction_would_not_keep_them():
     """So an f with t cannot cost as little as one without. docs/performance.md cites the gap."""
     plain, timed = (
-        sp.simulate(sp.Problem(f, 0, "1.5", diffusion=1e-3), 128, 2**-8, 1, 1, scheme="lie")
+        sp.simulate(sp.Problem(f, 0, "1.5", diffusion=1e-4), 128, 2**-8, 1, 1, scheme="lie")
         for f in ("10*(u - u^3)", "10*(u - u^3) + 0*sin(t)")
     )
     gap = np.abs(plain.coefficients - timed.coefficients).max()

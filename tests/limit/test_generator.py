@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 from conftest import PHI, agrees
+from scipy.interpolate import interp1d
 
 import spdelib as sp
 from spdelib.engine.chain import Chain
@@ -15,6 +16,8 @@ from spdelib.limit.generator import Generator, Polynomials
 from spdelib.limit.missing import HighModes
 from spdelib.limit.task import Task
 from spdelib.reading.observables import Observable
+
+CONSERVING = {"operator": "lam^2", "mobility": "lam", "q": "lam", "boundary": "neumann"}
 
 
 @pytest.mark.parametrize(
@@ -120,6 +123,7 @@ def test_a_refusal_offers_a_tolerance_that_is_reached_and_names_the_exact_route(
         ({"f": "u - u^3"}, "u(0.3)^2", 2),
         ({"f": "1 - u^3"}, PHI, 2),
         ({"f": "x - u^3"}, PHI, 1),
+        ({"f": "-u^3", **CONSERVING, "u0": 0.3}, PHI, 2),
         ({"f": "u - u^3", "boundary": (-1, 1)}, PHI, 2),
         ({"f": "-u^3", "boundary": "periodic", "dim": 2, "q": "(1 + lam)^-1"}, PHI, 8),
     ],
@@ -129,6 +133,12 @@ def test_the_symmetries_of_a_fit(arguments, phi, count):
     task = Task(p, Observable(phi), 1e-3, 1e9, 0, 1, "double", {})
     states = np.random.default_rng(0).normal(0, 0.3, (9, *(4,) * p.dim))
     assert len(fitting._symmetries(task, task.level(p, 4, 0.1), states)) == count
+
+
+def test_a_table_needs_no_values_of_the_other_sign():
+    table = interp1d([0, 9], [20, -70])
+    limit = sp.ergodic_limit(sp.Problem(table, 0.1, 2, boundary="neumann"), "integral(u)", 1e-3)
+    assert agrees(limit, 2)
 
 
 def test_the_papers_example_to_a_millionth_on_a_small_budget(example):

@@ -8,6 +8,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from .memory import Buffer, Tiles
 from .stages import Blocks, Butterflies, Stage
 from .symbols import DOUBLE, Node
 from .tape import Handler, Tape
+
+_AT_ONCE = 2**17  # bytes of lines that go through a transform together
 
 
 def _loops(shape: tuple[int, ...], buffers: list[Buffer]) -> tuple[list[int], list[list[int]]]:
@@ -148,26 +151,48 @@ class Writer:
         return out
 
     def _stages(self, stages: Sequence[Stage], source: Buffer, dtype: Any, up: bool) -> Buffer:
-        """Transform the first axis into a new last one, or if not `up`, the reverse."""
-        lanes, rest = self.tiles.lanes, source.shape[1:] if up else source.shape[:-1]
-        lines = math.prod(rest)
+        """Transform the first axis into a new last one, or if not `up`, the reverse.
+
+        A few lines at a time go through all the stages, so that they stay in the cache.
+        """
+        rest, row = source.shape[1:] if up else source.shape[:-1], self.tiles.lanes * dtype.itemsize
+        lines, passes, longest = math.prod(rest), [], 1
         for stage in stages:
             if isinstance(stage, Butterflies):
-                settings = lanes, dtype.char, stage.radix, stage.turns > 1, stage.backward
-                outer = math.prod(source.shape) // (2 * stage.radix * stage.turns * stage.inner)
-                numbers = stage.twiddles.view(float).astype(dtype)
-                kernel = compiled(transforms.butterflies, *settings)
-                self.tape.call(kernel, *source.address, outer, stage.turns, stage.inner, numbers)
+                passes.append(partial(self._butterflies, stage, source))
                 continue
-            (height, width), row = stage.shape, source.view.strides[-2]
+            (height, width), given = stage.shape, source.view.strides[-2]
             leaves, arrives = up and stage is stages[0], not up and stage is stages[-1]
             target = self._scratch((height, *rest) if arrives else (*rest, height), dtype)
-            read = (row * lines, row) if leaves else (row, row * width)
-            row = lanes * dtype.itemsize
+            read = (given * lines, given) if leaves else (given, given * width)
             write = (row * lines, row) if arrives else (row, row * height)
-            self._product(stage, source, target, read, write, lines)
-            source = target
+            passes.append(partial(self._product, stage, source, target, read, write))
+            source, longest = target, max(longest, height, width)
+        count = max(1, _AT_ONCE // (row * longest))
+        for first in range(0, lines, count):
+            for add in passes:
+                add(first, min(count, lines - first))
         return source
+
+    def _from(self, buffer: Buffer, offset: int) -> list[Any]:
+        """The address of a buffer, so many bytes on."""
+        view, *strides = buffer.address
+        return [self.tape._address(view) + offset, *strides]
+
+    def _butterflies(self, stage: Butterflies, buffer: Buffer, first: int, lines: int) -> None:
+        dtype, length = buffer.view.dtype, buffer.shape[-1]
+        settings = self.tiles.lanes, dtype.char, stage.radix, stage.turns > 1, stage.backward
+        outer = lines * length // (2 * stage.radix * stage.turns * stage.inner)
+        self.tape.call(
+            compiled(transforms.butterflies, *settings),
+            *self._from(buffer, first * length * buffer.view.strides[-2]),
+            *(
+                outer,
+                stage.turns,
+                stage.inner,
+                stage.twiddles.view(float).astype(dtype, copy=False),
+            ),
+        )
 
     def _product(
         self,
@@ -176,19 +201,22 @@ class Writer:
         target: Buffer,
         read: tuple[int, int],
         write: tuple[int, int],
+        first: int,
         lines: int,
     ) -> None:
         """`read` and `write` are the strides within a line, and from one line to the next."""
         dtype = target.view.dtype
         settings = self.tiles.lanes, source.view.dtype.char, dtype.char
-        places = *source.address, *target.address, read[1], write[1], lines
+        places = *self._from(source, first * read[1]), *self._from(target, first * write[1])
         if isinstance(stage, Bands):
             table = stage.arguments(read[0], write[0], dtype)
-            return self.tape.call(compiled(bands, *settings), *places, *table)
+            return self.tape.call(
+                compiled(bands, *settings), *places, read[1], write[1], lines, *table
+            )
         rows, offsets, numbers = _table(stage, read[0], write[0], dtype)
         blocks, columns, _ = numbers.shape
         kernel = compiled(transforms.product, *settings, rows, columns if columns <= 4 else None)
-        self.tape.call(kernel, *places, blocks, columns, offsets, numbers)
+        self.tape.call(kernel, *places, read[1], write[1], lines, blocks, columns, offsets, numbers)
 
     def _rows(self, node: Node, shape: tuple[int, ...]) -> Buffer:
         """The values of a node, in rows that are evenly spaced."""
@@ -230,7 +258,7 @@ class Writer:
             self._scratch(node.shape, DOUBLE),
         )
         strides = ((one.view.strides[-2], 0) for one in (source, out))
-        self._product(node.datum, source, out, next(strides), next(strides), 1)
+        self._product(node.datum, source, out, next(strides), next(strides), 0, 1)
         return out
 
     def _monomials(self, node: Node) -> Buffer:
