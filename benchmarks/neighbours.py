@@ -114,8 +114,8 @@ def ratios(cases: dict[str, Case], columns: dict[str, dict[str, float]]) -> list
     ]
 
 
-def compare(engines: tuple[str, ...] = ("compiled", "numpy")) -> None:
-    for engine in engines:
+def compare() -> None:
+    for engine in ("compiled", "numpy"):
         found = {n: costs(LINE, engine, n) for n in (128, 1024, 10_240)}
         rows = ratios(LINE, {f"n = {n}": found[n] for n in (128, 1024)})
         for row, (name, case) in zip(rows, LINE.items(), strict=True):
