@@ -151,7 +151,9 @@ def cases(draw, drifts=DRIFTS, noisy=True, additive=False, operators=OPERATORS):
     linear = draw(st.sampled_from([{}, {}, {}, *operators])) if isinstance(boundary, str) else {}
     if scheme == "splitting" and ("S" in f or linear.get("mobility") == "lam/50"):
         reject()  # f does not act point by point
-    return Case(f, g, u0, dim, boundary, noise, draw(st.integers(1, MODES[dim])), scheme, linear)
+    least = 3 if linear.get("operator") == "lam^2/50 - lam" else 1  # to hold the modes that grow
+    n = draw(st.integers(least, MODES[dim]))
+    return Case(f, g, u0, dim, boundary, noise, n, scheme, linear)
 
 
 def assert_same(first, second, tolerance):
