@@ -21,13 +21,19 @@ from spdelib.engine import ensemble, fingerprint
 from spdelib.engine.level import Level
 from spdelib.reading.observables import Observable
 
-FIRST, SECOND = RELEASES = [SAMPLES / f"release-{commit}" for commit in ("04ce571", "472aa3c")]
+COMMITS = ("04ce571", "472aa3c", "d53c985")
+FIRST, SECOND, THIRD = RELEASES = [SAMPLES / f"release-{commit}" for commit in COMMITS]
 RECORDS = {release: runpy.run_path(str(release / "record.py")) for release in RELEASES}
 arguments = RECORDS[FIRST]["arguments"]
 
 
 def read(release, name):
     return json.loads((release / f"{name}.json").read_bytes())
+
+
+def skip_on_other_bytecode(name):
+    if name.startswith("code: ") and sys.version_info[:2] != (3, 11):
+        pytest.skip("the key or the pickle of a callable holds its bytecode")
 
 
 def each(items):
@@ -74,8 +80,19 @@ def test_every_module_has_its_names_and_their_arguments(release):
     for name, old in read(release, "names").items():
         home, path = name.split(":" if ":" in name else ".", 1)
         module = importlib.import_module(f"spdelib.{home}".rstrip("."))
-        thing = functools.reduce(getattr, path.split("."), module)
-        assert old is None or accepts(arguments(thing), old), name
+        if old == "field":
+            owner, field = path.split(".")
+            kind = getattr(module, owner)
+            taken = (parameter for parameter, *_ in arguments(kind) or ())
+            assert field in {*dir(kind), *RECORDS[THIRD]["fields"](kind), *taken}, name
+        elif path:
+            thing = functools.reduce(getattr, path.split("."), module)
+            assert old is None or accepts(arguments(thing), old), name
+
+
+def test_instances_have_their_attributes(tmp_path):
+    things, old = RECORDS[THIRD]["instances"](tmp_path), read(THIRD, "attributes")
+    assert not [(name, key) for name in old for key in old[name] if not hasattr(things[name], key)]
 
 
 def test_a_level_still_takes_the_arguments_of_the_limit():
@@ -111,6 +128,7 @@ def test_seeded_numbers_and_checkpoint_keys_stay(release, name):
 
     A correction that has to change them gives its reason in engine/_corrections.py.
     """
+    skip_on_other_bytecode(name)
     found, old = RECORDS[release]["outcome"](name), read(release, "values")[name]
     np.testing.assert_allclose(found["values"], old["values"], rtol=0, atol=1e-6)
     assert (fingerprint.ENGINE, found["files"]) == (1, old["files"])
@@ -125,6 +143,29 @@ def test_stored_checkpoints_resume(name, tmp_path):
     total, resumed = (ensemble.seconds[kind] - before[kind] for kind in ("total", "resumed"))
     assert resumed == pytest.approx(total) and total > 0
     np.testing.assert_allclose(found, read(SECOND, "stored")[name], rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", read(THIRD, "stored"))
+def test_checkpoints_of_the_third_release_resume_from_where_they_stopped(name, tmp_path):
+    skip_on_other_bytecode(name)
+    folder, before = shutil.copytree(THIRD / "checkpoints", tmp_path / "c"), dict(ensemble.seconds)
+    found = RECORDS[THIRD]["numbers"](RECORDS[THIRD]["stored"]()[name](checkpoint=folder))
+    total, resumed = (ensemble.seconds[kind] - before[kind] for kind in ("total", "resumed"))
+    assert resumed > 0 and (resumed != pytest.approx(total)) == name.endswith("stopped")
+    np.testing.assert_allclose(found, read(THIRD, "stored")[name], rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", read(THIRD, "warnings"))
+def test_warnings_and_refusals_appear_when_they_did(name):
+    """A message may be reworded and gain numbers, but it keeps its kind and those that it had."""
+
+    def events(heard):
+        return [*heard["warnings"], heard["raised"] or [None, []]]
+
+    found, old = events(RECORDS[THIRD]["heard"](name)), events(read(THIRD, "warnings")[name])
+    assert [kind for kind, _ in found] == [kind for kind, _ in old]
+    for (_, now), (_, before) in zip(found, old, strict=True):
+        assert set(before) <= set(now)
 
 
 @pytest.mark.filterwarnings("ignore:the paths have not mixed")
@@ -186,12 +227,30 @@ def test_pickled_results_of_the_second_release_open():
     assert limit.interval[0] < 0.92245223629 < limit.interval[1] and len(limit.levels)
 
 
-def test_every_stored_record_joins_a_new_report(tmp_path):
-    output = shutil.copytree(SECOND / "results", tmp_path / "output")
+@pytest.mark.parametrize("name", read(THIRD, "results"))
+def test_pickled_results_of_the_third_release_open_and_work(name):
+    skip_on_other_bytecode(name)
+    thing = pickle.loads(pickle.loads((THIRD / "results.pickle").read_bytes())[name])
+    found = RECORDS[THIRD]["use"](thing)
+    np.testing.assert_allclose(found, read(THIRD, "results")[name], rtol=0, atol=1e-6)
+
+
+def test_saved_paths_of_the_third_release_load_whole():
+    loaded, again = sp.load(THIRD / "paths.npz"), RECORDS[THIRD]["saved_paths"]()
+    assert repr(loaded.problem) == repr(again.problem)
+    for part in ("times", "coefficients", "noise"):
+        np.testing.assert_allclose(getattr(loaded, part), getattr(again, part), rtol=0, atol=1e-6)
+    old = read(THIRD, "results")["paths with noise"]
+    np.testing.assert_allclose(RECORDS[THIRD]["use"](loaded), old, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("release, count", [(SECOND, 12), (THIRD, 13)], ids=COMMITS[1:])
+def test_every_stored_record_joins_a_new_report(release, count, tmp_path):
+    output = shutil.copytree(release / "results", tmp_path / "output")
     old = records.load_all(output)
     assert cli.main(["reproduce", str(SAMPLES / "tiny.py"), "-o", str(output)]) == 0
     index = (output / "index.html").read_text("utf-8")
-    assert len(old) == 12 and all(f"{name}.html" in index for name in old)
+    assert len(old) == count and all(f"{name}.html" in index for name in old)
     assert {name: records.load(output / name) for name in old} == old
 
 
