@@ -274,3 +274,5 @@ def test_a_notebook_that_was_copied_out_runs_to_its_verdict(release, name, tmp_p
             scope |= {k: v for k, v in least.items() if k in scope}
     claims = json.loads((tmp_path / "summary.json").read_bytes())["claims"]
     assert claims and not any("not the claim's" in claim["here"] for claim in claims)
+    for variable, names in read(SECOND, "chapters")[name].items() if release == SECOND else ():
+        assert [one for one in names if not hasattr(scope[variable], one)] == []

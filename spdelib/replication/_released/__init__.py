@@ -1,4 +1,5 @@
-"""The `Chapter` classes that copies of the released notebooks import, under their old paths.
+"""Copies of the released notebooks import these `Chapter` classes under their old paths.
 
-They draw the figures that today's notebooks draw in their cells. Their verdicts come from `claims`.
+The classes draw the figures that today's notebooks draw in their cells, and take their verdicts
+from `claims`. Their public attributes were released, so each must stay even if it is unused.
 """

@@ -1,4 +1,4 @@
-"""What the `Chapter` classes of all released notebooks share."""
+"""This module holds the base class of the `Chapter` classes of all released notebooks."""
 
 from __future__ import annotations
 
@@ -6,19 +6,25 @@ from typing import Any
 
 from ...display.notebook import Run
 from ...equation.problem import Problem
-from .. import paper
+from .. import paper, verdicts
 from ..claims._judge import TANGENT as TANGENT
 from ..claims._judge import Judge
 
 
-class Chapter:
-    """Shows each result as a notebook hands it in, and keeps what the verdict will need.
+def _follows(*arguments: Any) -> str:
+    """Return `verdicts.follows` in the released words, where agreement was called "confirmed"."""
+    verdict = verdicts.follows(*arguments)
+    return verdicts.CONFIRMED if verdict == verdicts.LINEARISED else verdict
 
-    Results come by keyword, under the names of the problems: `white=..., trace=...`.
+
+class Chapter:
+    """A chapter shows each result of a notebook, and keeps the results for the verdict.
+
+    Results are passed by keyword, under the names of the problems: `white=..., trace=...`.
     """
 
     def __init__(self, run: Run, phi: Any = paper.PHI, **problems: Problem) -> None:
         self.run, self.problems, self._phi = run, problems, phi
-        #: whether these are still the paper's equations and test function
+        #: This is true if the equations and the test function are still the paper's.
         self.as_printed = Judge(run, problems, phi).intact
         self._results: dict[str, Any] = {}

@@ -1,4 +1,4 @@
-"""What a copy of the released notebook 04 calls to show its results."""
+"""A copy of the released notebook 04 calls this module to show its results."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from ...equation.problem import Problem
 from .. import paper
 from ..claims import ee_vs_lie as claims
 from ..closed_form import linear_errors
-from ..comparison import beside, cells
+from ..comparison import beside
 from . import chapter
 
 PAIR, THREE = ("ee", "lie"), ("ee", "lie", "aee")
@@ -22,7 +22,7 @@ PAIR, THREE = ("ee", "lie"), ("ee", "lie", "aee")
 
 class Chapter(chapter.Chapter):
     def table4(self, **errors: pd.DataFrame) -> None:
-        run, self.errors = self.run, errors
+        run, self.errors, self.ours = self.run, errors, claims._cells(errors, *PAIR)
         panels: dict[str, dict[str, pd.DataFrame]] = {k: {} for k in errors}
         reference = {"tau": run.tau_ref, "scheme": "ee"}
         for k, series in panels.items():
@@ -45,19 +45,16 @@ class Chapter(chapter.Chapter):
         self.run.figure("variances", figure, "EE keeps less of each mode's variance than LIE")
 
     def guess(self, error: Callable[[Problem, float], float]) -> None:
-        """`error` gives the guess at the paper's LIE entry for a problem and a step."""
+        """Tabulate `error(problem, tau)`, which is a guess at the paper's entry for LIE."""
         claims.guess(self.run, self.problems, error)
 
     def aee(self, **errors: pd.DataFrame) -> None:
         self.every = errors
         panels = {k: {s: of(table, s) for s in THREE} for k, table in errors.items()}
-        self.run.figure(
-            "aee",
-            plots.convergence(panels, {"white": [0.5, 1], "trace": [1]}),
-            "aee beside ee and lie",
-        )
-        found = cells({(k, s): panels[k][s] for k in panels for s in THREE}, "tau")
-        self.run.table("aee", beside(found, {}, "τ"), "Errors against etd2, averaged over time.")
+        figure = plots.convergence(panels, {"white": [0.5, 1], "trace": [1]})
+        self.run.figure("aee", figure, "aee beside ee and lie")
+        rows = beside(claims._cells(errors, *THREE), {}, "τ")
+        self.run.table("aee", rows, "Errors against etd2, averaged over time.")
 
     def cost(self, times: Mapping[str, Estimate]) -> None:
         rows = [{"scheme": s, "time": time} for s, time in times.items()]

@@ -1,4 +1,4 @@
-"""What a copy of the released notebook 11 calls to show its results."""
+"""A copy of the released notebook 11 calls this module to show its results."""
 
 from __future__ import annotations
 
@@ -15,18 +15,19 @@ from .. import costs, paper
 from ..claims import ergodic_limit as claims
 from . import chapter
 
-_STRETCH = 5  # how much further in its error the line of ee is extrapolated: to about an hour
+# The line of ee is extrapolated to an error this many times smaller, which takes about an hour.
+_STRETCH = 5
 
 
 class Chapter(chapter.Chapter):
     def identity(self, values: np.ndarray) -> None:
-        """Values of L g, with a row for each time and a column for each path."""
+        """Tabulate the mean of L g. `values` has a row for each time and a column for each path."""
         self.zero = Estimate.of(values.mean(0))
         rows = [{"mean of L g": self.zero, "standard deviation of L g": digits(values.std(), 2)}]
         self.run.table("identity", rows, "L g for g = y1², over time and paths.")
 
     def variance(self, times: np.ndarray, series: Mapping[str, np.ndarray]) -> None:
-        """Values by time and path, from phi itself to the best controlled one."""
+        """Compare phi with its controlled versions. Each series is indexed by time and path."""
         figure, (left, right) = plots.layout(["along one path", "over all paths and times"], 3.3)
         shown = times <= times[0] + 2
         for k, (label, values) in enumerate(series.items()):
@@ -46,7 +47,7 @@ class Chapter(chapter.Chapter):
         self.run.table("variance", rows, "Time averages on the paths that did not fit g.")
 
     def limits(self, found: Mapping[str, tuple[Limit, float]]) -> None:
-        """For each equation, its limit and the exact value."""
+        """Tabulate the computed limit and the exact value of each equation."""
         self.found, (name, (first, _)) = found, next(iter(found.items()))
         self.run.table("levels", level_rows(first), f"The terms of {first}, for f = {name}.")
         rows = [

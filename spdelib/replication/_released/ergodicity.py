@@ -1,4 +1,4 @@
-"""What a copy of the released notebook 01 calls to show its results."""
+"""A copy of the released notebook 01 calls this module to show its results."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from . import chapter
 
 
 def means(times: np.ndarray, values: np.ndarray) -> pd.DataFrame:
-    """Sample means of an array of shape (times, samples), as a table of T, value and stderr."""
+    """Return the means of an array of shape (times, samples) as a table of T, value and stderr."""
     results = [Estimate.of(row) for row in values]
     return pd.DataFrame(
         {"T": times, "value": [e.value for e in results], "stderr": [e.stderr for e in results]}
@@ -30,29 +30,32 @@ def means(times: np.ndarray, values: np.ndarray) -> pd.DataFrame:
 
 
 def distances(a: Paths, b: Paths) -> np.ndarray:
-    """The L2 distance between matching paths: shape (times, samples)."""
+    """Return the L2 distances between matching paths, in an array of shape (times, samples)."""
     return Paths(a.problem, a.times, a.coefficients - b.coefficients).norms()
 
 
 def power_moment(paths: Paths, power: float) -> pd.DataFrame:
-    """E r^power at each saved time."""
+    """Return E r^power at each saved time."""
     return means(paths.times, paths.norms() ** power)
 
 
 def trend(paths: Paths, power: float) -> Estimate | None:
-    """E r^power in the later half of the settled times less the earlier; None if too short."""
+    """Return the change in E r^power from the first half to the second half of the run.
+
+    Times before `paper.SETTLED` are left out. The result is None if fewer than two times remain.
+    """
     return claims._rise(paths, power)
 
 
 def sizes(table: pd.DataFrame, times: Sequence[float]) -> pd.DataFrame:
-    """The errors of one level at these times, without their signs, as the paper prints them."""
+    """Return the absolute errors of one level at these times, as the paper prints them."""
     return table.assign(T=sorted(times), error=table["error"].abs())
 
 
 def h1_moments(
     problem: Problem, n: int, taus: Sequence[float], seed: int, **run: Any
 ) -> pd.DataFrame:
-    """The stationary mean of sum(lam y^2) under `ee`, in the column `error` for fitting."""
+    """Return the stationary mean of sum(lam y^2) under `ee`, in the column `error` for fitting."""
     lam, results = problem.eigenvalues(n), []
     for k, tau in enumerate(taus):
         T = whole(2, tau)
@@ -69,9 +72,9 @@ class Chapter(chapter.Chapter):
         phis: Mapping[str, Any] = paper.PHIS,
         **averages: Mapping[str, Mapping[str, pd.DataFrame]],
     ) -> None:
-        """Running averages for each noise, by start and then by test function."""
+        """Show running averages, given by noise, initial condition and test function."""
         self._results.update(starts=starts, phis=phis, averages=averages)
-        self.averages = averages
+        self.averages, self.first = averages, claims._first(self.run, averages)
         panels = {
             k: {u0: by_phi["exp(-r²)"] for u0, by_phi in own.items()} for k, own in averages.items()
         }
@@ -82,42 +85,45 @@ class Chapter(chapter.Chapter):
     def startup(self, **gaps: Mapping[str, Estimate]) -> None:
         T = min(self.run.times)
         self._results["c"] = {k: {u0: T * own[u0] for u0 in own} for k, own in gaps.items()}
+        self.c = claims._startup(self.run, self._results["c"])
         claims.startup(self.run, self._results["c"])
 
     def table2(self) -> None:
+        self.second = claims._second(self.run, self.averages)
         claims.table2(self.run, self.averages)
 
     def table3_temporal(self, **errors: pd.DataFrame) -> None:
         self._results["temporal"] = errors
+        self.temporal = claims._third(self.run, {"temporal": errors})
         claims.table3_temporal(self.run, errors)
 
     def table3_spatial(self, **errors: Sequence[pd.DataFrame]) -> None:
-        """For each noise, the errors under the Galerkin projection and under the n-point rule."""
+        """Tabulate each noise's errors under the Galerkin projection and the n-point rule."""
         galerkin, n_point = ({k: pair[j] for k, pair in errors.items()} for j in (0, 1))
         self._results.update(galerkin=galerkin, n_point=n_point)
+        found = claims._third(self.run, {"Galerkin": galerkin, "n-point": n_point})
+        self.spatial = {cell: found[cell] for k in errors for cell in found if cell[0] == k}
         claims.table3_spatial(self.run, galerkin, n_point)
 
     def contraction(self, **pairs: Sequence[Paths]) -> None:
-        panels, self._results["pairs"] = {}, pairs
+        panels, self.worst, self._results["pairs"] = {}, {}, pairs
         for k, (a, b) in pairs.items():
             gap = distances(a, b)
             bound = gap[0, 0] * np.exp(-a.problem.assumptions().contraction_rate * a.times)
             lines = {"bound": bound, "widest pair": gap.max(1), "closest pair": gap.min(1)}
             panels[k] = {label: plots.line(a.times, values) for label, values in lines.items()}
-        self.run.figure(
-            "contraction",
-            plots.curves(panels, "$t$", "distance", log="y"),
-            "Pairs of paths close in",
-        )
+            self.worst[k] = float((gap.max(1) / bound)[1:].max())
+        figure = plots.curves(panels, "$t$", "distance", log="y")
+        self.run.figure("contraction", figure, "Pairs of paths close in")
 
     def moments(self, **paths: Paths) -> None:
         self._results["moments"] = paths
+        self.trends = {k: trend(own, 2) for k, own in paths.items()}
         panels = {
             k: {f"$E\\,r^{m}$": power_moment(own, m) for m in (2, 4)} for k, own in paths.items()
         }
-        self.run.figure(
-            "moments", plots.curves(panels, "$t$", "moment", log="y"), "Moments stay level in time"
-        )
+        figure = plots.curves(panels, "$t$", "moment", log="y")
+        self.run.figure("moments", figure, "Moments stay level in time")
 
     def h1_moment(
         self, phi: Callable[..., Any] | None = None, **moments: Sequence[Estimate]

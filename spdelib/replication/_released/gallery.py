@@ -1,4 +1,4 @@
-"""What a copy of the released notebook 10 calls to show its results."""
+"""A copy of the released notebook 10 calls this module to show its results."""
 
 from __future__ import annotations
 
@@ -20,9 +20,9 @@ from . import chapter
 
 
 def second_moment(g: float, n: int, T: float) -> float:
-    """E r^2 for du = u_xx dt + g u dW on n modes from sin(pi x), with white noise, exact in time.
+    """Return E r^2 at time T for du = u_xx dt + g u dW on n modes, with u(0) = sin(pi x).
 
-    The matrix E y y' obeys a closed linear equation.
+    The noise is white. The matrix E y y' obeys a closed linear equation, which is solved exactly.
     """
     x, weights = gauss(4 * n + 20, 1.0)
     e, lam = sines(n, x, 1.0), (np.pi * np.arange(1, n + 1)) ** 2
@@ -33,7 +33,7 @@ def second_moment(g: float, n: int, T: float) -> float:
 
 
 class Chapter(chapter.Chapter):
-    """Each experiment hands in its paths, and then a sampled number with what it should be."""
+    """Each experiment passes its paths first, and then an estimate with its exact value."""
 
     def picture(self, name: str, paths: Paths, times: tuple[float, ...] = ()) -> None:
         self.name, self._paths = name, paths
@@ -43,7 +43,7 @@ class Chapter(chapter.Chapter):
         self.run.figure(claims._file(name), figure, f"One path of {name}")
 
     def check(self, what: str, found: Estimate, truth: float, phi: Any = None) -> None:
-        """`found` is a mean of `phi`. An estimate with a bias is first corrected by it."""
+        """Compare `found`, a mean of `phi`, with `truth`, after subtracting any estimated bias."""
         claims.check(self.run, self.name, self._paths, phi, what, found, truth)
 
     def orders(
@@ -53,7 +53,7 @@ class Chapter(chapter.Chapter):
         problem: Problem | None = None,
         phi: Any = paper.PHI,
     ) -> None:
-        """Strong and weak error tables against tau, and against n."""
+        """Plot and judge the strong and weak errors against tau and against n."""
         claims.strong_and_weak(self.run, problem or Problem(paper.F), phi, steps, modes)
         stated = {"τ": {"strong": 0.25, "weak": 0.5}, "n": {"strong": 0.5, "weak": 1.0}}
         for (x, own), tables in zip(stated.items(), (steps, modes), strict=True):
@@ -64,7 +64,7 @@ class Chapter(chapter.Chapter):
     def predicted(
         self, steps: pd.DataFrame, in_tau: float, modes: pd.DataFrame, in_n: float, phi: Any = None
     ) -> None:
-        """Weak errors of the experiment at hand, and the orders that the theorems give it."""
+        """Compare the weak errors of the current experiment with the theorems' orders."""
         errors, orders = {"tau": steps, "n": modes}, {"tau": in_tau, "n": in_n}
         claims.predicted(self.run, self.name, self._paths, phi, errors, orders)
         rows, file = [], claims._file(self.name)

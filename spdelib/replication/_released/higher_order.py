@@ -1,4 +1,4 @@
-"""What a copy of the released notebook 05 calls to show its results."""
+"""A copy of the released notebook 05 calls this module to show its results."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def errors_against(
     seed: int,
     **run: Any,
 ) -> pd.DataFrame:
-    """The error of a scheme's invariant law in E exp(-r^2), at each step.
+    """Return the error of a scheme's invariant law in E exp(-r^2), at each step.
 
     Only the difference from the affine equation f = `control` is sampled. That equation's own
     mean under the scheme is added in closed form, with all of its modes.
@@ -62,7 +62,7 @@ class Chapter(chapter.Chapter):
         )
 
     def schemes(self, mean: Callable[..., Estimate]) -> None:
-        """`mean` gives a scheme's invariant mean for a problem, a scheme, a step and a seed."""
+        """Show each scheme's error. `mean(problem, scheme, tau, seed)` gives its invariant mean."""
         run, self.errors = self.run, {}
         for k, p in self.problems.items():
             for s in SCHEMES:
@@ -109,7 +109,7 @@ class Chapter(chapter.Chapter):
         self.run.table("curved", rows, f"Measured orders for f = {f}.")
 
     def cost(self, times: Mapping[str, Estimate]) -> None:
-        """`times` has the nanoseconds of each scheme for one mode and step."""
+        """Plot bias against cost. `times` has each scheme's nanoseconds per mode and step."""
         panels: dict[str, dict[str, pd.DataFrame]] = {k: {} for k in self.problems}
         rows, taus = [], 2.0 ** -np.arange(2, 23, 2)
         for k, s in self.errors:

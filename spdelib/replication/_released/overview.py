@@ -1,4 +1,4 @@
-"""What a copy of the released notebook 00 calls to show its results."""
+"""A copy of the released notebook 00 calls this module to show its results."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class Chapter(chapter.Chapter):
         )
 
     def by_hand(self, ours: np.ndarray, library: Estimate, affine: np.ndarray, law: float) -> None:
-        """Values of phi from the notebook's own scheme, each beside what it should agree with."""
+        """Compare means of phi under the notebook's own scheme with the library's values."""
         self.hand, self.library, self.affine = Estimate.of(ours), library, Estimate.of(affine)
         self.law = round(law, 6)
         rows = [

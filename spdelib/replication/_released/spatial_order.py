@@ -1,4 +1,4 @@
-"""What a copy of the released notebook 02 calls to show its results."""
+"""A copy of the released notebook 02 calls this module to show its results."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Chapter(chapter.Chapter):
     def damping(
         self, errors: Callable[[Problem, float | None], pd.DataFrame], taus: Sequence[float | None]
     ) -> None:
-        """`errors` gives a closed-form table for a problem and a step."""
+        """Show the spatial errors at each step. `errors(problem, tau)` gives their closed form."""
         steps = {f"τ = {power(tau)}" if tau else "τ → 0": tau for tau in taus}
         panels = {
             k: {label: errors(p, tau) for label, tau in steps.items()}

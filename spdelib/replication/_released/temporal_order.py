@@ -1,4 +1,4 @@
-"""What a copy of the released notebook 03 calls to show its results."""
+"""A copy of the released notebook 03 calls this module to show its results."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class Chapter(chapter.Chapter):
     def reference_bias(
         self, errors: Callable[..., pd.DataFrame], tau_refs: Sequence[float]
     ) -> None:
-        """`errors` gives a closed-form table for a problem, and the n and tau of a reference."""
+        """Tabulate orders by reference. `errors(problem, n, tau)` gives errors against each one."""
         n = self.run.n
         references: dict[str, tuple[Any, Any]] = {f"τ = {power(tau)}": (n, tau) for tau in tau_refs}
         references |= {"τ → 0": (n, None), "τ → 0 and n → ∞": (None, None)}
@@ -54,29 +54,27 @@ class Chapter(chapter.Chapter):
         )
 
     def sweep(self, errors: Mapping[float, pd.DataFrame]) -> None:
-        """Error tables by the exponent p of q = i^-p."""
+        """Show the order in tau from error tables given by the exponent p of q = i^-p."""
         run, rows, self._swept = self.run, [], errors
         self.fits = {p: verdicts.order(errors[p]) for p in sorted(errors)}
-        far = {}
+        far, found = {}, []
         for p, fit in self.fits.items():
             problem, beta = self.problems["white"].replace(q=f"i^-{p}"), min(1, (1 + p) / 2)
             linear = linear_errors(problem, "tau", run.sweep_taus, {}, n=run.n)
             far[p] = slope(linear_errors(problem, "tau", [2**-22, 2**-24], {}))
+            found.append(chapter._follows(errors[p], linear, far[p], beta))
             rows.append(
                 {"p": p, "β": beta, "measured": fit}
                 | {"closed form, same steps": slope(linear), "closed form near τ = 2^-23": far[p]}
             )
-        dense = np.linspace(0, max(*errors, 1), 201)
+        self.swept, dense = verdicts.weakest(found), np.linspace(0, max(*errors, 1), 201)
         series = {
             r"$\beta$": plots.line(dense, np.minimum(1, (1 + dense) / 2)),
             "measured": plots.points(self.fits),
             "closed form near τ = 2^-23": plots.line(list(far), list(far.values())),
         }
-        run.figure(
-            "beta",
-            plots.curves({"$q_i = i^{-p}$": series}, "$p$", r"order in $\tau$"),
-            "The order against p",
-        )
+        figure = plots.curves({"$q_i = i^{-p}$": series}, "$p$", r"order in $\tau$")
+        run.figure("beta", figure, "The order against p")
         run.table("beta", rows, "The order in τ as the noise gets smoother.")
 
     def verdict(self) -> None:

@@ -1,4 +1,4 @@
-"""What a copy of the released notebook 06 calls to show its results."""
+"""A copy of the released notebook 06 calls this module to show its results."""
 
 from __future__ import annotations
 
@@ -20,13 +20,13 @@ from .ergodicity import distances
 
 
 def closing_rate(a: Paths, b: Paths) -> float:
-    """The slowest exponential rate at which any pair of matching paths has closed in."""
+    """Return the slowest exponential rate of contraction among the pairs of matching paths."""
     gap = distances(a, b)
     return float(np.log(gap[0] / np.maximum(gap[-1], 1e-300)).min() / a.times[-1])
 
 
 class Chapter(chapter.Chapter):
-    """Its methods take a function of a problem, and apply it to each of the four."""
+    """The methods take a function of a problem, and apply it to each of the four problems."""
 
     def __init__(self, run: Run, problems: Mapping[str, Problem], phi: Any = paper.PHI) -> None:
         super().__init__(run, phi, **problems)

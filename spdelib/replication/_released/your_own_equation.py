@@ -1,4 +1,4 @@
-"""What a copy of the released notebook 07 calls to show its results."""
+"""A copy of the released notebook 07 calls this module to show its results."""
 
 from __future__ import annotations
 

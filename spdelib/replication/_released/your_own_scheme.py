@@ -1,4 +1,4 @@
-"""What a copy of the released notebook 09 calls to show its results."""
+"""A copy of the released notebook 09 calls this module to show its results."""
 
 from __future__ import annotations
 
@@ -27,9 +27,9 @@ class Chapter(chapter.Chapter):
         equation: np.ndarray,
         problem: Problem | None = None,
     ) -> None:
-        """Variances of the modes for `problem`, which is to have f = 0 and white noise."""
+        """Plot the variances of the modes for `problem`, which must have f = 0 and white noise."""
         self._results.update(free=problem or Problem(f=0, q=1), kept=ours / equation)
-        i = np.arange(1, len(ours) + 1)
+        self.defect, i = float(np.abs(ours / equation - 1).max()), np.arange(1, len(ours) + 1)
         series = {"yours": plots.line(i, ours / equation), "lie": plots.line(i, lie / equation)}
         figure = plots.curves(
             {"f = 0, white noise": series}, "mode $i$", "share of its variance kept", log="x"
@@ -39,7 +39,7 @@ class Chapter(chapter.Chapter):
         )
 
     def orders(self, scheme: Scheme, **errors: pd.DataFrame) -> None:
-        run, panels, rows = self.run, {}, []
+        run, panels, rows, self.found = self.run, {}, [], {}
         self._results.update(scheme=scheme, errors=errors)
         self.fits = {k: verdicts.order(table) for k, table in errors.items()}
         for k, table in errors.items():
@@ -48,6 +48,7 @@ class Chapter(chapter.Chapter):
             lie = linear_errors(p, "tau", run.taus, reference, n=run.n, scheme="lie")
             far = slope(linear_errors(p, "tau", [2**-16, 2**-18], {}, scheme=scheme))
             stated = scheme.orders[k == "trace"]
+            self.found[k] = chapter._follows(table, linear, far, stated)
             panels[k] = {
                 "yours, measured": table,
                 f"yours, {chapter.TANGENT}": linear,
@@ -62,11 +63,8 @@ class Chapter(chapter.Chapter):
                     "stated": stated,
                 }
             )
-        run.figure(
-            "orders",
-            plots.convergence(panels, {"white": [0.5, 1], "trace": [1]}),
-            "The errors of your scheme",
-        )
+        figure = plots.convergence(panels, {"white": [0.5, 1], "trace": [1]})
+        run.figure("orders", figure, "The errors of your scheme")
         run.table(
             "orders",
             rows,
@@ -81,7 +79,7 @@ class Chapter(chapter.Chapter):
         self.run.table("curved", rows, "Errors of your scheme for the curved f, by step.")
 
     def cost(self, errors: Mapping[str, pd.DataFrame], times: Mapping[str, Estimate]) -> None:
-        """Error tables, and nanoseconds for one mode and step, by the name of the scheme."""
+        """Plot error against cost. `times` has each scheme's nanoseconds per mode and step."""
         series = {
             name: pd.DataFrame(
                 {
@@ -101,7 +99,7 @@ class Chapter(chapter.Chapter):
         self.run.figure("cost", figure, "Error against cost, for your scheme and the built-in ones")
 
     def strong(self, errors: Mapping[str, pd.DataFrame], stated: Mapping[str, float]) -> None:
-        """Tables of strong errors, and the orders that are expected, by the name of the scheme."""
+        """Compare each scheme's strong errors with its stated order."""
         title, fits = "multiplicative noise", {k: verdicts.order(one) for k, one in errors.items()}
         figure = plots.convergence(
             {title: errors}, {title: sorted(stated.values())}, "strong error"
