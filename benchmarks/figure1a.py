@@ -14,7 +14,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import spdelib as sp
-from spdelib.command import origin
+from spdelib._command import origin
 from spdelib.replication import paper
 from spdelib.replication.claims.spatial_order import _STORE as STORE
 

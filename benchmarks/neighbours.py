@@ -18,8 +18,8 @@ from unittest import mock
 from timing import race
 
 import spdelib as sp
+from spdelib._engine import choice
 from spdelib.display.tables import Table
-from spdelib.engine import choice
 
 SAMPLES, TAU, CUBIC = 64, 2.0**-30, "u - u^3"
 WORK = {"compiled": 2.5e6, "numpy": 5e4}  # modes times steps, in the long call of the plain case

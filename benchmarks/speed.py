@@ -29,8 +29,8 @@ from peers import PAPER, Case
 from timing import ROUNDS, one_core, race
 
 import spdelib as sp
+from spdelib._engine import choice
 from spdelib.display.tables import Table
-from spdelib.engine import choice
 
 SAMPLES = 100
 # A case, n, tau and steps. Every mode is live, and explicit finite differences are stable.

@@ -45,8 +45,7 @@ These are in ``spdelib.display.times``.
 """
 #: What else the chapters' cells call, by module.
 OTHERS = {
-    "spdelib.analysis.orders": ["gathered"],
-    "spdelib.display.tables": ["digits", "level_rows", "power"],
+    "spdelib.display.tables": ["digits", "gathered", "level_rows", "power"],
     "spdelib.replication.comparison": ["against", "by_step"],
     "spdelib.replication.paper": ["table4"],
     "spdelib.replication.costs": ["step_costs", "plain_costs", "limit_costs"],

@@ -46,9 +46,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import spdelib as sp
-from spdelib.analysis.orders import gathered
 from spdelib.display.notebook import Run
 from spdelib.display.style import COLOUR
+from spdelib.display.tables import gathered
 from spdelib.display.times import plot_times, whole
 from spdelib.replication.claims import ergodicity as claims
 

@@ -81,10 +81,9 @@ import numpy as np
 import pandas as pd
 
 import spdelib as sp
-from spdelib.analysis.orders import gathered
 from spdelib.display.notebook import Run
 from spdelib.display.style import COLOUR
-from spdelib.display.tables import level_rows
+from spdelib.display.tables import gathered, level_rows
 from spdelib.replication import costs
 from spdelib.replication.claims import higher_order as claims
 from spdelib.replication.comparison import by_step

@@ -13,7 +13,7 @@ import pytest
 from hypothesis import settings
 
 import spdelib as sp
-from spdelib.engine import choice
+from spdelib._engine import choice
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"

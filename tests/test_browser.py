@@ -11,7 +11,7 @@ import nbformat
 import pytest
 from conftest import ROOT, wait_for
 
-from spdelib.command import cli, records, report
+from spdelib._command import cli, records, report
 from spdelib.display.tables import Table
 
 pytestmark = pytest.mark.browser

@@ -8,8 +8,8 @@ import unicodedata
 import pytest
 from conftest import ROOT, python
 
-from spdelib.analysis.estimate import plus_minus
-from spdelib.command import catalogue, cli, records, runner
+from spdelib._analysis.estimate import plus_minus
+from spdelib._command import catalogue, cli, records, runner
 from spdelib.display.tables import digits
 
 DOCUMENTS = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

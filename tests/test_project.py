@@ -14,7 +14,7 @@ from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
 import spdelib as sp
-from spdelib.engine import choice
+from spdelib._engine import choice
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 
@@ -138,7 +138,7 @@ def test_a_released_path_is_the_module_that_it_became(monkeypatch):
     import spdelib.ensemble
 
     from spdelib import studies, verdicts
-    from spdelib.engine import ensemble
+    from spdelib._engine import ensemble
     from spdelib.replication import verdicts as rules
 
     monkeypatch.setattr(verdicts, "FEWEST", 3)

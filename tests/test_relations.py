@@ -20,7 +20,7 @@ from hypothesis import HealthCheck, given, reject, seed, settings
 from hypothesis import strategies as st
 
 import spdelib as sp
-from spdelib.engine import choice, ensemble
+from spdelib._engine import choice, ensemble
 
 RELATIONS = []
 QUIET = {"q": 0, "boundary": "neumann"}

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.estimate import Estimate
-from ..analysis.orders import _level
-from ..reading import inputs
+from .._analysis.estimate import Estimate
+from .._analysis.orders import _level
+from .._reading import inputs
 from .style import COLOUR, MARKER
 
 if TYPE_CHECKING:

@@ -18,8 +18,8 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ..analysis.convergence import PrecisionWarning
-from ..engine import ensemble
+from .._analysis.convergence import PrecisionWarning
+from .._engine import ensemble
 from . import parameters
 from .tables import _NO_MATHS, Row, Table
 

@@ -10,15 +10,15 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from ..engine.job import PRECISIONS, Job
-from ..engine.level import Level
-from ..equation import space
-from ..equation.field import Field
-from ..equation.problem import Problem
-from ..equation.schemes import SCHEMES, _names
-from ..reading import inputs
-from ..reading.grammar import shown
-from ..reading.observables import Observable
+from .._discrete.job import PRECISIONS, Job
+from .._discrete.level import Level
+from .._equation import space
+from .._equation.field import Field
+from .._equation.problem import Problem
+from .._equation.schemes import SCHEMES, _names
+from .._reading import inputs
+from .._reading.grammar import shown
+from .._reading.observables import Observable
 
 
 def _as_given(name: str, value: Any) -> Any:

@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
-from ..analysis.estimate import Estimate
-from ..analysis.paths import Paths
+from .._analysis.estimate import Estimate
+from .._analysis.simulation import Paths
 from ._error_plot import _reference
 
 COLOURS = ("#00407a", "#d55e00", "#009e73", "#9a4a8c", "#b8960c", "#555555")

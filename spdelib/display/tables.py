@@ -12,8 +12,11 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..analysis.estimate import Estimate
-from ..limit.multilevel import Limit
+import numpy as np
+import pandas as pd
+
+from .._analysis.estimate import Estimate
+from .._limit.multilevel import Limit
 
 Row = Mapping[str, Any]
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"  # HTML classes under which a dollar sign stays one
@@ -194,3 +197,19 @@ def level_rows(limit: Limit) -> list[dict[str, Any]]:
         }
         for term in limit.levels.itertuples()
     ]
+
+
+def gathered(taus: Sequence[float], results: Sequence[Estimate], shared: float = 0) -> pd.DataFrame:
+    """Put independent estimates, one for each step, into a table for `fit_order` or `plot_errors`.
+
+    `shared` is a standard error that is common to them all, such as that of a reference value.
+    """
+    matrix = np.diag([result.stderr**2 for result in results]) + shared**2
+    errors = [result.value for result in results]
+    table = pd.DataFrame({"tau": taus, "error": errors, "stderr": np.sqrt(np.diag(matrix))})
+    table.attrs = {
+        "samples": results[0].samples,
+        "errors": [errors],
+        "covariance": [matrix.tolist()],
+    }
+    return table

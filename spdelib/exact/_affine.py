@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import _omissions
-from ..engine._own import own_step
-from ..engine._rehearsal import Rehearsal
-from ..engine.level import Level
-from ..engine.reach import Reach
-from ..equation._trial import Trial
-from ..equation.schemes import _advances
+from .._checks import omitted_terms
+from .._checks.user_scheme import own_step
+from .._discrete.level import Level
+from .._discrete.rehearsal import Rehearsal
+from .._discrete.trial import Trial
+from .._engine.storage.dependencies import Reach
+from .._equation.schemes import _advances
 
 Map = Callable[[np.ndarray], np.ndarray]
 TOLERANCE = 1e-6  # of the change in a step; it leaves room for a step that iterates
@@ -64,7 +64,7 @@ class Probe:
         shift = self._step(first := self._copy(), 0, 0, self.b)
         if not self.advances:
             return shift, added(unit, 0, 0), added(0, unit, 0)
-        _omissions.warn(self.level, first.stepper._used)
+        omitted_terms.warn(self.level, first.stepper._used)
         # f itself may be used, with its constant. So that is taken off, and must not drown them.
         size = 2.0 ** np.frexp(1 + np.abs(shift).max())[1]
         y, z = added(size * unit, 0, self.b), added(0, size * unit, self.b)

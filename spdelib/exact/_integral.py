@@ -10,12 +10,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import roots_hermitenorm
 
-from ..equation._quadrature import integrand
-from ..equation.field import evaluate
-from ..equation.grids import Rule
-from ..equation.space import Space
-from ..reading import inputs
-from ..reading.formula import Formula
+from .._equation.field import evaluate
+from .._equation.grids import Rule
+from .._equation.quadrature.integrand import integrand
+from .._equation.space import Space
+from .._reading import inputs
+from .._reading.formula import Formula
 from . import means
 
 Marginals = Callable[[Sequence[np.ndarray]], tuple[np.ndarray, np.ndarray]]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..equation import basis
-from ..equation.problem import Problem
+from .._equation import basis
+from .._equation.problem import Problem
 
 _SHELLS = 6  # each has twice the modes of the last, in every direction
 _FURTHEST = 1e30  # the lam up to which a model of the shells is summed

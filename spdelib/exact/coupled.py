@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 from scipy.linalg import expm
 
-from ..engine._rates import rates
-from ..engine.drift import Drift
-from ..engine.level import Level
-from ..equation import covariance, stability
-from ..equation.problem import Problem
-from ..equation.schemes import Scheme
-from ..reading import inputs
-from ..reading.kernels import one_thread
+from .._discrete.drift import Drift
+from .._discrete.level import Level
+from .._discrete.rates import rates
+from .._equation import covariance, stability
+from .._equation.problem import Problem
+from .._equation.schemes import Scheme
+from .._reading import inputs
+from .._reading.fast_numpy import one_thread
 from . import _affine
 
 Step = tuple[np.ndarray, np.ndarray, np.ndarray]

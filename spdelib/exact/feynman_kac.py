@@ -16,16 +16,16 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..equation import assumptions, stability
-from ..equation._quadrature import integrand
-from ..equation.field import evaluate
-from ..equation.grids import Rule
-from ..equation.problem import Problem, checked
-from ..equation.space import gauss
-from ..reading.formula import Formula
-from ..reading.functions import Function, Pointwise
-from ..reading.grammar import shown
-from ..reading.kernels import one_thread
+from .._equation import assumptions, stability
+from .._equation.field import evaluate
+from .._equation.grids import Rule
+from .._equation.problem import Problem, checked
+from .._equation.quadrature.integrand import integrand
+from .._equation.space import gauss
+from .._reading.fast_numpy import one_thread
+from .._reading.formula import Formula
+from .._reading.functions import Function, Pointwise
+from .._reading.grammar import shown
 from . import means
 
 SQUARE = Formula("phi", "u^2", ["u"])

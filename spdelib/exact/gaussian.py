@@ -10,18 +10,18 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import exprel
 
-from ..engine.level import Level, read_scheme
-from ..equation import basis, covariance, stability
-from ..equation._landmarks import landmarks
-from ..equation._quadrature import integrand
-from ..equation.problem import Problem, checked
-from ..equation.schemes import Scheme
-from ..equation.space import AXES, Space
-from ..reading import inputs
-from ..reading.formula import Formula
-from ..reading.functions import Function
-from ..reading.grammar import shown
-from ..reading.inputs import Number
+from .._discrete.level import Level, read_scheme
+from .._equation import basis, covariance, stability
+from .._equation.problem import Problem, checked
+from .._equation.quadrature.integrand import integrand
+from .._equation.quadrature.panels import landmarks
+from .._equation.schemes import Scheme
+from .._equation.space import AXES, Space
+from .._reading import inputs
+from .._reading.formula import Formula
+from .._reading.functions import Function
+from .._reading.grammar import shown
+from .._reading.inputs import Number
 from . import _affine, _integral, _remainder, coupled, means
 
 # Modes in each direction that are summed one by one when all are wanted; the rest is extrapolated.
@@ -176,7 +176,7 @@ class Gaussian:
         `expectation` takes the same as text:
 
         >>> import spdelib as sp
-        >>> from spdelib.reading.formula import Formula
+        >>> from spdelib._reading.formula import Formula
         >>> law = sp.exact.law(sp.Problem(), n=8)
         >>> round(law.integral(Formula("h", "u^4", ["u"]), 0), 6)
         0.022128

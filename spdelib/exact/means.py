@@ -8,14 +8,14 @@ from typing import Protocol
 
 import numpy as np
 
-from ..equation._landmarks import landmarks
-from ..equation.field import Field
-from ..equation.space import AXES, Space
-from ..reading.formula import Formula
-from ..reading.functions import Function
-from ..reading.grammar import shown
-from ..reading.kernels import one_thread
-from ..reading.observables import Observable
+from .._equation.field import Field
+from .._equation.quadrature.panels import landmarks
+from .._equation.space import AXES, Space
+from .._reading.fast_numpy import one_thread
+from .._reading.formula import Formula
+from .._reading.functions import Function
+from .._reading.grammar import shown
+from .._reading.observables import Observable
 
 Curve = Callable[[np.ndarray], np.ndarray]
 

@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from .. import exact
-from ..analysis.orders import fit_order
-from ..equation.problem import Problem
+from .._analysis.orders import fit_order
+from .._equation.problem import Problem
 from . import paper
 
 

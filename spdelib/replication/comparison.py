@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.estimate import Estimate
+from .._analysis.estimate import Estimate
+from .._equation.assumptions import Assumptions
 from ..display.tables import digits, power
-from ..equation.assumptions import Assumptions
 from . import paper
 from .paper import Cell
 

@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.averages import expectation, time_average
-from ..analysis.estimate import Estimate
-from ..engine import choice, ensemble
-from ..equation.problem import Problem
-from ..limit.multilevel import ergodic_limit
+from .._analysis.averages import expectation, time_average
+from .._analysis.estimate import Estimate
+from .._engine import choice, ensemble
+from .._equation.problem import Problem
+from .._limit.multilevel import ergodic_limit
 from . import paper
 from .closed_form import linear_errors
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from ..equation.problem import Problem
+from .._equation.problem import Problem
 
 Cell = tuple[str, float, str]
 """A place in a table: the noise, the row (T or tau) and the column."""

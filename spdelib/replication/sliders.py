@@ -8,12 +8,12 @@ from typing import Any
 import ipywidgets
 from IPython.display import display
 
-from ..analysis.paths import simulate
+from .._analysis.simulation import simulate
+from .._engine.progress import in_live_notebook
+from .._equation.problem import Problem
+from .._equation.schemes import SCHEMES
 from ..display import plots
 from ..display.notebook import png
-from ..engine.progress import in_live_notebook
-from ..equation.problem import Problem
-from ..equation.schemes import SCHEMES
 
 
 def explore(problem: Problem, n: int, T: float, seed: int) -> None:

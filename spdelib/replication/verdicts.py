@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.estimate import Estimate
-from ..analysis.orders import covariance, fit_order
+from .._analysis.estimate import Estimate
+from .._analysis.orders import covariance, fit_order
 from . import paper
 from .paper import Cell
 

@@ -13,8 +13,8 @@ from conftest import PHI
 from scipy.stats import binom, chi2
 
 import spdelib as sp
-from spdelib.analysis import tails
-from spdelib.limit import task
+from spdelib._analysis import tails
+from spdelib._limit import task
 
 FREE, LINEAR = sp.Problem(), sp.Problem("1 + 2u")
 SLOW = sp.Problem("9u + 0.2", "0.2/i", "20*sin(pi*x)")

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spdelib import Limit
-from spdelib.analysis.estimate import Estimate, plus_minus
+from spdelib._analysis.estimate import Estimate, plus_minus
 
 
 def test_the_interval_is_students():

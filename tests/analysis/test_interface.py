@@ -8,7 +8,7 @@ import pytest
 from conftest import ROOT, python
 
 import spdelib as sp
-from spdelib.engine.settings import Settings
+from spdelib._analysis.settings import Settings
 
 FUNCTIONS = pytest.mark.parametrize(
     "function",

@@ -9,9 +9,9 @@ from conftest import PHI
 from scipy.stats import norm
 
 import spdelib as sp
-from spdelib.analysis.tails import Tails
-from spdelib.engine.level import Level
-from spdelib.reading.observables import Observable
+from spdelib._analysis.tails import Tails
+from spdelib._discrete.level import Level
+from spdelib._reading.observables import Observable
 
 FREE = sp.Problem()
 

@@ -9,7 +9,7 @@ import pytest
 from conftest import SAMPLES, agrees
 
 import spdelib as sp
-from spdelib.engine import ensemble
+from spdelib._engine import ensemble
 
 LAM = (np.pi * np.arange(1, 5)) ** 2
 FLAT = {"q": 0, "boundary": "neumann"}

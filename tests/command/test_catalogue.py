@@ -1,7 +1,7 @@
 import pytest
 from conftest import SAMPLES
 
-from spdelib.command import catalogue
+from spdelib._command import catalogue
 from spdelib.replication import paper
 
 YAML = "# café\nsamples: 1e3  # many\ntau: 1e-3\nns: [2, 4]\n"

@@ -12,8 +12,9 @@ import pytest
 from conftest import ROOT, SAMPLES, ended, python, wait_for
 
 import spdelib
-from spdelib.command import catalogue, cli, origin, records
-from spdelib.engine import choice, files
+from spdelib._command import catalogue, cli, origin, records
+from spdelib._engine import choice
+from spdelib._engine.storage import files
 
 TINY = SAMPLES / "tiny.py"
 

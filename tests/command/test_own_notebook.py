@@ -8,7 +8,7 @@ import nbformat
 import pytest
 from conftest import SAMPLES, wait_for
 
-from spdelib.command import catalogue, cli, report
+from spdelib._command import catalogue, cli, report
 
 MINE = r"""# %% [markdown]
 # # Mine

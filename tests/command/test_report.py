@@ -9,7 +9,7 @@ import pytest
 from conftest import ROOT, SAMPLES
 from nbformat import v4
 
-from spdelib.command import cli, records, report, runner
+from spdelib._command import cli, records, report, runner
 from spdelib.replication import verdicts
 from spdelib.replication.verdicts import CONFIRMED, LINEARISED, MISPRINTS, NO, OTHER, REFUTED, YES
 

@@ -8,7 +8,7 @@ import nbformat
 import pytest
 from conftest import SAMPLES
 
-from spdelib.command import records, report
+from spdelib._command import records, report
 from spdelib.display.notebook import OURS, OUTPUT, Run
 
 

@@ -10,7 +10,7 @@ from conftest import Euler, agrees
 from scipy.special import exprel
 
 import spdelib as sp
-from spdelib.engine import ensemble
+from spdelib._engine import ensemble
 
 PROBLEMS = {
     "paper": {"f": "1 + u + sin(u)", "u0": "sin(pi*x)"},

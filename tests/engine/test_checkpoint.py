@@ -12,7 +12,9 @@ import pytest
 from conftest import PHI, SAMPLES, ended, python, wait_for
 
 import spdelib as sp
-from spdelib.engine import _earlier, checkpoint, ensemble
+from spdelib._compat import first_keys
+from spdelib._engine import ensemble
+from spdelib._engine.storage import checkpoint
 
 SCRIPT = """
 import sys
@@ -218,9 +220,9 @@ def test_the_first_releases_checkpoint_of_a_limit_is_recognised(tmp_path):
     (small_file,) = (EARLIER / "04ce571" / "step").iterdir()
     shutil.copy(small_file, folder / "e825c079bf4bc034b7a7b139dc05cd2e-0.npz")
     with pytest.warns(UserWarning, match="kept but not resumed"):
-        _earlier.explain_limit(folder, problem, 0, "double")
-    _earlier.explain_limit(folder, problem, 1, "double")
-    _earlier.explain_limit(folder, problem.replace(q=2), 0, "double")
+        first_keys.explain_limit(folder, problem, 0, "double")
+    first_keys.explain_limit(folder, problem, 1, "double")
+    first_keys.explain_limit(folder, problem.replace(q=2), 0, "double")
 
 
 def test_the_stored_sample_of_format_1_resumes(tmp_path):

@@ -13,11 +13,11 @@ from scipy.interpolate import interp1d
 from scipy.special import erf
 
 import spdelib as sp
-from spdelib.engine import choice, ensemble, solver
-from spdelib.engine._stepper import Stepper
-from spdelib.engine.compiled import screening
-from spdelib.engine.job import Job
-from spdelib.engine.level import Level
+from spdelib._discrete.job import Job
+from spdelib._discrete.level import Level
+from spdelib._discrete.step_parts import Stepper
+from spdelib._engine import choice, ensemble, solver
+from spdelib._engine.compiled import screening
 
 pytestmark = pytest.mark.skipif(bool(choice.obstacle()), reason=choice.obstacle())
 ROUND_OFF = {"double": 1e-12, "mixed": 3e-6}

@@ -11,8 +11,8 @@ from conftest import PHI, SAMPLES, python, wait_for
 from distributed import Client, LocalCluster
 
 import spdelib as sp
-from spdelib.command import cli
-from spdelib.engine import ensemble
+from spdelib._command import cli
+from spdelib._engine import ensemble
 
 LOOPBACK = "127.0.0.1"
 

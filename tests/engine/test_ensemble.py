@@ -9,7 +9,7 @@ from conftest import PHI
 from scipy.special import erf
 
 import spdelib as sp
-from spdelib.engine import choice, ensemble, progress
+from spdelib._engine import choice, ensemble, progress
 
 
 def peak(function, *arguments, **keywords):

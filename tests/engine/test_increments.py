@@ -7,7 +7,7 @@ import pytest
 from conftest import agrees
 
 import spdelib as sp
-from spdelib.engine import ensemble
+from spdelib._engine import ensemble
 from spdelib.replication.comparison import estimates
 
 SCHEMES = ["ee", "lie", "aee", "etd2"]

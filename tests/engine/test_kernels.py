@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spdelib.engine import choice
-from spdelib.equation import noise
-from spdelib.reading.formula import Formula
-from spdelib.reading.functions import Pointwise
+from spdelib._engine import choice
+from spdelib._reading.formula import Formula
+from spdelib._reading.functions import Pointwise
+from spdelib.core import noise
 
 if choice.obstacle():
     pytest.skip(choice.obstacle(), allow_module_level=True)
 
-from spdelib.engine.compiled import memory, normals, screening, tape, tracing, writer
+from spdelib._engine.compiled import memory, normals, screening, tape, tracing, writer
 
 
 @settings(max_examples=40)

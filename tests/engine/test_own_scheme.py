@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spdelib as sp
-from spdelib.engine import ensemble, solver
+from spdelib._engine import ensemble, solver
 
 LIE, AEE, EE = (type(sp.SCHEMES[name]) for name in ("lie", "aee", "ee"))
 AFFINE = [sp.Problem("10 + 2*u"), sp.Problem("10 + 2*x*u")]  # independent modes, and coupled ones

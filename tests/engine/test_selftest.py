@@ -7,9 +7,9 @@ import pytest
 from conftest import python
 
 import spdelib as sp
-from spdelib.engine import choice
-from spdelib.engine.job import Job
-from spdelib.engine.level import Level
+from spdelib._discrete.job import Job
+from spdelib._discrete.level import Level
+from spdelib._engine import choice
 
 pytestmark = pytest.mark.skipif(bool(choice.obstacle()), reason=choice.obstacle())
 

@@ -14,7 +14,8 @@ from conftest import PHI, python
 from scipy.interpolate import interp1d
 
 import spdelib as sp
-from spdelib.engine import ensemble, reach
+from spdelib._engine import ensemble
+from spdelib._engine.storage import dependencies
 
 MODEL = """
 import os, pathlib, types
@@ -186,7 +187,9 @@ def test_a_callable_with_sets_resumes_in_a_new_process(tmp_path):
 
 def test_a_library_is_known_wherever_it_was_found(tmp_path):
     (tmp_path / "tool-1.0.dist-info").mkdir()
-    found = [reach._library(k, str(tmp_path / k / "x.py")) for k in ("numpy", "tool", "mine")]
+    found = [
+        dependencies._library(k, str(tmp_path / k / "x.py")) for k in ("numpy", "tool", "mine")
+    ]
     assert found == [True, True, False]
     (tmp_path / "linked").symlink_to(sysconfig.get_path("purelib"))
     code = "import numpy as np, spdelib as sp\n"

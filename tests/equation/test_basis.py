@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spdelib as sp
-from spdelib.engine.drift import Drift
-from spdelib.engine.level import Level
-from spdelib.equation import grids, space
+from spdelib._discrete.drift import Drift
+from spdelib._discrete.level import Level
+from spdelib._equation import grids, space
 
 
 @given(st.integers(1, 400), st.integers(1, 5), st.floats(0.1, 10))

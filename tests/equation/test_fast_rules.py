@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.special import roots_legendre
 
 import spdelib as sp
-from spdelib.engine.level import Level
-from spdelib.equation import basis, grids
-from spdelib.equation._scattered import scattered
+from spdelib._discrete.level import Level
+from spdelib._equation import basis, grids
+from spdelib._equation.nufft import scattered
 
 BOUNDARIES = ["dirichlet", "neumann", "periodic"]
 LENGTH = 1.5

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spdelib.equation import noise
+from spdelib.core import noise
 
 
 def test_the_stream_is_box_muller_on_the_raw_bits_of_a_seed_sequence_child():

@@ -9,13 +9,13 @@ from conftest import PHI, agrees
 from scipy.interpolate import interp1d
 
 import spdelib as sp
-from spdelib.engine.chain import Chain
-from spdelib.engine.level import Level
-from spdelib.limit import fitting, pilot
-from spdelib.limit.generator import Generator, Polynomials
-from spdelib.limit.missing import HighModes
-from spdelib.limit.task import Task
-from spdelib.reading.observables import Observable
+from spdelib._discrete.chain import Chain
+from spdelib._discrete.level import Level
+from spdelib._limit import fitting, pilot
+from spdelib._limit.generator import Generator, Polynomials
+from spdelib._limit.missing import HighModes
+from spdelib._limit.task import Task
+from spdelib._reading.observables import Observable
 
 CONSERVING = {"operator": "lam^2", "mobility": "lam", "q": "lam", "boundary": "neumann"}
 

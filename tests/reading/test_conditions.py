@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spdelib as sp
-from spdelib.reading.formula import Formula
+from spdelib._reading.formula import Formula
 
 U = np.array([-2.5, -1, -0.25, 0, 0.3, 0.5, 1, 2.75])
 INSIDE, OUTSIDE = (U > 0) & (U <= 1), (U < 0) | (U > 1)

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spdelib.reading.formula import Formula
-from spdelib.reading.grammar import MAX_DEPTH, MAX_LENGTH
+from spdelib._reading.formula import Formula
+from spdelib._reading.grammar import MAX_DEPTH, MAX_LENGTH
 
 U = np.array([-1.5, -0.25, 0.5, 2.0])
 

@@ -6,7 +6,7 @@ import sympy
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from spdelib.reading.formula import Formula
+from spdelib._reading.formula import Formula
 
 U = np.array([-1.5, -0.25, 0.5, 2.0])
 

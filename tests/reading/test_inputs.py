@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spdelib as sp
-from spdelib.reading import inputs
+from spdelib._reading import inputs
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from conftest import ROOT, SAMPLES, agrees
 
 import spdelib as sp
 from spdelib import Estimate
-from spdelib.command import catalogue
+from spdelib._command import catalogue
 from spdelib.display.notebook import OURS, PAPER, Run
 from spdelib.replication import paper, verdicts
 from spdelib.replication.claims import ee_vs_lie, ergodicity, gallery, spatial_order

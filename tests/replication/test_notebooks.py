@@ -6,7 +6,7 @@ import nbformat
 import pytest
 from conftest import SAMPLES, python
 
-from spdelib.command import catalogue, cli, pages, stored
+from spdelib._command import catalogue, cli, pages, stored
 
 NOTEBOOKS = pytest.mark.parametrize("source", catalogue.shipped().values(), ids=lambda p: p.stem)
 

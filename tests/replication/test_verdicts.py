@@ -3,7 +3,7 @@ from conftest import PHI
 
 import spdelib as sp
 from spdelib import Estimate
-from spdelib.analysis import orders
+from spdelib._analysis import orders
 from spdelib.replication import closed_form, paper, verdicts
 
 CELL = ("white", 10, "u0¹")

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..._equation.problem import Problem
 from ...display.notebook import Run
-from ...equation.problem import Problem
 from .. import paper, verdicts
 from ..claims._judge import TANGENT as TANGENT
 from ..claims._judge import Judge

@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from ...analysis.estimate import Estimate
-from ...analysis.orders import of
+from ..._analysis.estimate import Estimate
+from ..._analysis.orders import of
+from ..._equation.problem import Problem
 from ...display import plots
-from ...equation.problem import Problem
 from .. import paper
 from ..claims import ee_vs_lie as claims
 from ..closed_form import linear_errors

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...analysis.estimate import Estimate
+from ..._analysis.estimate import Estimate
+from ..._limit.multilevel import Limit
 from ...display import plots
 from ...display.tables import digits, level_rows
-from ...limit.multilevel import Limit
 from .. import costs, paper
 from ..claims import ergodic_limit as claims
 from . import chapter

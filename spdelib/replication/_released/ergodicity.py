@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...analysis.averages import time_average
-from ...analysis.estimate import Estimate
-from ...analysis.orders import gathered
-from ...analysis.paths import Paths
+from ..._analysis.averages import time_average
+from ..._analysis.estimate import Estimate
+from ..._analysis.simulation import Paths
+from ..._equation.problem import Problem
 from ...display import plots
+from ...display.tables import gathered
 from ...display.times import whole
-from ...equation.problem import Problem
 from .. import paper
 from ..claims import ergodicity as claims
 from ..closed_form import linear_h1_moments

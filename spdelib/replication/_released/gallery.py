@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
-from ...analysis.estimate import Estimate
-from ...analysis.paths import Paths
+from ..._analysis.estimate import Estimate
+from ..._analysis.simulation import Paths
+from ..._equation.problem import Problem
+from ..._equation.space import gauss, sines
 from ...display import plots
-from ...equation.problem import Problem
-from ...equation.space import gauss, sines
 from .. import paper, verdicts
 from ..claims import gallery as claims
 from . import chapter

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ... import exact
-from ...analysis.averages import time_average
-from ...analysis.estimate import Estimate
-from ...analysis.orders import gathered, of
+from ..._analysis.averages import time_average
+from ..._analysis.estimate import Estimate
+from ..._analysis.orders import of
+from ..._equation.problem import Problem
+from ..._equation.schemes import SCHEMES
+from ..._limit.multilevel import Limit
 from ...display import plots
-from ...display.tables import level_rows
-from ...equation.problem import Problem
-from ...equation.schemes import SCHEMES
-from ...limit.multilevel import Limit
+from ...display.tables import gathered, level_rows
 from .. import paper, verdicts
 from ..claims import higher_order as claims
 from ..closed_form import linear_errors, slope

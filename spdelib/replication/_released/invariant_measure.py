@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ... import exact
-from ...analysis.paths import Paths
+from ..._analysis.simulation import Paths
+from ..._equation.problem import Problem
 from ...display import plots
 from ...display.notebook import Run
 from ...display.tables import power
-from ...equation.problem import Problem
 from .. import paper
 from ..claims import invariant_measure as claims
 from . import chapter

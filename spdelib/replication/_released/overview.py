@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.estimate import Estimate
-from ...analysis.paths import Paths
+from ..._analysis.estimate import Estimate
+from ..._analysis.simulation import Paths
+from ..._limit.multilevel import Limit
 from ...display import plots
-from ...limit.multilevel import Limit
 from .. import paper
 from ..claims import overview as claims
 from . import chapter

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
+from ..._equation.problem import Problem
 from ...display import plots
 from ...display.tables import power
-from ...equation.problem import Problem
 from ..claims import spatial_order as claims
 from ..closed_form import linear_errors, slope
 from ..comparison import against

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...analysis.paths import Paths
+from ..._analysis.simulation import Paths
+from ..._equation.problem import Problem
 from ...display import plots
 from ...display.notebook import Run
-from ...equation.problem import Problem
 from .. import paper, verdicts
 from ..claims import two_and_three_dimensions as claims
 from ..closed_form import linear_errors, slope

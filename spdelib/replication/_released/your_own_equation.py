@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from ...analysis.paths import Paths
+from ..._analysis.simulation import Paths
+from ..._limit.multilevel import Limit
 from ...display import plots
 from ...display.tables import level_rows
-from ...limit.multilevel import Limit
 from ..claims import your_own_equation as claims
 from . import chapter
 

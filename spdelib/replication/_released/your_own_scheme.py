@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...analysis.estimate import Estimate
+from ..._analysis.estimate import Estimate
+from ..._equation.problem import Problem
+from ..._equation.schemes import Scheme
 from ...display import plots
-from ...equation.problem import Problem
-from ...equation.schemes import Scheme
 from .. import verdicts
 from ..claims import your_own_scheme as claims
 from ..closed_form import linear_errors, slope

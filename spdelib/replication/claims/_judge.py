@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._equation.problem import Problem
+from ..._reading.observables import Observable
 from ...display.notebook import Run
-from ...equation.problem import Problem
-from ...reading.observables import Observable
 from .. import paper, verdicts
 
 Problems = Mapping[str, Problem]

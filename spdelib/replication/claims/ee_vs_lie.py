@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from ...analysis.estimate import Estimate
-from ...analysis.orders import of
+from ..._analysis.estimate import Estimate
+from ..._analysis.orders import of
+from ..._equation.problem import Problem
 from ...display.notebook import OURS, PAPER, Run
 from ...display.tables import digits, power
-from ...equation.problem import Problem
 from .. import paper, verdicts
 from ..comparison import beside, cells, last, listing
 from ._judge import Judge, Problems, Tables

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ...analysis.estimate import Estimate
+from ..._analysis.estimate import Estimate
+from ..._equation.problem import Problem
 from ...display.notebook import OURS, Run
-from ...equation.problem import Problem
 from .. import verdicts
 from ._judge import Judge, Problems
 

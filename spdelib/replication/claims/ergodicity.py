@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.estimate import Estimate
-from ...analysis.paths import Paths
+from ..._analysis.estimate import Estimate
+from ..._analysis.simulation import Paths
+from ..._equation.problem import Problem
 from ...display.notebook import OURS, PAPER, Run
-from ...equation.problem import Problem
 from .. import paper, verdicts
 from ..closed_form import linear_h1_moments, slope
 from ..comparison import beside, cells, last, listing

@@ -6,10 +6,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ...analysis.estimate import Estimate
-from ...analysis.paths import Paths
+from ..._analysis.estimate import Estimate
+from ..._analysis.simulation import Paths
+from ..._equation.problem import Problem
 from ...display.notebook import OURS, PAPER, YOURS, Run
-from ...equation.problem import Problem
 from .. import paper, verdicts
 from ..comparison import listing
 from ._judge import Judge, Tables, is_h1_moment, same

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ...analysis.estimate import Estimate
-from ...analysis.orders import of
+from ..._analysis.estimate import Estimate
+from ..._analysis.orders import of
+from ..._equation.schemes import SCHEMES
 from ...display.notebook import OURS, PAPER, Run
-from ...equation.schemes import SCHEMES
 from .. import verdicts
 from ..closed_form import linear_errors, slope
 from ..comparison import listing

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ... import exact
-from ...analysis.paths import Paths
+from ..._analysis.simulation import Paths
+from ..._equation.problem import Problem
 from ...display.notebook import OURS, Run
-from ...equation.problem import Problem
 from ...exact import feynman_kac
 from .. import paper, verdicts
 from ._judge import Judge, Problems, same

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ...analysis.estimate import Estimate
+from ..._analysis.estimate import Estimate
 from ...display.notebook import OURS, PAPER, Run
 from .. import verdicts
 from ..comparison import _unexamined, listing

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ...analysis.estimate import Estimate
+from ..._analysis.estimate import Estimate
+from ..._equation.problem import Problem
 from ...display.notebook import OURS, YOURS, Run
-from ...equation.problem import Problem
 from .. import verdicts
 from ..closed_form import exact_limit
 from ..comparison import _unexamined

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._equation.problem import Problem
+from ..._equation.schemes import Scheme
 from ...display.notebook import YOURS, Run
-from ...equation.problem import Problem
-from ...equation.schemes import Scheme
 from .. import verdicts
 from ..closed_form import linear_errors, slope
 from ..comparison import listing

@@ -1,0 +1,171 @@
+"""Simulate sample paths, or load them."""
+
+from __future__ import annotations
+
+import copy
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._discrete.job import Job
+from .._discrete.level import Level
+from .._engine import ensemble
+from .._equation.problem import Problem
+from .._equation.schemes import Scheme, _Wiener
+from .._reading import inputs
+from .._reading.inputs import Number
+from . import paths_file, starting
+from .interface import public
+from .paths import Paths as Paths
+from .settings import Settings, _options
+from .starting import EIGHT, HUNDRED
+
+
+def _noise(settings: Settings, job: Job) -> np.ndarray:
+    """W^Q at the marks of a job, from its start: the paths of du = dW^Q on the same normals."""
+    level, still = job.levels[0], Problem()
+    p = copy.copy(level.problem)
+    vars(p).update(f=still.f, g=still.g, u0=still.u0)
+    if p.space.ends:  # whose line is no part of the noise
+        del vars(p)["boundary"]
+    wiener = Level(p, level.n, level.tau, _Wiener())
+    alone = replace(job, levels=[wiener], precision="double", _start=None)
+    return ensemble.states(alone, settings.workers, settings.options)
+
+
+@public
+def simulate(
+    problem: Problem,
+    n: Number = HUNDRED,
+    tau: Number = 2**-6,
+    T: Number = 1,
+    samples: Number = EIGHT,
+    save_every: Number | None = None,
+    *,
+    start: Paths | ArrayLike | None = None,
+    save_noise: bool = False,
+    scheme: str | Scheme = "ee",
+    seed: Number = 0,
+    workers: Number | None = None,
+    precision: str = "double",
+    tamed: bool = False,
+    projection: str = "galerkin",
+    grid: Number | None = None,
+    blocks: Number | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Paths:
+    """Draw sample paths of an equation under a scheme.
+
+    Parameters
+    ----------
+    $problem
+    $n
+    $tau
+    T : float, default 1
+        The end of the run.
+    samples : int, default 8
+        The number of independent paths.
+    save_every : float, optional
+        The time between saved states, a multiple of `tau`. The first and the last state are always
+        kept, and by default no others.
+    $start
+    save_noise : bool, default False
+        Whether W^Q is kept too, as `Paths.noise`. That changes no path. If `start` has a saved
+        noise, this one goes on from it. It is refused for a scheme that draws convolutions and no
+        increments, as `aee` and `etd2` do under a constant g.
+    $scheme
+    $settings
+
+    Returns
+    -------
+    Paths
+        The saved states, to evaluate, plot, save or go on from.
+
+    $raises
+
+    Examples
+    --------
+    Without noise, the first mode of the heat equation decays like ``exp(-pi**2 * t)``:
+
+    >>> import numpy as np
+    >>> import spdelib as sp
+    >>> heat = sp.Problem(q=0, u0="sin(pi*x)")
+    >>> paths = sp.simulate(heat, n=4, T=0.25, samples=1, save_every=0.125)
+    >>> paths.values(0.5)[:, 0].round(4)
+    array([1.    , 0.2912, 0.0848])
+    >>> np.exp(-np.pi**2 * paths.times).round(4)
+    array([1.    , 0.2912, 0.0848])
+
+    A run can go on from where another ended:
+
+    >>> p = sp.Problem(f="u - u^3")
+    >>> first = sp.simulate(p, n=16, T=1)
+    >>> sp.simulate(p, start=first, T=3).times
+    array([1., 3.])
+    """
+    origin, n, samples = starting.read(start, [problem], n, samples)
+    options = _options(tamed, projection, grid, blocks, checkpoint, progress)
+    settings = Settings(samples, seed, workers, precision, options, origin)
+    level, T = settings.level(problem, n, tau, scheme), inputs.positive("T", T)
+    every = steps = inputs.steps("T", settings._span(T, level.tau), "tau", level.tau)
+    if save_every is not None:
+        gap = inputs.positive("save_every", save_every)
+        every = inputs.steps("save_every", gap, "tau", level.tau)
+    if (save_noise := inputs.flag("save_noise", save_noise)) and level.convolved:
+        raise ValueError(
+            f"save_noise needs the increments of W^Q, and the scheme {level._name} draws "
+            "stochastic convolutions in their place. Use another, such as ee or lie"
+        )
+    saved, samples = -(-steps // every) + 1, inputs.count("samples", samples)
+    inputs.require_memory(
+        f"saving {saved:,} states of samples = {samples} with n = {level.n} in dim = {problem.dim}",
+        8.0 * saved * (samples * level.n**problem.dim + 8) * (2 if save_noise else 1),
+        "Raise save_every, or lower n or samples",
+    )
+    job = settings.job([level], marks := [*range(0, steps, every), steps])
+    states, noise = settings.states(job), _noise(settings, job) if save_noise else None
+    if noise is not None and isinstance(start, Paths) and start.noise is not None:
+        noise += start.noise[-1]
+    times = settings._since + np.array(marks) / steps * (T - settings._since)
+    times[-1] = T
+    return Paths(problem, times, states, noise)
+
+
+def load(path: str | os.PathLike[str]) -> Paths:
+    """Read the paths that `Paths.save` wrote.
+
+    The file holds no pickle, so loading it runs no code.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    Paths
+        Their `problem` is None if it had a callable, and all else works.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is of another kind, or has a later format than this version reads.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import spdelib as sp
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sp.simulate(sp.Problem(f="u - u^3"), n=16, T=1).save(f"{folder}/run.npz")
+    ...     loaded = sp.load(f"{folder}/run.npz")
+    >>> sp.simulate(loaded.problem, start=loaded, T=2)
+    Paths(coefficients of shape (2, 8, 16), T=2)
+    """
+    arrays, domain, problem = paths_file.read(path)
+    whole: Any = problem
+    parts = (arrays["times"], arrays["coefficients"], arrays.get("noise"))
+    return Paths(whole, *parts, _stand_in=None if problem else domain)

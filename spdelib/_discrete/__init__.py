@@ -1,0 +1,1 @@
+"""One discretisation of one problem, and a job of several."""

@@ -1,0 +1,89 @@
+"""Compare the records of a user's code with that code, on states of the run itself."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._checks.user_scheme import own_step
+from ..._discrete.blow_up import Mismatch, Watching
+from ..._discrete.chain import Chain
+from ..._discrete.job import Job
+from ..._reading.formula import Formula
+from ..._reading.functions import Pointwise
+from . import screening
+from .symbols import Untraceable
+
+GROWTH, LONGEST = 8, 4096  # audits come at steps 1, 8, 64, ..., then this far apart, and last
+SAMPLES = 4  # the largest of a block, which are the furthest from the probes of the screening
+TOLERANCE = 1e-9  # a record's powers are products, and may differ by round-off
+
+
+def _compare(call: Callable[..., Any], trace: Callable[..., Any], *arrays: np.ndarray) -> None:
+    try:
+        truth = call(*(array.copy() for array in arrays))
+        values, _ = screening._recorded(trace, *arrays)
+    except (Exception, Untraceable) as error:  # if it is the code's own, NumPy's path will meet it
+        raise Mismatch from error
+    floor = TOLERANCE * np.abs(truth[np.isfinite(truth)]).max(initial=0)
+    if not np.allclose(values, truth, TOLERANCE, floor, equal_nan=True):
+        raise Mismatch
+
+
+def _function(
+    recorded: set[str],
+    name: str,
+    function: Formula | Pointwise,
+    given: list[np.ndarray],
+    values: np.ndarray,
+) -> None:
+    if name in recorded:
+        columns = (array.reshape(-1, 1) for array in given)
+        _compare(function, partial(screening.apply, function), *columns)
+
+
+class Audit:
+    """The audits of one level of a block."""
+
+    def __init__(self, chain: Chain, job: Job, functions: set[str], scheme: bool) -> None:
+        self.chain, level = chain, chain.level
+        self.last = job.steps // chain.stride
+        self.samples = min(SAMPLES, chain.y.shape[-1])
+        kit = Watching(partial(_function, functions))
+        self.twin = Chain(level, job.tau, self.samples, np.float64, kit)
+        self.copy = screening._Copy(level) if scheme else None
+
+    @classmethod
+    def of(
+        cls, chain: Chain, job: Job, traceable: Callable[[Any], str], recordable: bool
+    ) -> Audit | None:
+        """None if no code of the user's is recorded."""
+        p, scheme = chain.level.problem, chain.level.scheme
+        pairs = {"f": p.f, "g": p.g}.items()
+        functions = {name for name, h in pairs if isinstance(h, Pointwise) and traceable(h)}
+        own = recordable and own_step(scheme)
+        return cls(chain, job, functions, own) if functions or own else None
+
+    def after(self, step: int) -> int:
+        """The first step after this one that is audited. A pause does not move it."""
+        due = 1
+        while due <= step:
+            due = min(due * GROWTH, (step // LONGEST + 1) * LONGEST)
+        return min(due, self.last) if step < self.last else due
+
+    def __call__(self, z: np.ndarray, step: int) -> int:
+        """The level is about to take this step, with the increments z. Return the next audit."""
+        y, twin = self.chain.y, self.twin
+        largest = np.argsort(np.square(y).reshape(-1, y.shape[-1]).sum(0))[-self.samples :]
+        twin.y[...], t = y[..., largest], (step - 1) * twin.level.tau
+        w = twin.noise(z[twin.modes][..., largest], twin.y, t)
+        twin.F.begin(t)
+        drift = twin.F(twin.y)
+        if self.copy:
+            advance = partial(self.copy.step, lambda v: drift[..., -1:] + np.sin(v), t)
+            noise = z[twin.modes][..., largest] if twin._stepper else w
+            _compare(advance, advance, twin.y[..., -1:], noise[..., -1:])
+        return self.after(step)

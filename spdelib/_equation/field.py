@@ -1,0 +1,155 @@
+"""Read numbers off the field u behind coefficients: its norm, values, integrals, extremes."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import roots_hermitenorm
+
+from .._reading.formula import Formula
+from .._reading.observables import Feature, Observable
+from .quadrature import choice
+from .quadrature.integrand import report
+from .space import AXES, SLOPES, Space
+
+HERMITE = ((-math.sqrt(3), 1 / 6), (0.0, 2 / 3), (math.sqrt(3), 1 / 6))  # for a standard normal
+# The same with more nodes, which also smooth a jump.
+NODES, WEIGHTS = roots_hermitenorm(12)
+# Under white noise, the modes beyond n raise a maximum by about this many of their deviations, as
+# measured on a Brownian bridge. Any other value would only leave more to the finer levels.
+RISE = 1.9
+_AT_ONCE = 2**22  # values of u in an integral
+
+Given = dict[str, np.ndarray]
+"""Further variables of a formula, by name."""
+
+
+def evaluate(
+    h: Formula, u: np.ndarray, axes: Sequence[np.ndarray], given: Given | None = None
+) -> np.ndarray:
+    """h(u, x, y, z, ...), where the last axes of u run over these coordinates."""
+    place = dict(zip(AXES, np.meshgrid(*axes, indexing="ij", sparse=True), strict=False))
+    place |= given or {}
+    return h(u, *(np.broadcast_to(place[name], u.shape) for name in h.variables[1:]))
+
+
+@dataclass(frozen=True)
+class Field:
+    """All methods take coefficients of shape (samples, n, ...).
+
+    If `missing.deviation(axes)` gives the spread of the modes beyond n, features allow for them.
+    """
+
+    space: Space
+    missing: Any = None
+    sharp: bool = False  #: whether u has so little noise that a jump in u needs many nodes
+    tail: float = 0.0  #: the energy of the modes beyond n, which is added to r^2
+
+    def check(self, phi: Observable) -> None:
+        """Refuse a formula that names a point or a direction which the domain lacks."""
+        sizes, name = self.space.lengths, f"phi = {phi.function!r}"
+        for feature in phi.features:
+            if feature.h and {*AXES[len(sizes) :], *SLOPES[len(sizes) :]} & {*feature.h.variables}:
+                raise ValueError(f"{name} names a direction beyond dim = {len(sizes)}")
+            if feature.kind == "integral" and (plan := choice.plan(feature.h, self.space, 4)):
+                report(name, plan.doubt)
+            x = np.array(feature.point)
+            if x.size and (x.size != len(sizes) or (np.abs(x / sizes - 0.5) > 0.5 + 1e-12).any()):
+                middle = ", ".join(f"{size / 2:g}" for size in sizes)
+                raise ValueError(f"{name} needs a point of the domain, such as u({middle})")
+
+    def square_norm(self, y: np.ndarray) -> np.ndarray:
+        flat = y.reshape(len(y), -1)
+        square = np.einsum("si,si->s", flat, flat)
+        if self.space.ends:
+            square += 2 * flat @ self.space.lift_coefficients(y.shape[1]) + self.space.lift_energy
+        return square + self.tail if self.tail else square
+
+    def _variables(
+        self,
+        h: Formula,
+        y: np.ndarray,
+        axes: Sequence[np.ndarray],
+        inner: Given,
+        lifted: bool = True,
+    ) -> tuple[np.ndarray, Given]:
+        """u on a grid, and the slopes and the inner features that h reads."""
+        space = self.space
+        given = {name: value.reshape(-1, *[1] * len(axes)) for name, value in inner.items()}
+        for k, name in enumerate(SLOPES):
+            if name in h.variables:
+                given[name] = space.contract(y, axes, along=k)
+                given[name] += space.lift(1.0) - space.lift(0.0) if lifted else 0.0
+        return space.values(y, axes) if lifted else space.contract(y, axes), given
+
+    def _integral(self, h: Formula, y: np.ndarray, inner: Given) -> np.ndarray:
+        nodes = choice.of_integral(h, self.space, y.shape[1], self.sharp)
+        if len(y) > 1 and self.sharp and not np.ptp(y, axis=0).any():
+            first = {name: value[:1] for name, value in inner.items()}
+            return self._integral(h, y[:1], first).repeat(len(y))
+        if len(y) > 1 and len(y) * len(nodes.weights) > _AT_ONCE:
+            halves = slice(len(y) // 2), slice(len(y) // 2, None)
+            return np.concatenate(
+                [self._integral(h, y[s], {k: v[s] for k, v in inner.items()}) for s in halves]
+            )
+        u, given = self._variables(nodes.function, y, nodes.axes, inner, nodes.lifted)
+
+        def total(u: np.ndarray) -> np.ndarray:
+            values = evaluate(nodes.function, u, nodes.axes, given | nodes.given)
+            return values.reshape(len(y), -1) @ nodes.weights
+
+        if self.missing is None:
+            return total(u)
+        spread = self.missing.deviation(nodes.axes)
+        return np.sum([w * total(u + z * spread) for z, w in HERMITE], axis=0)
+
+    def _extreme(self, h: Formula, y: np.ndarray, sign: int, inner: Given) -> np.ndarray:
+        """The best of a fine grid, raised in each direction to the top of a parabola."""
+        axes = choice.of_extreme(h, self.space, y.shape[1])
+        (u, given), m, dim = self._variables(h, y, axes, inner), len(axes[0]), len(axes)
+        rise = self.missing and RISE * self.missing.deviation(axes)
+        each = [
+            sign * evaluate(h, v, axes, given)
+            for v in ([u + rise, u - rise] if self.missing else [u])
+        ]
+        values = functools.reduce(np.maximum, each).reshape(len(y), -1)
+        rows, best = np.arange(len(y)), values.argmax(1)
+        top = values[rows, best]
+        result = top.copy()
+        for stride in m ** np.arange(dim) if h.degree(h.variables) < math.inf else ():
+            shift = stride * (best // stride % m % (m - 1) > 0)  # not at an end
+            left, right = top - values[rows, best - shift], top - values[rows, best + shift]
+            result += (left - right) ** 2 / (8 * (left + right) + 1e-300)
+        return sign * result
+
+    def read(self, feature: Feature, y: np.ndarray, inner: Given | None = None) -> np.ndarray:
+        """`inner` holds the features that this one may use: #0, #1, ..."""
+        if feature.kind == "point":
+            return self.space.values(y, [np.array(x) for x in feature.point])
+        if feature.kind == "integral":
+            return self._integral(feature.h, y, inner or {})
+        return self._extreme(feature.h, y, 1 if feature.kind == "maximum" else -1, inner or {})
+
+    def apply(
+        self, formula: Formula, r: np.ndarray, features: Sequence[Feature], y: np.ndarray
+    ) -> np.ndarray:
+        """A formula of r and these features."""
+        found: Given = {}
+        for k, feature in enumerate(features):
+            found[f"#{k}"] = self.read(feature, y, found)
+        plain = formula(r, *(found[name] for name in formula.variables[1:]))
+        result = plain.copy()
+        for name, feature in zip(found, features, strict=True):
+            if self.missing and feature.point and name in formula.variables:
+                spread = self.missing.deviation([np.array(x) for x in feature.point])
+                for z, weight in zip(NODES, WEIGHTS / WEIGHTS.sum(), strict=True):
+                    moved = found | {name: found[name] + z * spread}
+                    result += weight * (
+                        formula(r, *(moved[v] for v in formula.variables[1:])) - plain
+                    )
+        return result

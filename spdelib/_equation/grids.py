@@ -1,0 +1,221 @@
+"""Transforms between coefficients and values on a quadrature grid.
+
+Every grid has `synthesise(y)`, which puts the values of y in the buffer `u`, and `analyse(values)`,
+which returns coefficients in a buffer of its own. The order of the values is private to the grid:
+`place` puts an array over its `axes` into that order.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.fft
+import scipy.special
+
+from .basis import Line, Real, Sines, Waves
+from .nufft import FAST, scattered
+
+Rule = tuple[np.ndarray, np.ndarray]
+"""Nodes and weights in one direction."""
+
+
+_MANY = 2000  # nodes, from which their expansion is good to round-off, and SciPy's m^2 is slow
+
+
+def _expanded(m: int) -> Rule:
+    """Gauss's rule on (-1, 1), from two terms of Bogaert's expansions in 1/(m + 1/2)^2."""
+    zeros, small = scipy.special.jn_zeros(0, (m + 1) // 2), 1 / (m + 0.5)
+    a = zeros * small
+    bend = (a / np.tan(a) - 1) / (8 * a**2)
+    nodes = np.cos(a * (1 + small**2 * bend))
+    weights = 2 * small**2 * np.sin(a) / a / scipy.special.j1(zeros) ** 2
+    weights /= 1 + small**2 * (bend + 1 / 8)
+    return np.r_[-nodes, nodes[: m // 2][::-1]], np.r_[weights, weights[: m // 2][::-1]]
+
+
+@functools.lru_cache(256)
+def gauss(m: int, length: float) -> Rule:
+    nodes, weights = scipy.special.roots_legendre(m) if m < _MANY else _expanded(m)
+    return (nodes + 1) * length / 2, weights * length / 2
+
+
+def grid_size(n: int, dim: int) -> int:
+    """Quadrature points in each direction for the Galerkin projection on n modes."""
+    if dim > 1:
+        return max(24 if dim == 2 else 12, n + n // 2)
+    return max(32, n + 12 + n % 2) if n <= FAST else scipy.fft.next_fast_len(n + 12, real=True)
+
+
+class TensorGrid:
+    """One matrix product for each direction. With `along`, it gives slopes in that direction."""
+
+    def __init__(
+        self,
+        lines: Sequence[Line],
+        n: int,
+        rules: Sequence[Rule],
+        samples: int,
+        dtype: Real,
+        along: int | None = None,
+    ) -> None:
+        self.axes, dim, m = [x for x, _ in rules], len(lines), [len(x) for x, _ in rules]
+        self._rules = rules
+        matrices = [line.values(n, self.axes[k], k == along).T for k, line in enumerate(lines)]
+        self.y = np.empty((n,) * dim + (samples,), dtype)
+        # Each product moves the axis that it transforms from one end of the array to the other.
+        sizes = [n ** (dim - 1 - k) * samples * math.prod(m[:k]) for k in range(dim)]
+        self.up = [
+            (np.ascontiguousarray(matrices[k], dtype), np.empty((sizes[k], m[k]), dtype))
+            for k in range(dim)
+        ]
+        self.down = [
+            (np.ascontiguousarray(matrices[k] * rules[k][1], dtype), np.empty((n, sizes[k]), dtype))
+            for k in reversed(range(dim))
+        ]
+        self.u = self.up[-1][1]
+
+    def synthesise(self, y: np.ndarray) -> None:
+        u = self.y
+        u[...] = y
+        for matrix, out in self.up:
+            u = u.reshape(len(self.y), -1).T.dot(matrix, out)
+
+    def analyse(self, u: np.ndarray) -> np.ndarray:
+        for matrix, out in self.down:
+            u = matrix.dot(u.reshape(out.shape[1], -1).T, out)
+        return u.reshape(self.y.shape)
+
+    def place(self, values: np.ndarray) -> np.ndarray:
+        return np.tile(values.ravel().astype(self.u.dtype), self.y.shape[-1]).reshape(self.u.shape)
+
+
+class MatrixGrid(TensorGrid):
+    """The sine basis on the points x with weights h, in every direction."""
+
+    def __init__(
+        self, n: int, dim: int, length: float, x: np.ndarray, h: float, samples: int, dtype: Real
+    ) -> None:
+        super().__init__([Sines(length)] * dim, n, [(x, np.full(len(x), h))] * dim, samples, dtype)
+
+
+class ParityGrid:
+    """Half the products in dimension 1, as modes are even and odd about the middle in turn."""
+
+    def __init__(
+        self, n: int, m: int, length: float, samples: int, dtype: Real, kind: type[Line] = Sines
+    ) -> None:
+        self._rules, self.wrap = [_midpoints(m, length)], kind is Waves
+        self.axes = [self._rules[0][0]]
+        size = n + self.wrap + (n + self.wrap) % 2
+        half = kind(length).values(size, self.axes[0][: m // 2])
+        half[:, n:] = 0
+        if self.wrap:  # the periodic constant is out of turn, so it takes the last place
+            half[:, [0, -1]] = half[:, [-1, 0]]
+        pair = np.stack([half[:, 0::2], half[:, 1::2]])
+        self.synthesis = pair.astype(dtype)
+        self.analysis = np.ascontiguousarray(pair.transpose(0, 2, 1) * length / m, dtype)
+        # (one parity, the other) -> (left, right)
+        self.mirror = np.array([[1, 1], [-1, 1] if self.wrap else [1, -1]], dtype)
+        padded = np.zeros((size, samples), dtype)
+        self.y, self.modes = padded[:n], padded.reshape(-1, 2, samples).transpose(1, 0, 2)
+        self.u, self.flat = np.empty((2, 2, m // 2 * samples), dtype)
+        self.parts, self.last = self.flat.reshape(2, m // 2, samples), padded[-1]
+
+    def synthesise(self, y: np.ndarray) -> None:
+        self.y[...] = y
+        if self.wrap:
+            self.last[...] = y[0]
+        np.matmul(self.synthesis, self.modes, self.parts)
+        self.mirror.dot(self.flat, self.u)
+
+    def analyse(self, u: np.ndarray) -> np.ndarray:
+        self.mirror.T.dot(u, self.flat)
+        np.matmul(self.analysis, self.parts, self.modes)
+        if self.wrap:
+            self.y[0] = self.last
+        return self.y
+
+    def place(self, values: np.ndarray) -> np.ndarray:
+        halves = np.stack([values, values[::-1]])[:, : len(values) // 2]
+        return np.repeat(halves, self.y.shape[-1], 1).astype(self.u.dtype)
+
+
+def _columns(values: np.ndarray, like: np.ndarray) -> np.ndarray:
+    return np.repeat(values[:, None], like.shape[1], 1).astype(like.dtype)
+
+
+class FourierGrid:
+    """Fast transforms in dimension 1, which win from a few hundred modes."""
+
+    def __init__(
+        self, n: int, m: int, length: float, samples: int, dtype: Real, kind: type[Line] = Sines
+    ) -> None:
+        self.n, self.line, self.u = n, kind(length), np.empty((m, samples), dtype)
+        self.axes = [(np.arange(m) + kind._offset) * length / m]
+        self._rules = [(self.axes[0], np.full(m, length / m))]
+
+    def synthesise(self, y: np.ndarray) -> None:
+        self._fill(self.line, y)
+
+    def _fill(self, line: Line, y: np.ndarray) -> None:
+        self.u[: len(y)], self.u[len(y) :] = y, 0
+        values = line.to_midpoints(self.u, len(y))
+        if not np.may_share_memory(values, self.u):  # SciPy may work in place, but need not
+            self.u[...] = values
+
+    def analyse(self, u: np.ndarray) -> np.ndarray:
+        return self.line.from_midpoints(u if u.flags.writeable else u.copy(), self.n)
+
+    def place(self, values: np.ndarray) -> np.ndarray:
+        return _columns(values, self.u)
+
+
+class SlopeGrid(FourierGrid):
+    """The same for the slope."""
+
+    def synthesise(self, y: np.ndarray) -> None:
+        self._fill(*self.line._derivative(y))
+
+
+class _ScatteredGrid:
+    """Fast transforms in dimension 1, for a rule with any nodes."""
+
+    def __init__(
+        self, line: Line, n: int, rule: Rule, samples: int, dtype: Real, slopes: bool
+    ) -> None:
+        self.axes, self._rules = [rule[0]], [rule]
+        self.u, self._weights = np.empty((len(rule[0]), samples), dtype), rule[1].astype(dtype)
+        self._transform = scattered(line, n, rule[0], slopes, dtype)
+
+    def synthesise(self, y: np.ndarray) -> None:
+        self.u[...] = self._transform.values(y)
+
+    def analyse(self, u: np.ndarray) -> np.ndarray:
+        return self._transform.sums(u * self._weights[:, None])
+
+    def place(self, values: np.ndarray) -> np.ndarray:
+        return _columns(values, self.u)
+
+
+Grid = TensorGrid | ParityGrid | FourierGrid | _ScatteredGrid
+
+
+def _on_rules(
+    lines: Sequence[Line],
+    n: int,
+    rules: Sequence[Rule],
+    samples: int,
+    dtype: Real,
+    along: int | None = None,
+) -> Grid:
+    """The faster transform between n modes and the nodes of these rules."""
+    if len(lines) == 1 and n > FAST:
+        return _ScatteredGrid(lines[0], n, rules[0], samples, dtype, along is not None)
+    return TensorGrid(lines, n, rules, samples, dtype, along)
+
+
+def _midpoints(m: int, length: float) -> Rule:
+    return (np.arange(m) + 0.5) * length / m, np.full(m, length / m)

@@ -1,0 +1,380 @@
+"""Time-stepping schemes. All are diagonal in the basis, and the lowest lam may be 0 or less.
+
+Notation: E = exp(-lam tau), R = 1/(1 + lam tau), F = P_n f, z standard normal.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import exprel
+
+from .._discrete import stages
+from .._reading.functions import required
+from .step import Step
+
+Coefficients = dict[str, np.ndarray]
+Drift = Callable[[np.ndarray], np.ndarray]
+"""F. It returns a buffer that the caller may change and that the next call overwrites."""
+
+
+class Scheme:
+    """The base class of time steps. An instance of a subclass goes wherever a scheme's name does.
+
+    A subclass gives `advance`, which may be any function of the state and the step. For a step
+    with fixed weights it may give `coefficients` instead, and `step` too if it has another form
+    than the usual one.
+
+    Attributes
+    ----------
+    convolved : bool
+        Whether the noise of a step is the stochastic convolution over it, and not the Wiener
+        increment. The default is False.
+    cutoff : float
+        A one-stage scheme with `coefficients` may declare that modes with ``lam * tau`` above this
+        are zero after a step. The default is infinite.
+    orders : tuple of float
+        For a named scheme, the weak orders in the step of its invariant law, for an affine f in
+        dimension 1: under white noise, and under noise of trace class.
+
+    See Also
+    --------
+    Step : What `advance` is told of its step.
+    SCHEMES : The named schemes.
+
+    Notes
+    -----
+    Each level of each block of samples runs its own copy, which may keep state in itself. The
+    manual's page "Choosing a scheme, and adding one" says what is checked, and what checkpoints
+    hold.
+
+    Examples
+    --------
+    The linear implicit Euler scheme, which the library has as `lie`:
+
+    >>> import spdelib as sp
+    >>> class Euler(sp.Scheme):
+    ...     def advance(self, y, step):
+    ...         return (y + step.tau * step.F(y) + step.noise(y)) / (1 + step.tau * step.lam)
+    >>> p = sp.Problem(f="sin(u)")
+    >>> [sp.expectation(p, "r^2", n=8, T=1, scheme=scheme) for scheme in (Euler(), "lie")]
+    [Estimate(0.068 ± 0.007), Estimate(0.068 ± 0.007)]
+    """
+
+    orders: ClassVar[tuple[float, float]]
+    convolved: ClassVar[bool] = False
+    cutoff: ClassVar[float] = math.inf
+
+    def coefficients(self, lam: np.ndarray, tau: float) -> Coefficients:
+        """Give the weights of the step ``y <- decay y + gain F(y) + spread sqrt(q) z``.
+
+        Here z is standard normal. The weights are kept, and not computed again in each step.
+
+        Parameters
+        ----------
+        lam : numpy.ndarray
+            The eigenvalues of A. They may hold a 0.
+        tau : float
+            The length of the step.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            ``"decay"``, ``"gain"`` and ``"spread"``, shaped like `lam`, and any others that `step`
+            uses. With ``"blur"``, what is observed is ``y + blur sqrt(q) z'``, for a z' that is
+            independent of y.
+
+        Examples
+        --------
+        The trapezoidal rule keeps the variance ``1 / (2 lam)`` of each mode, at any step:
+
+        >>> import spdelib as sp
+        >>> class Trapezoidal(sp.Scheme):
+        ...     def coefficients(self, lam, tau):
+        ...         R = 1 / (1 + lam * tau / 2)
+        ...         return {"decay": 2 * R - 1, "gain": R * tau, "spread": R * tau**0.5}
+        >>> p = sp.Problem()
+        >>> sp.exact.law(p, n=3, tau=0.5, scheme=Trapezoidal()).variance * 2 * p.eigenvalues(3)
+        array([1., 1., 1.])
+        """
+        raise NotImplementedError(
+            f"the scheme {type(self).__name__} has no coefficients. A scheme defines either "
+            "advance(self, y, step) or coefficients(self, lam, tau)"
+        )
+
+    def advance(self, y: np.ndarray, step: Step) -> np.ndarray:
+        """Take one step.
+
+        Parameters
+        ----------
+        y : numpy.ndarray
+            The coefficients of the state, of shape ``(samples, n[, n[, n]])``.
+        step : Step
+            The time, the eigenvalues, the drift and the noise of this step.
+
+        Returns
+        -------
+        numpy.ndarray
+            The next state, in the same shape.
+
+        Examples
+        --------
+        The paper's scheme, which the library has as `ee`:
+
+        >>> import numpy as np
+        >>> import spdelib as sp
+        >>> class Exponential(sp.Scheme):
+        ...     def advance(self, y, step):
+        ...         return np.exp(-step.tau * step.lam) * (y + step.tau * step.F(y) + step.noise(y))
+        >>> p = sp.Problem(f="sin(u)")
+        >>> [sp.expectation(p, "r^2", n=8, T=1, scheme=one) for one in (Exponential(), "ee")]
+        [Estimate(0.056 ± 0.006), Estimate(0.056 ± 0.006)]
+        """
+        raise NotImplementedError(f"the scheme {type(self).__name__} is given by its coefficients")
+
+    def step(self, c: Coefficients, y: np.ndarray, F: Drift, w: np.ndarray) -> None:
+        """Advance y in place, for a scheme with `coefficients`.
+
+        By default this is ``y <- decay y + gain F(y) + w``. Unlike in `advance`, each array has
+        the modes first and the samples in its last axis.
+
+        Parameters
+        ----------
+        c : dict of numpy.ndarray
+            The weights from `coefficients`, shaped to broadcast against y.
+        y : numpy.ndarray
+            The coefficients of the state.
+        F : callable
+            The projected drift. It returns a buffer that may be changed, and that its next call
+            overwrites.
+        w : numpy.ndarray
+            The noise of the step, ``spread sqrt(q) z``.
+
+        Examples
+        --------
+        One step of `lie` for f = 1, without noise, takes y to ``(y + tau) / (1 + lam tau)``:
+
+        >>> import numpy as np
+        >>> import spdelib as sp
+        >>> scheme, y = sp.SCHEMES["lie"], np.array([1.0, 1.0])
+        >>> c = scheme.coefficients(lam=np.array([1.0, 3.0]), tau=1.0)
+        >>> scheme.step(c, y, F=np.ones_like, w=np.zeros(2))
+        >>> y
+        array([1. , 0.5])
+        """
+        change = F(y)
+        change *= c["gain"]
+        change += w
+        y *= c["decay"]
+        y += change
+
+
+def _advances(scheme: Scheme) -> bool:
+    """Whether it is written with `advance`. One with coefficients may have a helper so named."""
+    advance, others = scheme.advance, (scheme.step, scheme.coefficients)
+    if getattr(advance, "__func__", None) is Scheme.advance or not callable(advance):
+        return False
+    if all(getattr(one, "__module__", None) == __name__ for one in others):
+        return True
+    return [parameter.name for parameter in required(advance)][1:] == ["step"]
+
+
+def stage_times(scheme: Scheme, tau: float) -> list[float]:
+    """When within a step each call of F takes place, found by letting the scheme solve t' = 1."""
+    if _advances(scheme):  # it names its own times, which lie between these
+        return [0.0, tau]
+    return stages.find(scheme, tau).times
+
+
+class ExponentialEuler(Scheme):
+    """y <- E (y + tau F + sqrt(q tau) z). The scheme of Chen, Gan and Wang."""
+
+    orders = (0.5, 1.0)
+    cutoff = 40.0  # exp(-40) = 4e-18
+
+    def coefficients(self, lam: np.ndarray, tau: float) -> Coefficients:
+        E = np.exp(-lam * tau) * (lam * tau <= self.cutoff)
+        return {"decay": E, "gain": E * tau, "spread": E * math.sqrt(tau)}
+
+
+class LinearImplicitEuler(Scheme):
+    """y <- R (y + tau F + sqrt(q tau) z). The standard semi-implicit scheme."""
+
+    orders = (0.5, 1.0)
+
+    def coefficients(self, lam: np.ndarray, tau: float) -> Coefficients:
+        R = 1 / (1 + lam * tau)
+        return {"decay": R, "gain": R * tau, "spread": R * math.sqrt(tau)}
+
+
+class AcceleratedExponentialEuler(Scheme):
+    """y <- E y + (1 - E)/lam F + sqrt(q (1 - E^2)/(2 lam)) z. Jentzen and Kloeden (2009)."""
+
+    orders = (1.0, 1.0)
+    convolved = True
+
+    def coefficients(self, lam: np.ndarray, tau: float) -> Coefficients:
+        x = lam * tau
+        spread = np.sqrt(tau * exprel(-2 * x))
+        return {"decay": np.exp(-x), "gain": tau * exprel(-x), "spread": spread}
+
+
+class ExponentialRungeKutta(AcceleratedExponentialEuler):
+    """y* = the `aee` step; y <- y* + (E - 1 + lam tau)/(lam^2 tau) (F(y*) - F(y)).
+
+    The two-stage exponential time differencing of Cox and Matthews (2002), with exact noise.
+    """
+
+    orders = (1.5, 2.0)
+
+    def coefficients(self, lam: np.ndarray, tau: float) -> Coefficients:
+        x = lam * tau
+        series = sum((-x.clip(-0.1, 0.1)) ** k / math.factorial(k + 2) for k in range(10))
+        small = np.abs(x) < 0.1
+        phi2 = np.where(small, series, (1 - exprel(-x)) / np.where(small, 1, x))
+        return {**super().coefficients(lam, tau), "correction": tau * phi2}
+
+    def step(self, c: Coefficients, y: np.ndarray, F: Drift, w: np.ndarray) -> None:
+        before = F(y).copy()
+        y *= c["decay"]
+        y += c["gain"] * before + w
+        y += c["correction"] * (F(y) - before)
+
+
+class Postprocessed(Scheme):
+    """y <- R (y + tau F(y + w/2) + (sqrt2 - 1)/2 w) + k w. Brehier and Vilmart, arXiv:1505.05061.
+
+    Here k = (3 - sqrt2)/2 and w = sqrt(q tau) z/(1 + k lam tau). What is observed is
+    y + sqrt(q tau/(1 + lam tau/2)) z'/2. The high order holds for the invariant law and an affine f
+    only: the high modes of y + w/2 lack variance, which costs any other f the order of `lie`.
+    """
+
+    orders = (1.5, 2.0)
+
+    def coefficients(self, lam: np.ndarray, tau: float) -> Coefficients:
+        R, k = 1 / (1 + lam * tau), (3 - math.sqrt(2)) / 2
+        return {
+            "decay": R,
+            "gain": R * tau,
+            "spread": math.sqrt(tau) / (1 + k * lam * tau),
+            "kick": R * (math.sqrt(2) - 1) / 2 + k,
+            "blur": np.sqrt(tau / (1 + lam * tau / 2)) / 2,
+        }
+
+    def step(self, c: Coefficients, y: np.ndarray, F: Drift, w: np.ndarray) -> None:
+        change = c["gain"] * F(y + w / 2) + c["kick"] * w
+        y *= c["decay"]
+        y += change
+
+
+class _Implicit(Scheme):
+    """y' = y + tau (-lam y' + F(y')) + noise, with f at the new time. Drift-implicit Euler."""
+
+    orders = (0.5, 1.0)
+
+    def advance(self, y: np.ndarray, step: Step) -> np.ndarray:
+        known, R = y + step.noise(y), 1 / (1 + step.tau * step.lam)
+        return step.solve(lambda v: R * (known + step.tau * step.F(v, step.t + step.tau)), y)
+
+
+class _Splitting(Scheme):
+    """The flow of u' = f at each point, then the `ee` step with f = 0. Brehier and Goudenege."""
+
+    orders = (0.5, 1.0)
+
+    def advance(self, y: np.ndarray, step: Step) -> np.ndarray:
+        y = step.project(step.flow(step.values(y)))
+        return np.exp(-step.tau * step.lam) * (y + step.noise(y))
+
+
+class _Milstein(Scheme):
+    """The `ee` step, with the term g g' (dW(x)^2 - its mean)/2. Jentzen and Rockner."""
+
+    orders = (0.5, 1.0)
+
+    def advance(self, y: np.ndarray, step: Step) -> np.ndarray:
+        change = step.tau * step.F(y) + step.noise(y)
+        if not step.additive and step.variance.any():
+            u = step.values(y)
+            dW, g, h = step.values(y + step.dW) - u, step.g(u), 1e-4 * step.variance.max() ** 0.5
+            g_times_slope = (step.g(u + h * g) - step.g(u - h * g)) / (2 * h)
+            change += step.project(u + g_times_slope * (dW**2 - step.variance) / 2) - y
+        return np.exp(-step.tau * step.lam) * (y + change)
+
+
+class _Trapezoidal(Scheme):
+    """y' = y + tau (-lam (y + y')/2 + F(y)) + noise. Crank and Nicolson's rule for A."""
+
+    orders = (1.0, 1.0)
+
+    def advance(self, y: np.ndarray, step: Step) -> np.ndarray:
+        half = step.tau * step.lam / 2
+        return ((1 - half) * y + step.tau * step.F(y) + step.noise(y)) / (1 + half)
+
+
+class _Wiener(Scheme):
+    """y <- y + w, whatever A is: the noise itself."""
+
+    def coefficients(self, lam: np.ndarray, tau: float) -> Coefficients:
+        return {"decay": 1 + 0 * lam, "gain": 0 * lam, "spread": math.sqrt(tau) + 0 * lam}
+
+
+_WITH_ADVANCE: dict[str, Scheme] = {
+    "implicit": _Implicit(),
+    "splitting": _Splitting(),
+    "milstein": _Milstein(),
+    "trapezoidal": _Trapezoidal(),
+}
+
+
+class _Table(dict[str, Scheme]):
+    """The named schemes, in a dict from each name that `scheme` may be to its `Scheme`.
+
+    =================  =====================================================================
+    name               step
+    =================  =====================================================================
+    ``ee``             exponential Euler, the scheme of the paper
+    ``lie``            linear implicit Euler
+    ``aee``            accelerated exponential Euler, with the exact stochastic convolution
+    ``etd2``           `aee` with a second stage for f
+    ``postprocessed``  Bréhier and Vilmart's scheme, for the invariant law only
+    ``implicit``       drift-implicit Euler
+    ``splitting``      the flow of f at each point, and then `ee` with f = 0
+    ``milstein``       `ee` with Milstein's term for a g of u
+    ``trapezoidal``    Crank and Nicolson's rule for A, explicit in f
+    =================  =====================================================================
+
+    Square brackets look up all nine. A loop, ``in`` and ``get`` see only the first five, which are
+    those with `Scheme.coefficients`. The manual's page "Choosing a scheme, and adding one" has the
+    formulas.
+
+    Examples
+    --------
+    >>> import spdelib as sp
+    >>> list(sp.SCHEMES)
+    ['ee', 'lie', 'aee', 'etd2', 'postprocessed']
+    >>> sp.SCHEMES["ee"].orders, sp.SCHEMES["trapezoidal"].orders
+    ((0.5, 1.0), (1.0, 1.0))
+    """
+
+    def __missing__(self, name: str) -> Scheme:
+        return _WITH_ADVANCE[name]
+
+
+def _names() -> list[str]:
+    """All that `scheme` may be."""
+    return [*SCHEMES, *_WITH_ADVANCE]
+
+
+SCHEMES: dict[str, Scheme] = _Table(
+    {
+        "ee": ExponentialEuler(),
+        "lie": LinearImplicitEuler(),
+        "aee": AcceleratedExponentialEuler(),
+        "etd2": ExponentialRungeKutta(),
+        "postprocessed": Postprocessed(),
+    }
+)

@@ -1,0 +1,393 @@
+"""The ergodic limit of the equation itself, to a tolerance.
+
+The limit is a telescoping sum (Giles's multilevel Monte Carlo): a long time average on a coarse
+level, plus differences between coupled levels that each double n or halve tau. Where it helps, a
+control is subtracted from every term: L g for a fitted polynomial g, or else the same sum for a
+linearised equation on the same noise, whose own limit is a Gaussian integral.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import overload
+
+import numpy as np
+import pandas as pd
+
+from .. import exact
+from .._analysis.estimate import Estimate, plus_minus
+from .._discrete.job import PRECISIONS
+from .._discrete.level import Options
+from .._engine.solver import BlowUpError
+from .._equation.field import Field
+from .._equation.problem import Problem, checked
+from .._reading import inputs
+from .._reading.functions import Function
+from .._reading.grammar import shown
+from .._reading.inputs import Number
+from .._reading.observables import Functions, like, observables
+from . import pilot, wells
+from .controls import first_terms
+from .refinement import Sum, _least_work
+from .task import LimitError, Task
+
+# Each of these parts of the error may take tol over its number. What they leave is for the chains.
+_BURN_IN = 50  # the bias from the start: a small part, as the time grows only with its logarithm
+_TAIL = 5  # that from the extrapolated energy of the high modes: more, as no work can lower it
+_GAUSSIAN = 5  # the limit of a linearised control: a minor part, as it needs no time steps
+_GAUSSIAN_EVENT = 2.5  # the same for an event: more, as Sobol points gain less on a jump
+
+# The least tol. The interval does not allow for round-off, so tol must stay above it: one digit
+# above that of float32, and far above that of float64.
+_FLOOR_MIXED, _FLOOR_DOUBLE = 1e-6, 1e-9
+
+
+@dataclass(frozen=True, repr=False)
+class Limit(Estimate):
+    """The result of `ergodic_limit`: an `Estimate` whose interval includes its biases.
+
+    It prints with the half-width of its 95% interval, where a plain `Estimate` prints with its
+    standard error.
+
+    Attributes
+    ----------
+    value : float
+        The estimate of the limit: the sum of the column `value` of `levels`.
+    stderr : float
+        Its standard error, which covers sampling only.
+    samples : int
+        The fewest independent values in any term. It sets the Student quantile of the interval.
+    bias : float
+        The allowance for bias, by which the interval is widened on each side: the sum of `biases`.
+    interval : tuple of float
+        The 95% interval, bias included. Its half-width, ``margin()``, is at most the `tol` that
+        was asked for.
+    levels : pandas.DataFrame
+        A row for each term of the sum, with its `kind`, `n`, `tau`, `samples`, `value`, `stderr`
+        and `work`. The kind ``"base"`` is a time average of phi, less any control, on the
+        coarsest level; ``"space"`` and ``"time"`` are what doubling n or halving tau adds, with
+        the n and tau of the finer level. ``"Gaussian"`` is the limit of an affine equation on n
+        modes, and ``"Gaussian space"`` what doubling n adds to that; their tau is 0.
+    biases : dict of str to float
+        The parts of `bias`. ``"tail"`` is for extrapolating the energy of the highest modes, and
+        ``"burn-in"`` for what is left of the start. If there are time averages, ``"space"`` and
+        ``"time"`` are for the levels beyond the finest. If there are Gaussian terms,
+        ``"Gaussian"`` is for the modes beyond theirs.
+    burn_in : float
+        The time for which each path ran before its average began, or 0 if none was needed.
+    control : str or None
+        The f of the affine equation behind the Gaussian terms, if there are any: a line fitted to
+        f that served as the control, or f itself if that is affine. Otherwise None.
+    work : float
+        The work spent, in the units of `max_work`.
+    gain : float
+        If the control came from the generator, how many times it cut the variance of a time
+        average of phi, as measured on paths that did not fit it. Otherwise 1.
+
+    See Also
+    --------
+    ergodic_limit : The call that makes it, and what its interval assumes.
+    Estimate : Its methods, such as `margin`, and its use as a number.
+
+    Notes
+    -----
+    The biases are estimates and not proven bounds. The interval can miss where the equation has
+    a well that paths seldom visit.
+
+    Arithmetic with a plain number, such as ``2 * limit - 1``, gives a plain `Estimate`. That keeps
+    the allowance for bias in its interval, but has no `levels` or `biases`.
+
+    Examples
+    --------
+    >>> import spdelib as sp
+    >>> limit = sp.ergodic_limit(sp.Problem(f="u - u^3"), "r^2", tol=1e-3, seed=0)
+    >>> print(f"{limit:.2f}", limit.margin() <= 1e-3)
+    0.09 True
+    >>> sorted(limit.biases)
+    ['burn-in', 'space', 'tail', 'time']
+    >>> list(limit.levels.columns)
+    ['kind', 'n', 'tau', 'samples', 'value', 'stderr', 'work']
+    """
+
+    levels: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False)
+    biases: dict[str, float] = field(default_factory=dict, compare=False)
+    burn_in: float = 0.0
+    control: str | None = None
+    work: float = 0.0
+    gain: float = 1.0
+
+    def __str__(self) -> str:
+        return f"{plus_minus(self.value, self.margin())} (95%)"
+
+
+def _limit(task: Task, control: bool) -> Limit:
+    p, tol = task.problem, task.tol
+    task.examine(n := pilot.coarsest_n(task))
+    gaussian = control and p.affine and p.diagonal
+    n, plan = (n, None) if gaussian else pilot.survey(task, tol / _BURN_IN)
+    total = Sum(task, plan.linear if plan else p)
+    biases = {"tail": total.tail_bias(), "burn-in": tol / _BURN_IN if plan else 0.0}
+    if biases["tail"] > tol / _TAIL:
+        raise LimitError(
+            f"the energy of the highest modes under q = {shown(p.q)} is extrapolated, and the "
+            f"error in that can move phi by {biases['tail']:.1e}. "
+            f"Use tol >= {(_TAIL + 1) * biases['tail']:.1e}"
+        )
+    first = first_terms(total, plan, n, control) if plan else []
+    base = first[0] if first else None
+    task.scalable = True
+    if base is None:
+        biases["Gaussian"] = total.add_gaussian(n, tol - biases["tail"])
+    else:
+        task.afford(_least_work(first, tol))
+        if total.paired:
+            biases["Gaussian"] = total.add_gaussian(
+                n, tol / (_GAUSSIAN_EVENT if task.tails else _GAUSSIAN)
+            )
+        biases |= total.add_chains(first, sum(biases.values()))
+        if plan:
+            shortest = min(term.time for term in first)
+            wells.report(task, base.parts[0][0], plan.wells, plan.typical, plan.burn_in, shortest)
+    names = ["kind", "n", "tau", "samples", "value", "stderr", "work"]
+    levels = pd.DataFrame([{name: getattr(term, name) for name in names} for term in total.terms])
+    value = math.fsum(term.value for term in total.terms)
+    return Limit(
+        value,
+        total.stderr(),
+        min(term.samples for term in total.terms),
+        sum(biases.values()),
+        levels,
+        biases,
+        base.plan.burn_in if base else 0.0,
+        getattr(total.linear.f, "text", None) if gaussian or total.paired else None,
+        task.work,
+        total.fit.gain if total.fit else 1.0,
+    )
+
+
+def _exact_route(task: Task) -> str | None:
+    """A call that gives this limit without sampling, if trying it finds one."""
+    p = task.problem
+    try:
+        with warnings.catch_warnings(action="error", category=UserWarning):
+            if p.affine and p.additive:
+                exact.law(p).expectation(task.phi.function.text)
+                return "exact.law(problem).expectation(phi)"
+            exact.gibbs(p, task.phi.function.text)
+            return "exact.gibbs(problem, phi)"
+    except (ValueError, ArithmeticError, AttributeError, UserWarning):
+        return None
+
+
+def _reworded(error: BlowUpError) -> str:
+    """A blow-up without advice on tau, tamed or burn_in, which the caller cannot set here."""
+    event, _, advice = str(error).partition(". ")
+    if "is not defined at" in advice:
+        return str(error)
+    if event.startswith("phi"):
+        return f"{event}. Use a phi that is defined on every state"
+    return f"{event}. ergodic_limit chose that n and tau; time_average lets you choose them"
+
+
+def _answer(task: Task, control: bool) -> Limit:
+    """The limit, or a refusal that names an exact route if there is one."""
+    try:
+        return _limit(task, control)
+    except BlowUpError as error:
+        raise BlowUpError(_reworded(error)) from None
+    except LimitError as refusal:
+        if route := _exact_route(task):
+            raise LimitError(f"{refusal}. For this problem, {route} needs no sampling") from None
+        raise
+
+
+@overload
+def ergodic_limit(  # type: ignore[overload-overlap]  # a str is also a sequence
+    problem: Problem,
+    phi: Function,
+    tol: Number = ...,
+    *,
+    max_work: Number = ...,
+    control: bool = ...,
+    seed: Number = ...,
+    workers: Number | None = ...,
+    precision: str = ...,
+    checkpoint: str | Path | None = ...,
+    progress: bool | None = ...,
+) -> Limit: ...
+@overload
+def ergodic_limit(
+    problem: Problem,
+    phi: Mapping[str, Function],
+    tol: Number = ...,
+    *,
+    max_work: Number = ...,
+    control: bool = ...,
+    seed: Number = ...,
+    workers: Number | None = ...,
+    precision: str = ...,
+    checkpoint: str | Path | None = ...,
+    progress: bool | None = ...,
+) -> dict[str, Limit]: ...
+@overload
+def ergodic_limit(
+    problem: Problem,
+    phi: Sequence[Function],
+    tol: Number = ...,
+    *,
+    max_work: Number = ...,
+    control: bool = ...,
+    seed: Number = ...,
+    workers: Number | None = ...,
+    precision: str = ...,
+    checkpoint: str | Path | None = ...,
+    progress: bool | None = ...,
+) -> list[Limit]: ...
+def ergodic_limit(
+    problem: Problem,
+    phi: Functions,
+    tol: Number = 1e-4,
+    *,
+    max_work: Number = 1e10,
+    control: bool = True,
+    seed: Number = 0,
+    workers: Number | None = None,
+    precision: str = "double",
+    checkpoint: str | Path | None = None,
+    progress: bool | None = None,
+) -> Limit | list[Limit] | dict[str, Limit]:
+    """The mean of phi under the invariant law of the equation itself, to a tolerance.
+
+    The number of modes, the step, the burn-in and the samples are chosen for you. The 95% interval
+    of the result allows for sampling, for the biases in n and tau, and for the burn-in.
+
+    Parameters
+    ----------
+    problem : Problem
+        The equation. Its f and g may not depend on t, and its `q` cannot be a list, as all modes
+        take part.
+    phi : str or callable, or a list or dict of them
+        The test function: a formula in the L2 norm `r` and in values, integrals and extremes of u,
+        such as ``"exp(-r^2)"`` or ``"u(0.5)^2"``; or a callable that maps coefficients of shape
+        ``(samples, n[, n[, n]])`` to shape ``(samples,)``. Each of several gets a run of its own,
+        with the whole of `max_work`.
+    tol : number, default 1e-4
+        The most that the half-width of the 95% interval may be. It must be at least 1e-9, or 1e-6
+        in mixed precision.
+    max_work : number, default 1e10
+        The budget, in grid points times steps, summed over the paths. For the paper's example, the
+        default takes a few minutes to spend.
+    control : bool, default True
+        Whether to use control variates, which lower the variance and leave the limit as it is.
+    seed : int, default 0
+        The same seed gives the same numbers for any `workers`.
+    workers : int, optional
+        How many processes share the paths. By default every usable core, but none for a small job;
+        joblib's ``parallel_config(n_jobs=...)`` or the variable `SPDELIB_WORKERS` sets the default.
+    precision : {"double", "mixed"}, default "double"
+        ``"mixed"`` evaluates transforms and f in float32, and keeps the state in float64.
+    checkpoint : str or pathlib.Path, optional
+        A folder in which runs are saved, and from which the same call resumes. The variable
+        `SPDELIB_CHECKPOINT` sets the default.
+    progress : bool, optional
+        Whether runs show a bar with the time left. By default they do in a terminal or a live
+        notebook.
+
+    Returns
+    -------
+    Limit, or a list or dict of Limit
+        An `Estimate` whose `interval` includes the biases and has a half-width of at most `tol`.
+        A list or tuple of test functions gives a list, and a dict gives a dict with the same keys.
+
+    Raises
+    ------
+    LimitError
+        If the chain does not forget its start, phi has too heavy a tail, or `max_work` would be
+        passed; in the last case the message says about what tolerance the budget could reach, if
+        any. `LimitError` lists the other causes.
+    ValueError, TypeError
+        For bad input, or an f that is not seen to hold u back; see the Notes.
+    FloatingPointError
+        If a path or phi leaves the finite numbers. It is a `BlowUpError`, unless phi fails in a
+        Gaussian integral, which takes no steps.
+
+    Warns
+    -----
+    UserWarning
+        If a well is found that paths seldom visit, and that could move the limit by `tol`.
+
+    See Also
+    --------
+    Limit : What the result holds.
+    time_average : A long average at an n and tau of your choice.
+    exact.gibbs : The limit without sampling, where the invariant law is a Gibbs measure.
+    exact.law : The Gaussian law of an equation with an affine f and a constant g.
+
+    Notes
+    -----
+    A pilot run finds how fast paths forget their start. The limit is then a time average on a
+    coarse level, plus differences between coupled levels that each double n or halve tau: Giles's
+    multilevel Monte Carlo. Levels and samples are added until the interval is narrow enough.
+
+    The interval rests on estimates, not theorems: above all, that further differences shrink at
+    an assumed ratio, or as slowly as they were seen to. It does not allow for a well that paths
+    seldom visit, and can then miss for every seed. Not every such well draws the warning. "The
+    ergodic limit" in the documentation's page on the method lists what is assumed.
+
+    For large u of either sign, ``f(u)/u`` must stay below the least eigenvalue of A, or below the
+    least A/M under a mobility M. This leaves out some equations that do have a limit, such as
+    ``f = u(1 - u)`` with ``g = 0.2u``.
+
+    Examples
+    --------
+    >>> import spdelib as sp
+    >>> p = sp.Problem(f="1 + u + sin(u)")
+    >>> limit = sp.ergodic_limit(p, "exp(-r^2)", tol=1e-4, seed=0)
+    >>> print(f"{limit:.3f}", limit.margin() <= 1e-4)
+    0.901 True
+
+    This equation has a Gibbs measure, which gives a check:
+
+    >>> print(f"{sp.exact.gibbs(p, 'exp(-r^2)'):.3f}")
+    0.901
+
+    Several test functions come back as they were given:
+
+    >>> limits = sp.ergodic_limit(p, {"energy": "r^2", "middle": "u(0.5)"}, tol=1e-3, seed=0)
+    >>> {name: round(limit, 2) for name, limit in limits.items()}
+    {'energy': 0.11, 'middle': 0.16}
+    """
+    tol, max_work = inputs.positive("tol", tol), inputs.positive("max_work", max_work)
+    precision = inputs.choice("precision", precision, PRECISIONS)
+    control, seed = inputs.flag("control", control), inputs.seed("seed", seed)
+    workers = None if workers is None else inputs.count("workers", workers)
+    floor = _FLOOR_MIXED if precision == "mixed" else _FLOOR_DOUBLE
+    if tol < floor:
+        raise LimitError(
+            f"tol = {tol:g} is below {floor:g}, the floor of precision = {precision!r}"
+        )
+    if isinstance(q := getattr(checked(problem), "q", None), np.ndarray):
+        raise ValueError(
+            f"q lists {q.size} modes, but the limit of the equation involves all of them. "
+            "Give a formula, such as '(i <= 4)/i'"
+        )
+    problem.require_invariant_law()
+    if problem.slopes and 2 * problem._linear.gain - problem._linear.growth < 1:
+        raise LimitError(
+            f"operator = {problem.operator!r} damps high modes too weakly beside the slopes in "
+            f"f = {problem.f!r}: no step is stable for every n. Use time_average"
+        )
+    options: Options = {"progress": progress}
+    if checkpoint is not None:
+        options["checkpoint"] = checkpoint
+    tasks = [
+        Task(problem, one, tol, max_work, seed, workers, precision, options)
+        for one in observables(phi)
+    ]
+    for task in tasks:
+        Field(problem.space).check(task.phi)
+    return like(phi, [_answer(task, control) for task in tasks])
