@@ -69,7 +69,8 @@ def functions(thing: Any) -> Iterator[Any]:
                 member = member.fget
             elif isinstance(member, cached_property):
                 member = member.func
-            if inspect.isfunction(member) and not name.startswith("_"):
+            internal = name.startswith("_") or ":meta private:" in (member.__doc__ or "")
+            if inspect.isfunction(member) and not internal:
                 yield inspect.unwrap(member)
 
 

@@ -31,7 +31,8 @@ def members(kind):
     for base in filter(ours, reversed(kind.__mro__)):
         for name, member in vars(base).items():
             function = getattr(member, "__func__", member)
-            if name[0] != "_" and (inspect.isfunction(function) or isinstance(member, PROPERTIES)):
+            internal = name[0] == "_" or ":meta private:" in (function.__doc__ or "")
+            if not internal and (inspect.isfunction(function) or isinstance(member, PROPERTIES)):
                 yield name, function
 
 

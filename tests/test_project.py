@@ -136,7 +136,6 @@ def test_the_way_from_expectation_to_the_step_is_short():
 
 def test_a_released_path_is_the_module_that_it_became(monkeypatch):
     import spdelib.ensemble
-
     from spdelib import studies, verdicts
     from spdelib._engine import ensemble
     from spdelib.replication import verdicts as rules

@@ -22,7 +22,7 @@ from . import starting, tails
 from .estimate import Estimate
 from .interface import public_of_phi
 from .paths import Paths
-from .settings import Settings, _options
+from .settings import Settings, options_from
 from .starting import HUNDRED
 
 
@@ -136,7 +136,7 @@ def expectation(
     Estimate(0.0346 ± 0.0006)
     """
     origin, n, samples = starting.read(start, [problem], n, samples)
-    options = _options(tamed, projection, grid, blocks, checkpoint, progress)
+    options = options_from(tamed, projection, grid, blocks, checkpoint, progress)
     settings = Settings(samples, seed, workers, precision, options, origin)
     levels = [settings.level(problem, n, tau, scheme)]
     T = settings._span(inputs.positive("T", T), levels[0].tau)
@@ -232,7 +232,7 @@ def time_average(
     if checked(problem).dim != checked(problems[-1]).dim:
         raise ValueError(f"minus has dim = {problems[-1].dim} and needs dim = {problem.dim}")
     origin, n, samples = starting.read(start, problems, n, samples)
-    options = _options(tamed, projection, grid, blocks, checkpoint, progress)
+    options = options_from(tamed, projection, grid, blocks, checkpoint, progress)
     settings = Settings(samples, seed, workers, precision, options, origin)
     levels = [settings.level(p, n, tau, scheme) for p in problems]
     T, tau = inputs.positive("T", T), levels[0].tau
@@ -308,7 +308,7 @@ def running_average(
     0.071
     """
     origin, n, samples = starting.read(start, [problem], n, samples)
-    options = _options(tamed, projection, grid, blocks, checkpoint, progress)
+    options = options_from(tamed, projection, grid, blocks, checkpoint, progress)
     settings = Settings(samples, seed, workers, precision, options, origin)
     levels = [settings.level(problem, n, tau, scheme)]
     Ts, tau = sorted(inputs.several("times", times, inputs.positive)), levels[0].tau

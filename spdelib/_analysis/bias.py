@@ -63,9 +63,9 @@ def _unresolved(level: Level, phi: Observable, assumed: float) -> float:
     slope = np.diff(p.reaction(u + (reach if math.isfinite(reach) else 0))).item() / (2 * _NUDGE)
     damping = -slope if slope < 0 else 0.0
     lam = np.maximum(p.eigenvalues(n), p.lam_wave)
-    variances = p.noise_variances(n) * p.strength**2 / (lam + damping * p._linear.mobilities(n))
+    variances = p.noise_variances(n) * p.strength**2 / (lam + damping * p.linear_part.mobilities(n))
     if smoothness.reads_slopes(phi):
-        variances *= np.maximum(p._linear.laplace(n), p._linear.first_wave)
+        variances *= np.maximum(p.linear_part.laplace(n), p.linear_part.first_wave)
     coarse, fine, total = (
         variances[basis.first(k, p.dim)].sum() for k in (level.n // 2, level.n, n)
     )

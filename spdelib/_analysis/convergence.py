@@ -22,7 +22,7 @@ from .._reading.inputs import Number, Numbers
 from .._reading.observables import Functions, like
 from . import tails
 from .interface import public, public_of_phi
-from .settings import Settings, _options
+from .settings import Settings, options_from
 
 MIXED_FLOOR = 1e-7  # relative to phi: what float32 transforms can move a mean by
 _FINER = 8  # times the finest level, the default reference of a strong error
@@ -216,7 +216,7 @@ def spatial_errors(
     >>> sp.fit_order(errors)
     Estimate(1.010 ± 0.004)
     """
-    options = _options(tamed, projection, grid, blocks, checkpoint, progress)
+    options = options_from(tamed, projection, grid, blocks, checkpoint, progress)
     settings = Settings(samples, seed, workers, precision, options)
     sizes = inputs.several("ns", ns, inputs.count)
     reference = settings.level(problem, inputs.count("n_ref", n_ref), tau, scheme)
@@ -296,7 +296,7 @@ def temporal_errors(
     >>> [round(mean(tau) - mean(2**-9), 4) for tau in taus]
     [0.054, 0.0363, 0.0224]
     """
-    options = _options(tamed, projection, grid, blocks, checkpoint, progress)
+    options = options_from(tamed, projection, grid, blocks, checkpoint, progress)
     settings = Settings(samples, seed, workers, precision, options)
     steps, fine = inputs.several("taus", taus, inputs.positive), inputs.positive("tau_ref", tau_ref)
     for tau in steps:
@@ -387,7 +387,7 @@ def strong_errors(
     >>> np.sqrt([variances[n:].sum() for n in (2, 4, 8)]).round(3)
     array([0.139, 0.102, 0.072])
     """
-    options = _options(tamed, projection, grid, blocks, checkpoint, progress)
+    options = options_from(tamed, projection, grid, blocks, checkpoint, progress)
     settings = Settings(samples, seed, workers, precision, options)
     sizes, steps = inputs.several("n", n, inputs.count), inputs.several("tau", tau, inputs.positive)
     if len(sizes) > 1 and len(steps) > 1:

@@ -45,7 +45,7 @@ def covariance(table: pd.DataFrame) -> np.ndarray:
     )
 
 
-def _level(table: pd.DataFrame) -> str:
+def refined_column(table: pd.DataFrame) -> str:
     """Check a table of errors, and name their level: tau, unless only n varies."""
     names = [name for name in ("tau", "n") if name in getattr(table, "columns", ())]
     if not names or "error" not in table:
@@ -110,7 +110,7 @@ def fit_order(
     >>> sp.fit_order(errors[errors["scheme"] == "ee"])
     Estimate(0.663 ± 0.026)
     """
-    column = _level(table)
+    column = refined_column(table)
     error = table["error"].to_numpy(dtype=float)
     if table[column].duplicated().any():
         raise ValueError(

@@ -164,12 +164,12 @@ class Paths:
         1.0000 3.1416
         """
         p, n, order = self._domain, self.coefficients.shape[2], inputs.number("order", order)
-        if order < 0 and not p.space._pinned or p.space.ends and order not in (0, 1):
+        if order < 0 and not p.space.dirichlet or p.space.ends and order not in (0, 1):
             raise ValueError(
                 f"boundary = {p.boundary!r} has no norm of order = {order:g}; use 0 or 1"
             )
         flat = self.coefficients.reshape(*self.coefficients.shape[:2], -1)
-        square = np.einsum("tsi,tsi,i->ts", flat, flat, p._linear.laplace(n).ravel() ** order)
+        square = np.einsum("tsi,tsi,i->ts", flat, flat, p.linear_part.laplace(n).ravel() ** order)
         if p.space.ends and order:
             square += p.diffusion * (p.space.ends[1] - p.space.ends[0]) ** 2 / p.length
         elif p.space.ends:

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.storage import files
-from .._engine.storage.checkpoint import _digest
+from .._engine.storage.checkpoint import digest_of
 from .._equation.problem import Problem
 from .._reading import inputs
 from .._reading.formula import Formula
@@ -57,7 +57,7 @@ def write(path: Any, arrays: dict[str, Any], p: Problem, whole: bool) -> None:
         "problem": np.array(json.dumps(vars(p) if typed else None, default=_plain)),
         **{name: np.asarray(a, float) for name, a in arrays.items() if a is not None},
     }
-    np.savez(buffer, **content, digest=np.array(_digest(content)))
+    np.savez(buffer, **content, digest=np.array(digest_of(content)))
     files.write(path, buffer.getvalue())
 
 
@@ -93,7 +93,7 @@ def _opened(path: Path) -> dict[str, np.ndarray]:
         inputs.require_memory(f"loading {path}", size, "Save fewer times")
         try:
             content = dict(archive)
-            if str(content.pop("digest", "")) != _digest(content):
+            if str(content.pop("digest", "")) != digest_of(content):
                 raise ValueError("its contents do not match its digest")
         except Exception as error:
             raise _damaged(path, error) from None

@@ -18,7 +18,7 @@ from .._reading import inputs
 from .._reading.observables import Functions, observables
 
 
-def _options(
+def options_from(
     tamed: Any, projection: Any, grid: Any, blocks: Any, checkpoint: Any, progress: Any
 ) -> Options:
     """The keywords as they were given. Each is checked where it is used."""
@@ -34,7 +34,7 @@ def _options(
 
 def _warn_of_too_few_modes(level: Level) -> None:
     p = level.problem
-    if (needed := p._linear.needed(level.n)) > level.n:
+    if (needed := p.linear_part.needed(level.n)) > level.n:
         inputs.warn(
             f"n = {level.n} leaves out modes that operator = {p.operator!r} damps least or lets "
             f"grow, so the result and any estimate of its bias may be far off. Use an n well "

@@ -14,13 +14,13 @@ from .._discrete.job import Job
 from .._discrete.level import Level
 from .._engine import ensemble
 from .._equation.problem import Problem
-from .._equation.schemes import Scheme, _Wiener
+from .._equation.schemes import Scheme, WienerProcess
 from .._reading import inputs
 from .._reading.inputs import Number
 from . import paths_file, starting
 from .interface import public
 from .paths import Paths as Paths
-from .settings import Settings, _options
+from .settings import Settings, options_from
 from .starting import EIGHT, HUNDRED
 
 
@@ -31,7 +31,7 @@ def _noise(settings: Settings, job: Job) -> np.ndarray:
     vars(p).update(f=still.f, g=still.g, u0=still.u0)
     if p.space.ends:  # whose line is no part of the noise
         del vars(p)["boundary"]
-    wiener = Level(p, level.n, level.tau, _Wiener())
+    wiener = Level(p, level.n, level.tau, WienerProcess())
     alone = replace(job, levels=[wiener], precision="double", _start=None)
     return ensemble.states(alone, settings.workers, settings.options)
 
@@ -108,7 +108,7 @@ def simulate(
     array([1., 3.])
     """
     origin, n, samples = starting.read(start, [problem], n, samples)
-    options = _options(tamed, projection, grid, blocks, checkpoint, progress)
+    options = options_from(tamed, projection, grid, blocks, checkpoint, progress)
     settings = Settings(samples, seed, workers, precision, options, origin)
     level, T = settings.level(problem, n, tau, scheme), inputs.positive("T", T)
     every = steps = inputs.steps("T", settings._span(T, level.tau), "tau", level.tau)

@@ -38,19 +38,19 @@ def exponent(p: Problem, phi: Observable) -> float:
 
     A slope has one derivative less than u.
     """
-    growth, derivatives = p._linear.growth, p._derivatives
+    growth, derivatives = p.linear_part.growth, p.sobolev_regularity
     if not reads_slopes(phi):
         return min(1.0, growth, derivatives)
     if derivatives <= 1:
         noise = f"covariance = {p.covariance!r}" if p.covariance else f"q = {shown(p.q)}"
-        shift, most = "lam" if p.space._pinned else "(1 + lam)", growth - 1 - p.dim / 2
+        shift, most = "lam" if p.space.dirichlet else "(1 + lam)", growth - 1 - p.dim / 2
         raise ValueError(
             f"phi = {shown(phi.function)} reads a slope of u, and with {noise} that slope "
             f"is infinite in the equation itself. Use a q that falls faster than "
             f"lam^{most:g}, as '{shift}^{most - 1:g}' does"
             + (", or a covariance" if growth >= 1 else "")
         )
-    if p._linear.gain <= _FORCED and not (p.space.periodic and p.f.variables == ("u",)):
+    if p.linear_part.gain <= _FORCED and not (p.space.periodic and p.f.variables == ("u",)):
         raise ValueError(
             f"phi = {shown(phi.function)} reads a slope of u. Under operator = {p.operator!r}, "
             "f can make that slope infinite at the boundary or at a jump, so no bias can be bounded"
@@ -66,6 +66,6 @@ def order_in_time(p: Problem, phi: Observable) -> float:
     The modes that relax within a step hold a share tau^beta of the variance. Under a g that varies
     they are wrong. Otherwise only the part of it that f adds is, which is like M/A.
     """
-    growth, gain = p._linear.growth, p._linear.gain
+    growth, gain = p.linear_part.growth, p.linear_part.gain
     beta = exponent(p, phi) / growth
     return min(1.0, beta + gain / growth if p.additive else beta)

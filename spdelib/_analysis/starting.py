@@ -14,7 +14,7 @@ from .._reading.grammar import shown
 from .paths import Paths
 
 #: Defaults of n and samples, which give way to a start.
-HUNDRED, EIGHT = inputs._Unset(100), inputs._Unset(8)
+HUNDRED, EIGHT = inputs.Default(100), inputs.Default(8)
 
 
 def _domain(p: Problem) -> str:
@@ -67,7 +67,7 @@ def read(given: Any, problems: list[Any], n: Any, samples: Any) -> tuple[Start |
             "decay, like values on a grid. Those must first be projected on the basis"
         )
     for name, asked, size in [("n", n, states.shape[1]), ("samples", samples, len(states))]:
-        if not isinstance(asked, inputs._Unset) and inputs.count(name, asked) != size:
+        if not isinstance(asked, inputs.Default) and inputs.count(name, asked) != size:
             raise ValueError(
                 f"{name} = {shown(asked)} conflicts with start, which has {name} = {size}. "
                 f"Leave {name} out"

@@ -132,7 +132,7 @@ class Settled:
             each = map(_quantiles, states[(..., *mode)], weights)
             self.leading[mode] = values = np.mean(list(each), axis=0)
             rates.append(level.q[mode] / (2 * normal @ (values - normal @ values) ** 2))
-            if p.additive and (mobility := p._linear.mobilities(level.n)[mode]):
+            if p.additive and (mobility := p.linear_part.mobilities(level.n)[mode]):
                 self.slope = (p.eigenvalues(level.n)[mode] - rates[-1]) / mobility
         self.rate = min(rates, default=p.lam_wave)  #: at which the slowest of them relaxes
 
@@ -140,8 +140,8 @@ class Settled:
         """The tail of phi on the level's modes, or with `whole` on those of the equation."""
         level, p = self.level, self.level.problem
         n = _STATE_MODES[p.dim] if whole and phi.typed else min(level.n, _STATE_MODES[p.dim])
-        rate = np.maximum(p._linear.rates(n, self.slope), self.rate)
-        mean = p._at_rest(n) + p._linear.mobilities(n) * np.nan_to_num(p.forcing(n)) / rate
+        rate = np.maximum(p.linear_part.rates(n, self.slope), self.rate)
+        mean = p.rest_state(n) + p.linear_part.mobilities(n) * np.nan_to_num(p.forcing(n)) / rate
         deviation = np.sqrt(p.noise_variances(n) * p.strength**2 / (2 * rate))
 
         def values(z: np.ndarray) -> np.ndarray:

@@ -62,7 +62,7 @@ def _lines(level: Level) -> list[tuple[np.ndarray, np.ndarray]]:
     small, shape = Level(p, n, 1.0, SCHEMES["lie"], grid=2 * n), (n,) * p.dim
     lam, q, deviation = p.eigenvalues(n).ravel(), small.q.ravel(), _deviations(small).ravel()
     y = deviation[:, None] * noise.Normals((len(q), LINES)).draw(noise.bits(0))[0]
-    y += p._at_rest(n).reshape(-1, 1)
+    y += p.rest_state(n).reshape(-1, 1)
     drift, rows = Drift(small, n, LINES * POINTS, np.float64), np.arange(LINES)
     if isinstance(p.f, Pointwise):  # a table may end before the lines do
         drift.values.evaluate = partial(p.f.where_defined, *drift.values.arrays)

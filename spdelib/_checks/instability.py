@@ -67,7 +67,7 @@ def _amplifies(level: Level, y: np.ndarray, T: float) -> bool:
     chain.y[...] = np.concatenate([y, y], -1)
     chain.move(np.zeros_like(chain.y), t)
     chain.y[..., : y.shape[-1]] = y
-    reaction = not (level.problem.slopes or level.problem._linear.mobile)
+    reaction = not (level.problem.slopes or level.problem.linear_part.mobile)
     if built_in(level.scheme) and reaction and steepest(chain, t) > -1:
         return False
     return bool(_unstable(level, chain.y, T).mean() >= 0.5)

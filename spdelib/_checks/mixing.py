@@ -24,7 +24,7 @@ def _may_trap(level: Level) -> bool:
     p = level.problem
     if p.affine:
         return False
-    most = stability._threshold(p)
+    most = stability.critical_slope(p)
     if isinstance(p.f, Formula):
         return any((assumptions.slopes(f, 1e3, 501) > most).any() for f in stability.sections(p))
     mean = (level.start * p.space.one(level.n)).sum() / p.space.volume
@@ -42,9 +42,9 @@ def warn_if_trapped(job: Job) -> None:
     if not _may_trap(level) or not 0 < (reach := stability.radius(p)) < math.inf:
         return
     steepest = np.nanmax(np.abs(assumptions.slopes(p.reaction, reach, 501)))
-    stiffness = max(p._linear.stiffness(steepest), p.lam_wave)
+    stiffness = max(p.linear_part.stiffness(steepest), p.lam_wave)
     n, tau = min(level.n, _MODES[p.dim]), max(level.tau, min(T, 0.5 / stiffness))
-    starts = (stability._far_start(p, size) for size in (reach, -reach))
+    starts = (stability.far_initial_condition(p, size) for size in (reach, -reach))
     pair = [Level(p.replace(u0=u0), n, tau, SCHEMES["aee"], tamed=True) for u0 in starts]
     block = Block(
         Job(pair, tau, [round(T / tau)], _PAIRS, job.seed, "double", stream=(0, 0), blocks=1), 0
@@ -60,7 +60,9 @@ def warn_if_trapped(job: Job) -> None:
     except Exception:  # f need only be defined where the job itself went
         return
     if apart > _STRAGGLERS:
-        origin = f"u = ±{reach:.2g}" if p._mean is None else "opposite waves about the mean"
+        origin = (
+            f"u = ±{reach:.2g}" if p.conserved_mean is None else "opposite waves about the mean"
+        )
         inputs.warn(
             f"the paths have not mixed by T = {level._since + T:g}: {apart} of {_PAIRS} pairs, "
             f"from {origin} on common noise, are still apart. This is the mean up to "

@@ -70,7 +70,7 @@ def warn(level: Level, used: set[str]) -> None:
             f"the scheme {name} takes step.dW, which leaves out g = {p.g!r}. The noise of the "
             "equation is step.noise(y)"
         )
-    if p._linear.mobile and not used & {"F", "mobility"}:
+    if p.linear_part.mobile and not used & {"F", "mobility"}:
         if _misses_the_drift(level, _some_state(level)):
             inputs.warn(
                 f"the scheme {name} leaves out mobility = {p.mobility!r}. That is a part of "

@@ -41,7 +41,7 @@ def _norms(y: np.ndarray) -> np.ndarray:
 def _parts(level: Level, y: np.ndarray, t: float, steps: int) -> int:
     """Into how many parts a step from these states must be cut to be safe; 1 if it is safe."""
     chain = _chain(level, y)
-    y, linear = chain.y.copy(), level.problem._linear
+    y, linear = chain.y.copy(), level.problem.linear_part
     damping = level.tau * linear.eigenvalues(level.live).clip(0)[..., None]
     chain.F.begin(t)
     change, slope = level.tau * chain.F.untamed(y), 0.0

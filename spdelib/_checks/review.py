@@ -14,7 +14,7 @@ from .._discrete.rehearsal import apart, parts_used
 from .._engine.solver import BlowUpError
 from .._equation.grids import gauss
 from .._equation.quadrature.integrand import report
-from .._equation.schemes import _advances
+from .._equation.schemes import has_advance
 from .._reading import inputs
 from .._reading.fast_numpy import one_thread
 from .._reading.functions import Undefined
@@ -46,7 +46,7 @@ def _excused(level: Level) -> tuple[type[Exception], ...]:
     A table may end where the run did, and an implicit step have no solution beyond. A user's
     `advance` may count on a memory of all earlier steps, which a check in mid-run lacks.
     """
-    own = _advances(level.scheme) and not built_in(level.scheme)
+    own = has_advance(level.scheme) and not built_in(level.scheme)
     return (Exception,) if own else (Undefined, BlowUpError)
 
 

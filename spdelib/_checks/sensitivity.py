@@ -27,11 +27,13 @@ _LOOKS = 8
 def _early(level: Level, n: int, span: float) -> np.ndarray:
     """The start on n modes, and about what a source adds to it in this time."""
     p = level.problem
-    start = basis.resize(level.start, n, p.dim) if n <= level.n else p._start(n).coefficients
+    start = (
+        basis.resize(level.start, n, p.dim) if n <= level.n else p.project_initial(n).coefficients
+    )
     if "t" in p.f.variables:
         return start
-    source = level.forcing if n == level.live else p._forcing(n).coefficients
-    return start + p._linear.mobilities(n) * np.nan_to_num(source) / (
+    source = level.forcing if n == level.live else p.project_forcing(n).coefficients
+    return start + p.linear_part.mobilities(n) * np.nan_to_num(source) / (
         p.eigenvalues(n).clip(0) + 1 / span
     )
 
@@ -43,7 +45,7 @@ def _rate(level: Level, state: np.ndarray) -> float:
     values = p.space.values(state, axes)
     u = 0.999 * np.linspace(min(values.min(), 0), max(values.max(), 0), 65)  # a table may end there
     slopes = [np.diff(f(u)) / np.diff(u) for f in stability.sections(p)]
-    return -p._linear.slowest(np.nan_to_num(slopes, nan=-1e100).max())
+    return -p.linear_part.slowest(np.nan_to_num(slopes, nan=-1e100).max())
 
 
 def _cut_again(level: Level, span: float) -> np.ndarray:
@@ -53,7 +55,7 @@ def _cut_again(level: Level, span: float) -> np.ndarray:
         return 0 * early  # coefficients are meant as they are
     beyond = _early(level, 2 * level.n, span).copy()
     beyond[basis.first(level.n, p.dim)] = 0
-    order = np.argsort(-p._linear.laplace(level.n).ravel(), kind="stable")
+    order = np.argsort(-p.linear_part.laplace(level.n).ravel(), kind="stable")
     energy = early.ravel()[order] ** 2
     left = 0.5 * np.square(beyond).sum() - (energy.cumsum() - energy)
     part = early.flatten()

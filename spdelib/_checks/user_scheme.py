@@ -17,7 +17,7 @@ from .._discrete.rehearsal import Rehearsal, one_step, parts_used, trial
 from .._discrete.trial import Trial, private
 from .._engine.storage.dependencies import Reach
 from .._equation import basis
-from .._equation.schemes import Scheme, _advances
+from .._equation.schemes import Scheme, has_advance
 from .._reading import inputs
 from .omitted_terms import rehearse
 
@@ -32,7 +32,7 @@ _APART = {  # how to keep the samples apart, by whether the scheme has `advance`
 
 def own_step(scheme: Scheme) -> bool:
     """Whether its `step` is a user's, and not only its coefficients. So may `advance` be."""
-    step = scheme.advance if _advances(scheme) else scheme.step
+    step = scheme.advance if has_advance(scheme) else scheme.step
     return getattr(step, "__module__", None) != Scheme.__module__
 
 
@@ -91,7 +91,7 @@ def _draws(level: Level) -> bool:
 
 def _seen(test: Callable[..., bool], level: Level, *arguments: Any) -> bool:
     """The states of a test are made up, so `advance` may fail on them and be sound."""
-    with contextlib.suppress(*([Exception] if _advances(level.scheme) else [])):
+    with contextlib.suppress(*([Exception] if has_advance(level.scheme) else [])):
         return test(level, *arguments)
     return False
 
@@ -104,7 +104,7 @@ def _turns_over(level: Level) -> bool:
         return False
     if "solve" in used:  # an implicit f may damp what A lets grow
         slope = min(0.0, float(np.diff(p.reaction(np.array([-1e-6, 1e-6]))).item() / 2e-6))
-    damping = slope * p._linear.mobilities(level.live)[..., None]
+    damping = slope * p.linear_part.mobilities(level.live)[..., None]
     with np.errstate(all="ignore"):
         after = trial(level, level.tau).step(1, lambda v: damping * v, 0)[..., 0]
     return not ((after > 0) & np.isfinite(after))[p.eigenvalues(level.live) < 0].all()
@@ -123,12 +123,12 @@ def require_sound(levels: Sequence[Level], blocks: int, samples: int) -> None:
                 f"growth of the modes of operator = {level.problem.operator!r}, whose rate is "
                 f"up to {growth:.4g}. Use a tau well below {1 / growth:.3g}"
             )
-    advancing = (level for level in levels if _advances(level.scheme))
+    advancing = (level for level in levels if has_advance(level.scheme))
     for level in {(id(one.scheme), id(one.problem)): one for one in advancing}.values():
         rehearse(level)
     own = {type(level.scheme): level for level in levels if own_step(level.scheme)}
     for kind, level in own.items():
-        if _advances(level.scheme) and _seen(_draws, level):
+        if has_advance(level.scheme) and _seen(_draws, level):
             inputs.warn(
                 f"the scheme {kind.__name__} draws random numbers of its own, which the seed does "
                 "not fix and coupled levels do not share. The equation's noise is step.noise(y). "
@@ -138,11 +138,11 @@ def require_sound(levels: Sequence[Level], blocks: int, samples: int) -> None:
         if _seen(_mixes, level, samples) and not Reach(level.scheme)._random:
             inputs.warn(
                 f"the step of scheme = {kind.__name__} lets one sample act on another, so the "
-                f"result depends on how many run together. {_APART[_advances(level.scheme)]}"
+                f"result depends on how many run together. {_APART[has_advance(level.scheme)]}"
             )
         together = sum(type(other.scheme) is kind for other in levels) > 1
         if (together or blocks > 1) and _seen(_shares, level, samples, together):
-            place = "step.memory" if _advances(level.scheme) else "`self` or in `c`"
+            place = "step.memory" if has_advance(level.scheme) else "`self` or in `c`"
             raise ValueError(
                 f"scheme = {kind.__name__} keeps a memory in a global variable, a closure or its "
                 f"class, which the {'levels' if together else 'blocks of samples'} of this run "
@@ -172,7 +172,7 @@ def reasons(levels: Sequence[Level], fine: float) -> Iterator[str]:
     """What a release got wrong about these levels' schemes, as in `_corrections.py`."""
     for level in levels:
         scheme, p = level.scheme, level.problem
-        if built_in(scheme) or _advances(scheme):
+        if built_in(scheme) or has_advance(scheme):
             continue
         if level.convolved and (level.tau > fine or p.covariance):
             if rates(scheme, p.eigenvalues(level.live), fine) is not None:

@@ -11,10 +11,10 @@ import copy
 from .._discrete.job import Job
 from .._discrete.level import Level
 from .._equation.quadrature import choice
-from .._reading.observables import Observable, _Parser
+from .._reading.observables import Observable, PhiParser
 
 
-class _Products(_Parser):
+class _Products(PhiParser):
     """Reads u(0.5) inside an integral as a product, as release 472aa3c did."""
 
     def _point_follows(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._equation.problem import SLOPES, Problem
 from .._equation.space import AXES
-from .._equation.stability import _varies_with_u
+from .._equation.stability import varies_with_u
 from .._reading.formula import Formula
 from .._reading.functions import Pointwise
 from .backend import Kit
@@ -106,9 +106,9 @@ class Culprit:
                 "every real u: for example, write sqrt(max(v, 0)) for sqrt(v)"
             )
         cures = []
-        if _varies_with_u(p.f):
+        if varies_with_u(p.f):
             cures.append(f"f = {p.f!r} grows fast, use tamed=True or a smaller tau")
-        if _varies_with_u(p.g):
+        if varies_with_u(p.g):
             cures.append(f"g = {p.g!r} grows fast, use a smaller tau")
         if not cures:
             return "Neither f nor g depends on u, so the step is not stable: use a smaller tau"

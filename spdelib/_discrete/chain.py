@@ -34,7 +34,7 @@ class Chain:
         self.level, self.dtype, self.stride = level, dtype, round(level.tau / fine)
         self.modes = basis.first(level.live, p.dim)
         lam = p.eigenvalues(level.live)
-        advances = schemes._advances(self.scheme)
+        advances = schemes.has_advance(self.scheme)
         c = (
             {"spread": spread(self.scheme, lam, level.tau)}
             if advances

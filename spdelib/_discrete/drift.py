@@ -128,7 +128,7 @@ class Drift:
         self.times: Iterator[float] = itertools.repeat(level._time(0.0, 0.0))
         constant = np.zeros(1)  # the drift of the zero state, if that is the same at all times
         if not self.stages:
-            constant = level.forcing if n == level.live else p._forcing(n).coefficients
+            constant = level.forcing if n == level.live else p.project_forcing(n).coefficients
         if self.affine:
             self.out = kit.empty((n,) * p.dim + (samples,), dtype)
         else:
@@ -147,8 +147,8 @@ class Drift:
                 constant = np.zeros(1)
         self.constant = across(constant, samples, dtype) if constant.any() else None
         self._mobility = self._felt = None
-        if p._linear.mobile:
-            self._mobility = across(p._linear.mobilities(n), samples, dtype)
+        if p.linear_part.mobile:
+            self._mobility = across(p.linear_part.mobilities(n), samples, dtype)
             # M f is large in the high modes, of which a step keeps little. Taming counts that.
             self._felt = across(1 / (1 + self.tau * p.eigenvalues(n).clip(0)), samples, dtype)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._equation.grids import Rule, _midpoints, gauss
+from .._equation.grids import Rule, gauss, midpoint_rule
 from .._equation.nufft import FAST
 from .._equation.problem import Problem
 from .._equation.quadrature.integrand import Integrand, shared
@@ -33,7 +33,9 @@ def galerkin(
 ) -> Choice:
     """For a level whose F has these `points`, this `degree` and this smoothness."""
     equal = smooth
-    if smooth and p.space._pinned:  # equal steps then miss a term that does not vanish at the ends
+    if (
+        smooth and p.space.dirichlet
+    ):  # equal steps then miss a term that does not vanish at the ends
         equal = p.dim == 1 and n > (FAST if p.f0 == 0 else _DENSE)
     if not (equal and p.additive):
         degree = degree or (1 if p.affine else 3)
@@ -43,7 +45,7 @@ def galerkin(
     what = f"a scheme that works on a grid, with n = {n} in dim = {p.dim},"
     inputs.require_memory(what, 8.0 * (_ARRAYS * points**p.dim + matrices), "Give n a lower value")
     if equal:
-        return Choice([_midpoints(points, size) for size in p.space.lengths], True)
+        return Choice([midpoint_rule(points, size) for size in p.space.lengths], True)
     plain = [gauss(points, size) for size in p.space.lengths]
     rules, doubt = shared(terms, plain, math.ceil((degree or 3) + 1) * n)
     return Choice(rules, False, doubt)

@@ -12,12 +12,12 @@ from typing import Any, ClassVar, TypedDict
 import numpy as np
 
 from .._compat.level_arguments import _ReleasedLevel
-from .._equation.covariance import _typed
+from .._equation.covariance import formula_matrix
 from .._equation.field import Field
 from .._equation.problem import Problem, checked
 from .._equation.quadrature.integrand import Integrand, Plan, integrand, report
 from .._equation.quadrature.projection import Projection
-from .._equation.schemes import SCHEMES, Scheme, _advances, _names
+from .._equation.schemes import SCHEMES, Scheme, has_advance, scheme_names
 from .._equation.space import AXES
 from .._reading import inputs
 from .._reading.formula import Formula
@@ -92,9 +92,9 @@ class Level(_ReleasedLevel):
         p = self.problem
         if not p.diagonal:  # the noise of any mode may reach others
             return self.n
-        if math.isinf(self.scheme.cutoff) or _advances(self.scheme):
+        if math.isinf(self.scheme.cutoff) or has_advance(self.scheme):
             return self.n
-        if not p._linear.plain:  # the last live mode may lie anywhere
+        if not p.linear_part.plain:  # the last live mode may lie anywhere
             alive = np.argwhere(p.eigenvalues(self.n) * self.tau <= self.scheme.cutoff)
             return min(self.n, int(alive.max(initial=0)) + 2)
         lines, room = p.space.lines, self.scheme.cutoff / self.tau - p.lam1
@@ -116,7 +116,7 @@ class Level(_ReleasedLevel):
 
     @cached_property
     def _start(self) -> Projection:
-        return self.problem._start(self.n)
+        return self.problem.project_initial(self.n)
 
     @cached_property
     def q(self) -> np.ndarray:
@@ -134,13 +134,13 @@ class Level(_ReleasedLevel):
     @property
     def _name(self) -> str:
         """Of its scheme."""
-        known = (name for name in _names() if type(SCHEMES[name]) is type(self.scheme))
+        known = (name for name in scheme_names() if type(SCHEMES[name]) is type(self.scheme))
         return next(known, type(self.scheme).__name__)
 
     @property
     def _blurs(self) -> bool:
         """Whether its scheme adds noise to what is observed."""
-        if _advances(self.scheme):
+        if has_advance(self.scheme):
             return False
         return "blur" in private(self.scheme).coefficients(
             np.ones((1,) * self.problem.dim), self.tau
@@ -163,7 +163,7 @@ class Level(_ReleasedLevel):
 
     @cached_property
     def _forcing(self) -> Projection:
-        return self.problem._forcing(self.live)
+        return self.problem.project_forcing(self.live)
 
     @cached_property
     def field(self) -> Field:
@@ -180,7 +180,10 @@ class Level(_ReleasedLevel):
         forced = "t" not in p.f.variables and self._forcing.corrected
         if forced or self._plan(p.f, self.live) or self._plan(p.g, self.live):
             found.append("did not resolve f or g in space")
-        if isinstance(p.covariance, Formula) and _typed(p.covariance.text, p.space, self.n)[1]:
+        if (
+            isinstance(p.covariance, Formula)
+            and formula_matrix(p.covariance.text, p.space, self.n)[1]
+        ):
             found.append("did not resolve the covariance")
         if self._start.corrected:
             found.append("did not resolve u0")
@@ -238,7 +241,7 @@ class Level(_ReleasedLevel):
         for name, function in {"f": p.f, "g": p.g}.items():
             if plan := self._plan(function, self.live):
                 report(f"{name} = {function!r}", plan.doubt)
-        if not _advances(self.scheme):
+        if not has_advance(self.scheme):
             self._check_coefficients()
         elif p.covariance:
             _ = self._covariance
@@ -246,7 +249,7 @@ class Level(_ReleasedLevel):
     def _check_coefficients(self) -> None:
         p, name = self.problem, type(self.scheme).__name__
         lowest = np.full(
-            (1,) * p.dim, np.abs(p.eigenvalues(1 if p._linear.plain else self.n)).min()
+            (1,) * p.dim, np.abs(p.eigenvalues(1 if p.linear_part.plain else self.n)).min()
         )
         with np.errstate(all="ignore"):
             c = self.scheme.coefficients(lowest, self.tau)
@@ -304,7 +307,7 @@ class Level(_ReleasedLevel):
             p.space.periodic
             or p.additive
             and not p.slopes
-            and (not p.space._pinned or "t" not in p.f.variables)
+            and (not p.space.dirichlet or "t" not in p.f.variables)
         )
 
 
@@ -321,7 +324,7 @@ def read_scheme(scheme: Any) -> Scheme:
         raise TypeError(f"scheme = {scheme.__name__} is a class; write {scheme.__name__}()")
     if not isinstance(scheme, str):
         raise TypeError(
-            f"scheme = {shown(scheme)} must be one of {', '.join(_names())}, or an object of a "
-            "subclass of Scheme"
+            f"scheme = {shown(scheme)} must be one of {', '.join(scheme_names())}, or an object "
+            "of a subclass of Scheme"
         )
-    return SCHEMES[inputs.choice("scheme", scheme, _names())]
+    return SCHEMES[inputs.choice("scheme", scheme, scheme_names())]

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._equation.grids import FourierGrid, Grid, Rule, _on_rules
+from .._equation.grids import FourierGrid, Grid, Rule, grid_on_rules
 from .._equation.nufft import FAST
 from .._equation.space import AXES, Space
 
@@ -28,7 +28,7 @@ class Points:
         (line,), n = self.space.lines, self.n
         if self.equal:
             return FourierGrid(n, self.shape[0], line.length, samples, np.float64, type(line))
-        return _on_rules([line], n, self.rules, samples, np.float64)
+        return grid_on_rules([line], n, self.rules, samples, np.float64)
 
     @cached_property
     def _matrices(self) -> list[np.ndarray]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._equation.schemes import Scheme, _advances
+from .._equation.schemes import Scheme, has_advance
 from .level import built_in
 from .trial import Trial
 
@@ -22,7 +22,7 @@ def rates(scheme: Scheme, lam: np.ndarray, tau: float) -> np.ndarray | None:
 
     They are its own if it is exact for some other operator: two steps then fade as one double step.
     """
-    if built_in(scheme) or _advances(scheme):
+    if built_in(scheme) or has_advance(scheme):
         return None
     with np.errstate(all="ignore"):
         once, twice = (Trial(scheme, lam, h).step(1, _no_drift, 0)[..., 0] for h in (tau, 2 * tau))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._equation.schemes import _advances
+from .._equation.schemes import has_advance
 from .blow_up import BlowUpError
 from .chain import Chain
 from .level import Level
@@ -41,7 +41,7 @@ class Rehearsal:
 
 def trial(level: Level, tau: float, samples: int = 1) -> Trial | Rehearsal:
     """A copy of the level's scheme for this step, in whichever form it is written."""
-    if _advances(level.scheme):
+    if has_advance(level.scheme):
         return Rehearsal(level if tau == level.tau else replace(level, tau=tau), samples)
     return Trial(level.scheme, level.problem.eigenvalues(level.live), tau, samples)
 
@@ -65,5 +65,5 @@ def one_step(level: Level, y: Any = None, z: Any = 0.0) -> Chain:
 
 def parts_used(level: Level) -> set[str]:
     """Those of `Step` that the scheme asks for at first; "explicit" for f outside a solver."""
-    stepper = one_step(level)._stepper if _advances(level.scheme) else None
+    stepper = one_step(level)._stepper if has_advance(level.scheme) else None
     return stepper._used if stepper else set()

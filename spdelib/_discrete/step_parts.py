@@ -124,7 +124,7 @@ class Stepper:
     @property
     def mobility(self) -> np.ndarray:
         self._used.add("mobility")
-        return self._level.problem._linear.mobilities(self._level.n)
+        return self._level.problem.linear_part.mobilities(self._level.n)
 
     @property
     def dW(self) -> np.ndarray:
@@ -169,7 +169,7 @@ class Stepper:
         p, u = self._level.problem, self._rows(name, u, self._points.shape).copy()
         function = getattr(p, name)
         return np.array(
-            function(*p._arguments(function, u, self._points.where | {"t": self._time(t)}))
+            function(*p.arguments_of(function, u, self._points.where | {"t": self._time(t)}))
         )
 
     def f(self, u: np.ndarray, t: float | None = None) -> np.ndarray:

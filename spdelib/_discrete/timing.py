@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._equation.quadrature.panels import landmarks
-from .._equation.schemes import _advances, stage_times
+from .._equation.schemes import has_advance, stage_times
 from .._equation.space import AXES
 from .._reading import inputs
 from .._reading.formula import Formula
@@ -152,7 +152,7 @@ def _warn_if_unseen(name: str, signal: _Signal, level: Level) -> None:
             break
     when += signal.since
     sees, misses = (
-        ("at some times", "may miss") if _advances(level.scheme) else ("at the steps", "misses")
+        ("at some times", "may miss") if has_advance(level.scheme) else ("at the steps", "misses")
     )
     inputs.warn(
         f"{name} = {signal.function!r} changes between the steps, as from t = {when:.6g} to "

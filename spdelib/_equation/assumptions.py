@@ -12,7 +12,7 @@ import numpy as np
 Reaction = Callable[[np.ndarray], np.ndarray]
 FAR = 1e6  # the largest |u| at which f' is sampled; its square is that for f(u)/u
 SLOPES_IN_F = "slopes of u in f"
-_MOBILITY = "a mobility that varies"
+MOBILITY = "a mobility that varies"
 
 
 class Condition(NamedTuple):
@@ -151,7 +151,7 @@ class Assumptions:
             found.append(Condition(quantity, needed, met, self._known(name), value))
             if met and name != "beta" and SLOPES_IN_F in self.beyond:  # they were held at 0
                 found[-1] = found[-1]._replace(met=None)
-            if name != "beta" and _MOBILITY in self.beyond:  # the paper's are those of M f
+            if name != "beta" and MOBILITY in self.beyond:  # the paper's are those of M f
                 found[-1] = found[-1]._replace(met=None)
         return [*found, operator, *self.conditions]
 
@@ -176,7 +176,7 @@ class Assumptions:
         2                L_F = sup f'    12  estimate  below λ1 = 9.87    no
         """
         rate, factor = self.contraction_rate, f"{2 * self.growth:g}"
-        formula = "A - L_F M" if _MOBILITY in self.beyond else "λ1 - L_F"
+        formula = "A - L_F M" if MOBILITY in self.beyond else "λ1 - L_F"
         consequences = [
             (f"order in n, {factor}β", "", None, self.spatial_order, ["beta"]),
             ("order in τ, β", "", None, self.temporal_order, ["beta"]),

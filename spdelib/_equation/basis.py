@@ -28,7 +28,7 @@ class Line:
     """
 
     length: float
-    _offset = 0.5  # of the points of the fast transform, in steps
+    offset = 0.5  # of the points of the fast transform, in steps
 
     def wavenumbers(self, i: np.ndarray) -> np.ndarray:
         """k for the functions at the positions i = 1, 2, ..."""
@@ -172,7 +172,7 @@ class Waves(Line):
     FFTPACK's real transform keeps a spectrum in this very order.
     """
 
-    _offset = 0.0
+    offset = 0.0
 
     def wavenumbers(self, i: np.ndarray) -> np.ndarray:
         return i // 2

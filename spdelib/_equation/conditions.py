@@ -51,8 +51,8 @@ def noise(p: Equation) -> list[Condition]:
         except Exception:  # a table that ends
             bounded = positive = None
         else:
-            positive = _positive(q[p._linear.laplace(MODES[p.dim]).ravel().argsort()], 0, 1e-30)
-            bounded = p._power_of_q <= 0
+            positive = _positive(q[p.linear_part.laplace(MODES[p.dim]).ravel().argsort()], 0, 1e-30)
+            bounded = p.power_of_q <= 0
     if not p.strength:
         positive = False
     return [
@@ -84,7 +84,7 @@ def start(p: Equation, beta: float) -> Condition:
 
     That space is the domain of a power of A, so it has `growth` times as many derivatives.
     """
-    growth = p._linear.growth
+    growth = p.linear_part.growth
     needed = f"in H^{growth * max(2 * beta, 1):.3g}"
     if isinstance(p.u0, np.ndarray):
         return Condition("u0", needed, True, "exact")

@@ -130,7 +130,7 @@ def _matrix(kernel: Formula | Pointwise, space: Space, n: int) -> tuple[np.ndarr
 
 
 @functools.lru_cache(16)
-def _typed(text: str, space: Space, n: int) -> tuple[np.ndarray, bool]:
+def formula_matrix(text: str, space: Space, n: int) -> tuple[np.ndarray, bool]:
     return _matrix(Formula("covariance", text, ["d"]), space, n)
 
 
@@ -139,7 +139,7 @@ def matrix(kernel: Formula | Pointwise, space: Space, n: int) -> np.ndarray:
     what = f"covariance with n = {n} in dim = {len(space.lines)}"
     inputs.require_memory(what, 100.0 * n ** (2 * len(space.lines)), "Lower n")
     if isinstance(kernel, Formula):
-        return _typed(kernel.text, space, n)[0]
+        return formula_matrix(kernel.text, space, n)[0]
     return _matrix(kernel, space, n)[0]
 
 

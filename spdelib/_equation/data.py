@@ -11,8 +11,9 @@ import numpy as np
 from .._reading.formula import Formula
 from .._reading.functions import Pointwise
 from .._reading.grammar import shown
-from . import basis, linear_part
+from . import basis
 from . import covariance as kernels
+from .linear_part import LAPLACE, UNIT, Operator, operator_of
 from .quadrature import projection
 from .quadrature.integrand import report
 from .quadrature.projection import Projection
@@ -38,8 +39,8 @@ class Equation:
     boundary: str | tuple[float, float] = "dirichlet"
     g: Formula | Pointwise = Formula("g", "1.0", ["u"])
     covariance: Formula | Pointwise | None = None
-    operator: Formula | Pointwise = linear_part.LAPLACE
-    mobility: Formula | Pointwise = linear_part.UNIT
+    operator: Formula | Pointwise = LAPLACE
+    mobility: Formula | Pointwise = UNIT
 
     @property
     def space(self) -> Space:
@@ -47,45 +48,61 @@ class Equation:
         return _space(self.boundary, self.length, self.dim)
 
     @property
-    def _linear(self) -> linear_part.Operator:
-        return linear_part.of(self.operator, self.mobility, self.space, self.diffusion)
+    def linear_part(self) -> Operator:
+        """The operator A and the mobility M.
+
+        :meta private:
+        """
+        return operator_of(self.operator, self.mobility, self.space, self.diffusion)
 
     @property
     def lam1(self) -> float:
         """The smallest eigenvalue of A."""
-        return float(self._linear.survey[1].min())
+        return float(self.linear_part.survey[1].min())
 
     @property
     def lam_wave(self) -> float:
         """The smallest eigenvalue of A above 0; or the fastest rate of growth, if that is more."""
-        lam = self._linear.survey[1]
+        lam = self.linear_part.survey[1]
         return float(max(lam[lam > 0].min(), -lam.min()))
 
     @property
-    def _mean(self) -> float | None:
-        """The coefficient of the constant mode, if neither A, M nor the noise can change it."""
-        linear = self._linear
-        if self.space._pinned or linear.mobilities(1).item() or linear.eigenvalues(1).item():
-            return None
-        if not (self.additive and self._is_quiet(self.noise_variances(1).item())):
-            return None
-        return float(self._start(1).coefficients.item())
+    def conserved_mean(self) -> float | None:
+        """The coefficient of the constant mode, if neither A, M nor the noise can change it.
 
-    def _is_quiet(self, q: float) -> bool:
-        """Whether a mode with this variance has no noise. That of a covariance has round-off."""
+        :meta private:
+        """
+        linear = self.linear_part
+        if self.space.dirichlet or linear.mobilities(1).item() or linear.eigenvalues(1).item():
+            return None
+        if not (self.additive and self.is_noiseless(self.noise_variances(1).item())):
+            return None
+        return float(self.project_initial(1).coefficients.item())
+
+    def is_noiseless(self, q: float) -> bool:
+        """Whether a mode with this variance has no noise. That of a covariance has round-off.
+
+        :meta private:
+        """
         floor = 1e-9 * self.noise_variances(3).max() if self.covariance else 0
         return bool(q * self.strength**2 <= floor * self.strength**2)
 
-    def _at_rest(self, n: int) -> np.ndarray:
-        """The zero state, but for a mean that is conserved."""
+    def rest_state(self, n: int) -> np.ndarray:
+        """The zero state, but for a mean that is conserved.
+
+        :meta private:
+        """
         y = np.zeros((n,) * self.dim)
-        y.flat[0] = self._mean or 0.0
+        y.flat[0] = self.conserved_mean or 0.0
         return y
 
-    def _relaxation(self, n: int) -> np.ndarray:
-        """The rates of the modes under an affine f. It is infinite for a conserved mean."""
-        rates = self._linear.rates(n, (self.affine or (0, 0))[0])
-        if self._mean is not None:
+    def relaxation_rates(self, n: int) -> np.ndarray:
+        """The rates of the modes under an affine f. It is infinite for a conserved mean.
+
+        :meta private:
+        """
+        rates = self.linear_part.rates(n, (self.affine or (0, 0))[0])
+        if self.conserved_mean is not None:
             rates.flat[0] = math.inf
         return rates
 
@@ -123,9 +140,13 @@ class Equation:
         """Whether each mode has a noise of its own, as under a constant g and no covariance."""
         return self.additive and not self.covariance
 
-    def _arguments(
+    def arguments_of(
         self, function: Formula | Pointwise, u: np.ndarray, where: Any
     ) -> list[np.ndarray]:
+        """List the arguments of f or g: u, then the other variables, taken from `where`.
+
+        :meta private:
+        """
         middle = {axis: size / 2 for axis, size in zip(AXES, self.space.lengths, strict=False)}
         others = (where.get(name, middle.get(name, 0.0)) for name in function.variables[1:])
         return [u, *(np.broadcast_to(np.asarray(value, float), u.shape) for value in others)]
@@ -154,7 +175,7 @@ class Equation:
         array([ 0.25, -0.75, -7.75])
         """
         with np.errstate(all="ignore"):
-            return self.f.where_defined(*self._arguments(self.f, np.array(u, dtype=float), where))
+            return self.f.where_defined(*self.arguments_of(self.f, np.array(u, dtype=float), where))
 
     def amplitude(self, u: np.ndarray, **where: Any) -> np.ndarray:
         """Evaluate g, without warnings and without changing u.
@@ -179,7 +200,7 @@ class Equation:
         array([1. , 1.4, 1.8])
         """
         with np.errstate(all="ignore"):
-            return self.g.where_defined(*self._arguments(self.g, np.array(u, dtype=float), where))
+            return self.g.where_defined(*self.arguments_of(self.g, np.array(u, dtype=float), where))
 
     def forcing(self, n: int) -> np.ndarray:
         """Project f at t = 0, for the state whose coefficients are all zero.
@@ -202,11 +223,15 @@ class Equation:
         >>> sp.Problem(f="1 + sin(u)").forcing(3).round(4)
         array([0.9003, 0.    , 0.3001])
         """
-        found = self._forcing(n)
+        found = self.project_forcing(n)
         report(f"f = {self.f!r}", found.doubt)
         return found.coefficients.copy()
 
-    def _forcing(self, n: int) -> Projection:
+    def project_forcing(self, n: int) -> Projection:
+        """Do the work of `forcing`, and return its error estimate in place of a warning.
+
+        :meta private:
+        """
         if self.f.variables == ("u",) and not self.space.ends and math.isfinite(self.f0):
             return Projection.of(self.f0 * self.space.one(n))
         return projection.of_drift(self.f, self.space, n)
@@ -231,7 +256,7 @@ class Equation:
         >>> sp.Problem().eigenvalues(4) / np.pi**2
         array([ 1.,  4.,  9., 16.])
         """
-        return self._linear.eigenvalues(n)
+        return self.linear_part.eigenvalues(n)
 
     def noise_covariance(self, n: int) -> np.ndarray:
         """Give the matrix of Q in the basis.
@@ -282,7 +307,7 @@ class Equation:
         if self.covariance:
             return self.noise_covariance(n).diagonal().clip(0).reshape((n,) * self.dim)
         if not isinstance(self.q, np.ndarray):
-            return self._q_at(self._linear.laplace(n), np.arange(1.0, n + 1))
+            return self._q_at(self.linear_part.laplace(n), np.arange(1.0, n + 1))
         if min(self.q.shape) < n:
             raise ValueError(
                 f"q lists {min(self.q.shape)} modes and n = {n} are needed. Lower n, pad the list "
@@ -328,21 +353,26 @@ class Equation:
         """
         if self.covariance:
             return 1.001
-        return round(1 + (self._regularity_for_laplace() - 1) / self._linear.growth, 6)
+        return round(1 + (self._regularity_for_laplace() - 1) / self.linear_part.growth, 6)
 
     @property
-    def _derivatives(self) -> float:
+    def sobolev_regularity(self) -> float:
         """The supremum of the s for which the noise leaves u with s derivatives in L2.
 
         A covariance is taken to have a kink, and so variances that fall like i^-2.
+
+        :meta private:
         """
         if self.covariance:
-            return self._linear.growth + 0.5
-        return round(self._linear.growth * self.noise_regularity(), 4)
+            return self.linear_part.growth + 0.5
+        return round(self.linear_part.growth * self.noise_regularity(), 4)
 
     @property
-    def _power_of_q(self) -> float:
-        """The s for which q is like lam^s far out; -inf if it vanishes there."""
+    def power_of_q(self) -> float:
+        """The s for which q is like lam^s far out; -inf if it vanishes there.
+
+        :meta private:
+        """
         return 1 - self.dim / 2 - self._regularity_for_laplace()
 
     def _regularity_for_laplace(self) -> float:
@@ -354,7 +384,7 @@ class Equation:
         wavenumbers = self.space.lines[0].wavenumbers
         try:
             near, far = (
-                self._q_at(self._linear.first_wave * wavenumbers(i) ** 2, i).mean()
+                self._q_at(self.linear_part.first_wave * wavenumbers(i) ** 2, i).mean()
                 for i in (_NEAR_RUN, _FAR_RUN)
             )
         except Exception:
@@ -385,11 +415,15 @@ class Equation:
         >>> sp.Problem(u0="sqrt(2)*(sin(pi*x) + 3*sin(2*pi*x))").initial(2).round(6)
         array([1., 3.])
         """
-        found = self._start(n)
+        found = self.project_initial(n)
         report(f"u0 = {self.u0!r}", found.doubt)
         return found.coefficients
 
-    def _start(self, n: int, roughly: bool = False) -> Projection:
+    def project_initial(self, n: int, roughly: bool = False) -> Projection:
+        """Do the work of `initial`, and return its error estimate in place of a warning.
+
+        :meta private:
+        """
         if isinstance(self.u0, np.ndarray):
             return Projection.of(basis.resize(self.u0, n, self.dim))
         if isinstance(self.u0, Formula) and self.u0.constant is not None:

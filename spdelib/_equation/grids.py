@@ -62,7 +62,7 @@ class TensorGrid:
         along: int | None = None,
     ) -> None:
         self.axes, dim, m = [x for x, _ in rules], len(lines), [len(x) for x, _ in rules]
-        self._rules = rules
+        self.rules = rules
         matrices = [line.values(n, self.axes[k], k == along).T for k, line in enumerate(lines)]
         self.y = np.empty((n,) * dim + (samples,), dtype)
         # Each product moves the axis that it transforms from one end of the array to the other.
@@ -107,8 +107,8 @@ class ParityGrid:
     def __init__(
         self, n: int, m: int, length: float, samples: int, dtype: Real, kind: type[Line] = Sines
     ) -> None:
-        self._rules, self.wrap = [_midpoints(m, length)], kind is Waves
-        self.axes = [self._rules[0][0]]
+        self.rules, self.wrap = [midpoint_rule(m, length)], kind is Waves
+        self.axes = [self.rules[0][0]]
         size = n + self.wrap + (n + self.wrap) % 2
         half = kind(length).values(size, self.axes[0][: m // 2])
         half[:, n:] = 0
@@ -154,8 +154,8 @@ class FourierGrid:
         self, n: int, m: int, length: float, samples: int, dtype: Real, kind: type[Line] = Sines
     ) -> None:
         self.n, self.line, self.u = n, kind(length), np.empty((m, samples), dtype)
-        self.axes = [(np.arange(m) + kind._offset) * length / m]
-        self._rules = [(self.axes[0], np.full(m, length / m))]
+        self.axes = [(np.arange(m) + kind.offset) * length / m]
+        self.rules = [(self.axes[0], np.full(m, length / m))]
 
     def synthesise(self, y: np.ndarray) -> None:
         self._fill(self.line, y)
@@ -186,7 +186,7 @@ class _ScatteredGrid:
     def __init__(
         self, line: Line, n: int, rule: Rule, samples: int, dtype: Real, slopes: bool
     ) -> None:
-        self.axes, self._rules = [rule[0]], [rule]
+        self.axes, self.rules = [rule[0]], [rule]
         self.u, self._weights = np.empty((len(rule[0]), samples), dtype), rule[1].astype(dtype)
         self._transform = scattered(line, n, rule[0], slopes, dtype)
 
@@ -203,7 +203,7 @@ class _ScatteredGrid:
 Grid = TensorGrid | ParityGrid | FourierGrid | _ScatteredGrid
 
 
-def _on_rules(
+def grid_on_rules(
     lines: Sequence[Line],
     n: int,
     rules: Sequence[Rule],
@@ -217,5 +217,5 @@ def _on_rules(
     return TensorGrid(lines, n, rules, samples, dtype, along)
 
 
-def _midpoints(m: int, length: float) -> Rule:
+def midpoint_rule(m: int, length: float) -> Rule:
     return (np.arange(m) + 0.5) * length / m, np.full(m, length / m)

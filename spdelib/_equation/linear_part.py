@@ -172,7 +172,9 @@ def _exponent(pair: np.ndarray, otherwise: float) -> float:
 _typed = functools.lru_cache(64)(Operator)
 
 
-def of(A: Formula | Pointwise, M: Formula | Pointwise, space: Space, diffusion: float) -> Operator:
+def operator_of(
+    A: Formula | Pointwise, M: Formula | Pointwise, space: Space, diffusion: float
+) -> Operator:
     """What is found of formulas is kept. A callable may have changed, so it is examined anew."""
     typed = isinstance(A, Formula) and isinstance(M, Formula)
     return (_typed if typed else Operator)(A, M, space, diffusion)

@@ -78,7 +78,7 @@ def _scattered(line: Line, n: int, points: bytes, slopes: bool, dtype: str) -> S
     turns = line.frequencies(np.arange(1, n + 1)) * line.length / m  # from one step to the next
     across = np.arange(-width, width + 1) / 2  # half steps integrate the bump to round-off
     spectrum = np.cos(np.outer(turns, across)) @ _bump(across, width) / 2
-    places = np.frombuffer(points)[:, None] * (m / line.length) - line._offset
+    places = np.frombuffer(points)[:, None] * (m / line.length) - line.offset
     steps = np.ceil(places - width / 2).astype(int) + np.arange(width)
     numbers = _bump(places - steps, width)
     if isinstance(line, Waves):

@@ -22,7 +22,7 @@ from .space import SLOPES as SLOPES
 Spectrum = Function | Sequence[Any] | np.ndarray
 
 
-_WHITE = inputs._Unset(1)
+_WHITE = inputs.Default(1)
 
 
 class _Kept(np.ndarray):
@@ -188,26 +188,26 @@ class Problem(Equation):
             function = pointwise(name, given, ["lam"])
             if getattr(function, "program", None) != getattr(Equation, name).program:
                 setattr(self, name, function)
-        if self._linear.plain:
+        if self.linear_part.plain:
             return
         if self.space.ends:
             raise ValueError(
                 f"boundary = {self.boundary} gives end values, which need the default operator and "
                 "mobility, as it is not defined what others do to the line between them"
             )
-        self._linear.require_sound()
+        self.linear_part.require_sound()
 
     def _check(self) -> None:
-        start = self._start(2, roughly=True).coefficients
-        pinned = self.space._pinned
+        start = self.project_initial(2, roughly=True).coefficients
+        pinned = self.space.dirichlet
         value = self.space.lift(0.0) if pinned else start.flat[0] / math.sqrt(self.space.volume)
         near = 1e-12 * np.arange(6.0).reshape(2, 3)  # beside a value that every run needs
         for name, function in {"f": self.f, "g": self.g}.items():
             with np.errstate(all="ignore"):
                 try:
-                    found = function.checked(*self._arguments(function, value + near, {}))
+                    found = function.checked(*self.arguments_of(function, value + near, {}))
                 except Undefined:
-                    found = function.checked(*self._arguments(function, value - near, {}))
+                    found = function.checked(*self.arguments_of(function, value - near, {}))
             if pinned and function.variables == ("u",) and not math.isfinite(found.flat[0]):
                 raise ValueError(
                     f"{name} = {function!r} must be finite at u = {value:g}, the boundary value"
@@ -244,7 +244,7 @@ class Problem(Equation):
             "q" if changes.get("covariance") is not None else "covariance" if "q" in changes else ""
         )
         given = {k: v for k, v in vars(self).items() if k != ousted} | changes
-        ours = "u0" not in changes or inputs._in_library(sys._getframe(1))
+        ours = "u0" not in changes or inputs.in_library(sys._getframe(1))
         if ours and isinstance(given["u0"], np.ndarray):
             given["u0"] = given["u0"].view(_Kept)
         return Problem(**given)
@@ -311,6 +311,6 @@ def checked(problem: Any) -> Problem:
             f"problem = {shown(problem)} must be a Problem, such as Problem(f='sin(u)')"
         )
     if Pointwise in (type(problem.operator), type(problem.mobility)):  # it may have changed since
-        problem._linear.require_sound()
+        problem.linear_part.require_sound()
         stability.require_solution(problem)
     return problem

@@ -172,7 +172,7 @@ class Scheme:
         y += change
 
 
-def _advances(scheme: Scheme) -> bool:
+def has_advance(scheme: Scheme) -> bool:
     """Whether it is written with `advance`. One with coefficients may have a helper so named."""
     advance, others = scheme.advance, (scheme.step, scheme.coefficients)
     if getattr(advance, "__func__", None) is Scheme.advance or not callable(advance):
@@ -184,7 +184,7 @@ def _advances(scheme: Scheme) -> bool:
 
 def stage_times(scheme: Scheme, tau: float) -> list[float]:
     """When within a step each call of F takes place, found by letting the scheme solve t' = 1."""
-    if _advances(scheme):  # it names its own times, which lie between these
+    if has_advance(scheme):  # it names its own times, which lie between these
         return [0.0, tau]
     return stages.find(scheme, tau).times
 
@@ -270,9 +270,10 @@ class Postprocessed(Scheme):
         y += change
 
 
-class _Implicit(Scheme):
+class DriftImplicitEuler(Scheme):
     """y' = y + tau (-lam y' + F(y')) + noise, with f at the new time. Drift-implicit Euler."""
 
+    checkpoint_name = "_Implicit"
     orders = (0.5, 1.0)
 
     def advance(self, y: np.ndarray, step: Step) -> np.ndarray:
@@ -280,9 +281,10 @@ class _Implicit(Scheme):
         return step.solve(lambda v: R * (known + step.tau * step.F(v, step.t + step.tau)), y)
 
 
-class _Splitting(Scheme):
+class LieTrotterSplitting(Scheme):
     """The flow of u' = f at each point, then the `ee` step with f = 0. Brehier and Goudenege."""
 
+    checkpoint_name = "_Splitting"
     orders = (0.5, 1.0)
 
     def advance(self, y: np.ndarray, step: Step) -> np.ndarray:
@@ -290,9 +292,10 @@ class _Splitting(Scheme):
         return np.exp(-step.tau * step.lam) * (y + step.noise(y))
 
 
-class _Milstein(Scheme):
+class Milstein(Scheme):
     """The `ee` step, with the term g g' (dW(x)^2 - its mean)/2. Jentzen and Rockner."""
 
+    checkpoint_name = "_Milstein"
     orders = (0.5, 1.0)
 
     def advance(self, y: np.ndarray, step: Step) -> np.ndarray:
@@ -305,9 +308,10 @@ class _Milstein(Scheme):
         return np.exp(-step.tau * step.lam) * (y + change)
 
 
-class _Trapezoidal(Scheme):
+class Trapezoidal(Scheme):
     """y' = y + tau (-lam (y + y')/2 + F(y)) + noise. Crank and Nicolson's rule for A."""
 
+    checkpoint_name = "_Trapezoidal"
     orders = (1.0, 1.0)
 
     def advance(self, y: np.ndarray, step: Step) -> np.ndarray:
@@ -315,7 +319,7 @@ class _Trapezoidal(Scheme):
         return ((1 - half) * y + step.tau * step.F(y) + step.noise(y)) / (1 + half)
 
 
-class _Wiener(Scheme):
+class WienerProcess(Scheme):
     """y <- y + w, whatever A is: the noise itself."""
 
     def coefficients(self, lam: np.ndarray, tau: float) -> Coefficients:
@@ -323,10 +327,10 @@ class _Wiener(Scheme):
 
 
 _WITH_ADVANCE: dict[str, Scheme] = {
-    "implicit": _Implicit(),
-    "splitting": _Splitting(),
-    "milstein": _Milstein(),
-    "trapezoidal": _Trapezoidal(),
+    "implicit": DriftImplicitEuler(),
+    "splitting": LieTrotterSplitting(),
+    "milstein": Milstein(),
+    "trapezoidal": Trapezoidal(),
 }
 
 
@@ -364,7 +368,7 @@ class _Table(dict[str, Scheme]):
         return _WITH_ADVANCE[name]
 
 
-def _names() -> list[str]:
+def scheme_names() -> list[str]:
     """All that `scheme` may be."""
     return [*SCHEMES, *_WITH_ADVANCE]
 

@@ -14,7 +14,7 @@ import scipy.fft
 from .._reading import inputs
 from .._reading.grammar import shown
 from .basis import LINES, Line, Real, Sines, Waves
-from .grids import FourierGrid, Grid, ParityGrid, SlopeGrid, _midpoints, _on_rules, grid_size
+from .grids import FourierGrid, Grid, ParityGrid, SlopeGrid, grid_on_rules, grid_size, midpoint_rule
 from .grids import MatrixGrid as MatrixGrid
 from .grids import Rule as Rule
 from .grids import TensorGrid as TensorGrid
@@ -89,7 +89,7 @@ class Space:
         return isinstance(self.lines[0], Waves)
 
     @property
-    def _pinned(self) -> bool:
+    def dirichlet(self) -> bool:
         """Whether u has given values on the boundary, so that no mode is constant."""
         return isinstance(self.lines[0], Sines)
 
@@ -173,8 +173,8 @@ class Space:
             )
         if flat and n > 48 and m % 2 == 0 and not shared:
             return ParityGrid(n, m, line.length, samples, dtype, type(line))
-        rules = [(_midpoints if smooth else gauss)(m, size) for size in self.lengths]
-        return _on_rules(self.lines, n, rules, samples, dtype, along)
+        rules = [(midpoint_rule if smooth else gauss)(m, size) for size in self.lengths]
+        return grid_on_rules(self.lines, n, rules, samples, dtype, along)
 
     def contract(
         self, y: np.ndarray, axes: Sequence[np.ndarray], power: int = 1, along: int | None = None
@@ -234,4 +234,4 @@ def collocation_grid(n: int, m: int, dim: int, length: float, samples: int, dtyp
     """The plain rule on the m interior points j * length / (m + 1)."""
     h = length / (m + 1)
     rule = np.arange(1, m + 1) * h, np.full(m, h)
-    return _on_rules([Sines(length)] * dim, n, [rule] * dim, samples, dtype)
+    return grid_on_rules([Sines(length)] * dim, n, [rule] * dim, samples, dtype)

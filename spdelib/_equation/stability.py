@@ -48,24 +48,24 @@ def _margin(p: Equation) -> float:
     slope = np.fmax(*(p.reaction(u, **where) / u for u in (far, -far)))
     grid.synthesise(np.eye(n**p.dim).reshape(*(n,) * p.dim, -1))
     reaction = grid.analyse(grid.u * grid.place(np.nan_to_num(slope).clip(-1e3 * p.lam_wave, 1e12)))
-    A, M = p.eigenvalues(n).ravel(), p._linear.mobilities(n).ravel()
+    A, M = p.eigenvalues(n).ravel(), p.linear_part.mobilities(n).ravel()
     moved = reaction.reshape(n**p.dim, -1)[np.ix_(M > 0, M > 0)]
     return float(np.linalg.eigvalsh(np.diag(A[M > 0] / M[M > 0]) - moved)[0])
 
 
-def _threshold(p: Equation) -> float:
+def critical_slope(p: Equation) -> float:
     """The slope of f from which on some mode grows: lam1, unless there is a mobility."""
-    return p._linear.slope_for(0.0)
+    return p.linear_part.slope_for(0.0)
 
 
 def _has_a_loose_mode(p: Equation) -> bool:
     """Whether neither A nor f can hold some mode, other than a mean that is conserved."""
-    _, A, M = p._linear.survey
+    _, A, M = p.linear_part.survey
     loose = (A <= 0) & (M == 0)
-    return bool(loose[1:].any() or (loose[0] and p._mean is None))
+    return bool(loose[1:].any() or (loose[0] and p.conserved_mean is None))
 
 
-def _refuse_a_loose_mode(p: Equation) -> None:
+def require_damped_modes(p: Equation) -> None:
     if _has_a_loose_mode(p):
         raise ValueError(
             f"mobility = {p.mobility!r} keeps f from a mode that operator = {p.operator!r} does "
@@ -74,18 +74,18 @@ def _refuse_a_loose_mode(p: Equation) -> None:
         )
 
 
-def _far_start(p: Equation, size: float) -> float | np.ndarray:
+def far_initial_condition(p: Equation, size: float) -> float | np.ndarray:
     """u0 = size; or if the mean is conserved, that mean plus the first wave of this size."""
-    if p._mean is None:
+    if p.conserved_mean is None:
         return size
-    y, lam = p._at_rest(2), p._linear.laplace(2)
+    y, lam = p.rest_state(2), p.linear_part.laplace(2)
     y.flat[np.argsort(lam, None, kind="stable")[1]] = size * math.sqrt(p.space.volume)
     return y
 
 
 def radius(p: Equation) -> float:
     """About the largest |u| that the drift can sustain. It is infinite if solutions may escape."""
-    threshold = _threshold(p)
+    threshold = critical_slope(p)
     if _has_a_loose_mode(p) or (p.affine and p.affine[0] >= threshold):
         return math.inf
     found = max(assumptions.radius(f, threshold) for f in sections(p))
@@ -95,7 +95,7 @@ def radius(p: Equation) -> float:
         and (margin := _margin(p)) > 1e-6 * p.lam_wave
     ):
         found = 1 + max(abs(f(np.zeros(1))[0]) for f in sections(p)) / margin
-    mean = (p._mean or 0) / math.sqrt(p.space.volume)
+    mean = (p.conserved_mean or 0) / math.sqrt(p.space.volume)
     return found + max(map(abs, p.space.ends or [mean]))
 
 
@@ -115,11 +115,11 @@ def _bends_in_slopes(p: Equation) -> bool:
 
 
 def _too_rough(p: Equation) -> ValueError:
-    growth, shift = p._linear.growth, "lam" if p.space._pinned else "(1 + lam)"
+    growth, shift = p.linear_part.growth, "lam" if p.space.dirichlet else "(1 + lam)"
     most, proviso, operator = growth - p.dim / 2, "", ""
     if getattr(p.q, "constant", None) is None:
-        proviso = f"if it keeps to lam^{p._power_of_q:.3g}, as around wavenumber 30,000, "
-    if not p._linear.plain:
+        proviso = f"if it keeps to lam^{p.power_of_q:.3g}, as around wavenumber 30,000, "
+    if not p.linear_part.plain:
         operator = (
             f" for operator = {p.operator!r}, which far out is seen to grow like lam^{growth:g}. "
             "Then the sum of q/A over the modes is infinite"
@@ -133,7 +133,7 @@ def _too_rough(p: Equation) -> ValueError:
 
 def require_solution(p: Equation) -> None:
     """Refuse noise that is too rough for A, f or g, and a mobility that is too strong for A."""
-    growth, derivatives = p._linear.growth, p._derivatives
+    growth, derivatives = p.linear_part.growth, p.sobolev_regularity
     if derivatives <= 0:
         raise _too_rough(p)
     if p.slopes and derivatives <= 1 and _bends_in_slopes(p):
@@ -143,15 +143,15 @@ def require_solution(p: Equation) -> None:
             f"infinite: the equation would need renormalising. Use a q that falls faster than "
             f"lam^{growth - 1 - p.dim / 2:g}" + (", or a covariance" if growth >= 1 else "")
         )
-    if p._linear.plain:
+    if p.linear_part.plain:
         return
-    if p._linear.gain <= 0 and _varies_with_u(p.f):
+    if p.linear_part.gain <= 0 and varies_with_u(p.f):
         raise ValueError(
             f"mobility = {p.mobility!r} grows as fast as operator = {p.operator!r}, so M f is not "
             "of lower order than A u, and the equation is not semilinear. Move the leading part "
             "of M f into the operator"
         )
-    if (power := p._power_of_q) > 0 and power >= _smoothness_of_g(p):
+    if (power := p.power_of_q) > 0 and power >= _smoothness_of_g(p):
         raise ValueError(
             f"q = {p.q!r} is too rough for g = {p.g!r}: the product would give each mode an "
             "infinite variance. Use a constant g, or a q that does not grow"
@@ -160,7 +160,7 @@ def require_solution(p: Equation) -> None:
 
 def _smoothness_of_g(p: Equation) -> float:
     """The derivatives in L2 of g times the first mode, which bound how fast q may grow."""
-    found = p._derivatives if _varies_with_u(p.g) else math.inf
+    found = p.sobolev_regularity if varies_with_u(p.g) else math.inf
 
     def product(*x: np.ndarray) -> np.ndarray:
         pairs = zip(p.space.lines, x, strict=True)
@@ -172,15 +172,15 @@ def _smoothness_of_g(p: Equation) -> float:
     return found
 
 
-def _varies_with_u(function: Formula | Pointwise) -> bool:
+def varies_with_u(function: Formula | Pointwise) -> bool:
     return isinstance(function, Pointwise) or function.degree(["u", *SLOPES]) > 0
 
 
 def _drives_an_undamped_mode(p: Equation) -> bool:
     """For an affine f, among the first modes."""
     n = min(p.q.shape) if not p.covariance and isinstance(p.q, np.ndarray) else 3
-    undamped = p._linear.rates(n, (p.affine or (0, 0))[0]) <= 0
-    return not p._is_quiet(p.noise_variances(n)[undamped].max(initial=0))
+    undamped = p.linear_part.rates(n, (p.affine or (0, 0))[0]) <= 0
+    return not p.is_noiseless(p.noise_variances(n)[undamped].max(initial=0))
 
 
 def _surely_escapes(p: Equation) -> bool:
@@ -192,7 +192,7 @@ def _surely_escapes(p: Equation) -> bool:
     """
     if not (isinstance(p.f, Formula) and p.additive and p.strength) or p.slopes:
         return False
-    if not p._linear.plain:
+    if not p.linear_part.plain:
         return bool(p.affine) and _drives_an_undamped_mode(p)
     first = p.noise_variances(1).item()
     if first <= (1e-9 * p.noise_variances(2).max() if p.covariance else 0):
@@ -217,27 +217,27 @@ def require_invariant_law(p: Equation) -> None:
             )
     if math.isfinite(radius(p)):
         return
-    _refuse_a_loose_mode(p)
-    name = "the least A/M" if p._linear.mobile else "lam1"
-    need = f"f(u)/u must stay below {name} = {_threshold(p):.6g} for large |u|"
+    require_damped_modes(p)
+    name = "the least A/M" if p.linear_part.mobile else "lam1"
+    need = f"f(u)/u must stay below {name} = {critical_slope(p):.6g} for large |u|"
     if not _surely_escapes(p):
         conserved = ""
-        if not p.space._pinned and p.eigenvalues(1).item() == p.noise_variances(1).item() == 0:
+        if not p.space.dirichlet and p.eigenvalues(1).item() == p.noise_variances(1).item() == 0:
             conserved = ". The mean counts as conserved only if the mobility is 0 at lam = 0"
         raise ValueError(
             f"f = {p.f!r} is not seen to hold u back: for this method {need}, of either sign. "
             "There may be an invariant law all the same, as when the noise keeps u positive. "
             f"time_average follows the paths from u0, and does not need this{conserved}"
         )
-    cure = "Weaken f or raise " + ("diffusion" if p._linear.plain else "the operator")
-    if p._linear.plain and not p.lam1:
+    cure = "Weaken f or raise " + ("diffusion" if p.linear_part.plain else "the operator")
+    if p.linear_part.plain and not p.lam1:
         cure = f"With boundary = {p.boundary!r} only f can hold the mean of u, as '-u' does"
     raise ValueError(f"f = {p.f!r} gives no invariant law with this noise: {need}. {cure}")
 
 
 def _contraction(p: Equation, L_F: float) -> float:
     """Under a mobility, solutions close in at this rate in the norm of u/sqrt(M)."""
-    return p._linear.slowest(L_F) if math.isfinite(L_F) else -math.inf
+    return p.linear_part.slowest(L_F) if math.isfinite(L_F) else -math.inf
 
 
 def examine(p: Equation) -> Assumptions:
@@ -252,13 +252,13 @@ def examine(p: Equation) -> Assumptions:
         assumptions.SLOPES_IN_F: p.slopes,
         "t in f or g": "t" in (*p.f.variables, *p.g.variables),
         "a g that varies": not p.additive,
-        assumptions._MOBILITY: factor is None,
+        assumptions.MOBILITY: factor is None,
     }
     return replace(
         each[0],
         L=L,
         L_F=L_F,
-        growth=p._linear.growth,
+        growth=p.linear_part.growth,
         _contraction=None if factor else _contraction(p, L_F),
         dissipative=math.isfinite(radius(p)),
         beyond=tuple(term for term, present in terms.items() if present),

@@ -41,12 +41,12 @@ class Beyond:
         """`level` makes that of n modes. `states`, if any, give the first modes of each sample."""
         self.level, self.phi, dim = level, phi, linear.dim
         self.fine = level(n := _MODES[dim])
-        y = np.repeat(linear._at_rest(n)[..., None], _SAMPLES, -1)
+        y = np.repeat(linear.rest_state(n)[..., None], _SAMPLES, -1)
         filled = np.ones((*(n,) * dim, 1))
         if states is not None:
             y = basis.resize(np.moveaxis(states[np.arange(_SAMPLES) % len(states)], 0, -1), n, dim)
             filled[basis.first(states.shape[1], dim)] = 0
-        rate = linear._relaxation(n)[..., None]
+        rate = linear.relaxation_rates(n)[..., None]
         self.noise = np.zeros_like(y)
         if high:
             deviation = np.sqrt(basis.resize(high.law.variance, n, dim))[..., None]

@@ -86,7 +86,7 @@ def _symmetries(task: Task, level: Level, states: np.ndarray) -> list[np.ndarray
         return []
     chain = Chain(level, level.tau, len(states), np.float64)
     fixed = p.space.lift_coefficients(level.n)  # the part of u that no path can change
-    fixed.flat[0] += p._mean or 0
+    fixed.flat[0] += p.conserved_mean or 0
 
     def seen(signs: np.ndarray) -> list[np.ndarray]:
         F = chain.F.untamed(np.moveaxis(states * signs, 0, -1)) * signs[..., None]

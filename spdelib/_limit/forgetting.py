@@ -74,7 +74,7 @@ def not_forgotten(above: Level, below: Level, t: float, gaps: list[float]) -> st
     p, wells = above.problem, _wells(above, below)
     high, low = (getattr(level.problem.u0, "constant", math.nan) for level in (above, below))
     starts = f"paths from u = {high:.2g} and u = {low:.2g}"
-    if p._mean is not None:
+    if p.conserved_mean is not None:
         starts = "paths from two opposite waves about the mean of u0"
     if wells and not above.q.any():
         return (

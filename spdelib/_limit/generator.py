@@ -111,7 +111,7 @@ class Polynomials:
         ]
 
     def _rates(self, n: int) -> np.ndarray:
-        return self.linear._relaxation(n).ravel()
+        return self.linear.relaxation_rates(n).ravel()
 
     def rest(self, n: int) -> tuple[np.ndarray, np.ndarray, float]:
         """What `energy` needs on n modes. With given ends, r^2 is linear in the modes as well."""

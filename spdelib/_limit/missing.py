@@ -48,9 +48,9 @@ class HighModes:
         self.linear = linear
         if linear.covariance:
             n = _COVARIANCE_N_LINE if linear.dim == 1 else _COVARIANCE_N_OTHER
-            rate = linear._relaxation(n)
+            rate = linear.relaxation_rates(n)
             variance = linear.noise_variances(n) * linear.strength**2 / (2 * rate)
-            mean = linear._linear.mobilities(n) * linear.forcing(n) / rate
+            mean = linear.linear_part.mobilities(n) * linear.forcing(n) / rate
             self.law = exact.Gaussian(mean, variance, space=linear.space)
         else:
             self.law = _law(linear)

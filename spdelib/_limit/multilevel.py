@@ -376,7 +376,7 @@ def ergodic_limit(
             "Give a formula, such as '(i <= 4)/i'"
         )
     problem.require_invariant_law()
-    if problem.slopes and 2 * problem._linear.gain - problem._linear.growth < 1:
+    if problem.slopes and 2 * problem.linear_part.gain - problem.linear_part.growth < 1:
         raise LimitError(
             f"operator = {problem.operator!r} damps high modes too weakly beside the slopes in "
             f"f = {problem.f!r}: no step is stable for every n. Use time_average"

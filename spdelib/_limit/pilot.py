@@ -91,7 +91,7 @@ def _transport(p: Problem, reach: float) -> float:
 
     In general a wave turns at the rate c M k, and A damps it. Of the turn, the square counts.
     """
-    u, speed, linear = np.linspace(-reach, reach, _SPEED_POINTS), 0.0, p._linear
+    u, speed, linear = np.linspace(-reach, reach, _SPEED_POINTS), 0.0, p.linear_part
     slope = reach * math.sqrt(linear.first_wave / p.diffusion)
     for name in p.slopes:
         speed += np.nanmax(np.abs(p.reaction(u, **{name: slope}) - p.reaction(u))) / slope
@@ -102,9 +102,9 @@ def _transport(p: Problem, reach: float) -> float:
 def _resolves(p: Problem, n: int, slope: float) -> bool:
     """Whether A far outweighs an f of this steepness on all modes beyond n."""
     highest = p.diffusion * (math.pi * n / max(p.space.lengths)) ** 2
-    if p._linear.plain:
+    if p.linear_part.plain:
         return highest >= _DOMINANCE * slope
-    lam, A, M = p._linear.survey
+    lam, A, M = p.linear_part.survey
     return bool((_DOMINANCE * slope * M <= A)[lam >= highest].all())
 
 
@@ -217,9 +217,9 @@ def _linearise(problem: Problem, paths: Paths, rate: float) -> Problem:
     u = paths.values(*axes).ravel()
     values, varies = problem.reaction(u), u.std() > _CONSTANT * np.abs(u).max()
     a = np.mean((u - u.mean()) * values) / u.var() if varies else 0.0
-    a = float(f"{min(a, problem._linear.slope_for(rate)):.{_LINE_DIGITS}g}")
-    a = min(a, problem._linear.slope_for(rate * _RATE_KEPT))
-    u0 = 0 if problem._mean is None else problem._at_rest(1)
+    a = float(f"{min(a, problem.linear_part.slope_for(rate)):.{_LINE_DIGITS}g}")
+    a = min(a, problem.linear_part.slope_for(rate * _RATE_KEPT))
+    u0 = 0 if problem.conserved_mean is None else problem.rest_state(1)
     return problem.replace(
         f=f"{a!r}*u + {np.mean(values - a * u):.{_LINE_DIGITS}g}", u0=u0, g=problem.strength
     )
@@ -239,8 +239,11 @@ def survey(task: Task, leftover: float) -> tuple[int, Plan]:
     reach = stability.radius(p) + _NOISE_REACH * size or 1.0
     slope, transport = steepness(p, reach), _transport(p, reach)
     n = coarsest_n(task, slope + transport)
-    tau = _coarsest_tau(p, p._linear.stiffness(slope) + transport)
-    starts = [p, *(p.replace(u0=stability._far_start(p, u0)) for u0 in _far_starts(p, reach))]
+    tau = _coarsest_tau(p, p.linear_part.stiffness(slope) + transport)
+    starts = [
+        p,
+        *(p.replace(u0=stability.far_initial_condition(p, u0)) for u0 in _far_starts(p, reach)),
+    ]
     levels: list[Level] = [task.level(start, n, tau) for start in starts]
     scale = reach * math.sqrt(volume)
     times, gap, seen = _watch(task, levels, scale)
@@ -254,11 +257,13 @@ def survey(task: Task, leftover: float) -> tuple[int, Plan]:
     rate = min(math.log(gap[a] / gap[b]) / (times[b] - times[a]) for a, b in spans)
     task.obstacle = partial(forgetting.slow_crossings, levels[1], levels[2], rate)
     burn_in = max(times[few], times[met] + math.log(gap[met] / goal) / rate)
-    free = p._linear.slowest(0.0)  # the rate without f
+    free = p.linear_part.slowest(0.0)  # the rate without f
     linear = _linearise(
         p, Paths(p, times[-1:], seen[-1][:1]), min(rate, free) if free > 0 else rate
     )
-    slow = p._linear.slowest((linear.affine or (0, 0))[0])  # the linear chain needs a burn-in too
+    slow = p.linear_part.slowest(
+        (linear.affine or (0, 0))[0]
+    )  # the linear chain needs a burn-in too
     burn_in = max(burn_in, math.log(scale / goal) / slow)
     last = seen[-1][0]
     typical = last[np.argsort(np.square(last).reshape(len(last), -1).sum(1))[len(last) // 2]]

@@ -79,7 +79,7 @@ class Sum:
             space = _LOG_SLACK + (1 - _LOG_SLACK) * 2**-beta
         elif self.high and smoothness.can_be_averaged(phi) and not p.slopes:
             # What is left is the square of their variance, and the part of it that f adds.
-            space = max(_SPACE_RATIO, 4 ** -(beta + min(beta, p._linear.gain)))
+            space = max(_SPACE_RATIO, 4 ** -(beta + min(beta, p.linear_part.gain)))
         else:
             space = 4**-beta
         time = max(TIME_RATIO, 2 ** -smoothness.order_in_time(p, phi))
@@ -126,7 +126,7 @@ class Sum:
 
     def _missed(self, kind: str) -> float:
         """What modes beyond this ladder, or too fast for its step, were seen to add."""
-        if kind == "time" and self.task.problem._linear.mobile and not self.paired:
+        if kind == "time" and self.task.problem.linear_part.mobile and not self.paired:
             term = self.ladder(kind)[-1]
             assert isinstance(term, ChainTerm)
             if term.tau not in self._stiff:

@@ -41,7 +41,7 @@ def seldom_visited(levels: Sequence[Level], states: np.ndarray, reach: float) ->
     p = levels[0].problem
     with np.errstate(all="ignore"):
         slopes = [assumptions.slopes(f, reach, _SLOPE_POINTS) for f in stability.sections(p)]
-    if p._linear.slowest(np.nan_to_num(slopes, nan=_NO_SLOPE).max()) > 0:
+    if p.linear_part.slowest(np.nan_to_num(slopes, nan=_NO_SLOPE).max()) > 0:
         return []  # there is one well
     rests: list[np.ndarray] = []
     apart = _APART * np.linalg.norm(levels[1].start - levels[2].start)

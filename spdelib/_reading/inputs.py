@@ -32,11 +32,11 @@ Numbers = Number | Iterable[Number]
 Item = TypeVar("Item")
 
 
-class _Unset(int):
+class Default(int):
     """A default that can be told from the same number given."""
 
 
-def _in_library(frame: Any) -> bool:
+def in_library(frame: Any) -> bool:
     return bool(frame.f_globals.get("__name__", "").startswith("spdelib."))
 
 
@@ -44,7 +44,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn in the name of the nearest caller outside the library."""
     frame: Any = sys._getframe()
     level = 1
-    while frame.f_back and _in_library(frame):
+    while frame.f_back and in_library(frame):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -34,7 +34,7 @@ class Feature:
         return [self.kind, self.h and self.h.program, self.point]
 
 
-class _Parser(Parser):
+class PhiParser(Parser):
     """Reads each feature as a further variable, #0, #1, ..."""
 
     def __init__(self, *arguments: Any) -> None:
@@ -90,13 +90,13 @@ class Observable:
 
     features: Sequence[Feature] = ()
 
-    def __init__(self, phi: Any, *, _parser: type[_Parser] = _Parser) -> None:
+    def __init__(self, phi: Any, *, _parser: type[PhiParser] = PhiParser) -> None:
         phi = inputs.symbolic("phi", phi, ["r"])
         if isinstance(phi, str):
             parser = _parser("phi", phi, ["r"])
             program, self.features = parser.expression(), parser.features
             parser.expect("")
-            if parser.pointed and _parser is _Parser:
+            if parser.pointed and _parser is PhiParser:
                 inputs.warn(
                     f"phi = {phi!r} is read with {parser.pointed}(...) as a product. Write the * "
                     "if that is meant. Only fixed points can be read, as in u(0.5)"

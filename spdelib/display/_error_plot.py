@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.estimate import Estimate
-from .._analysis.orders import _level
+from .._analysis.orders import refined_column
 from .._reading import inputs
 from .style import COLOUR, MARKER
 
@@ -190,7 +190,7 @@ def plot_errors(
     from matplotlib import axes, cbook, lines, pyplot
 
     tables = errors if isinstance(errors, Mapping) else {"": errors}
-    levels = {_level(table) for table in tables.values()}
+    levels = {refined_column(table) for table in tables.values()}
     if len(levels) != 1:
         raise ValueError("errors must hold one or more tables, all against tau or all against n")
     (level,) = levels

@@ -15,7 +15,7 @@ from .._discrete.level import Level
 from .._equation import space
 from .._equation.field import Field
 from .._equation.problem import Problem
-from .._equation.schemes import SCHEMES, _names
+from .._equation.schemes import SCHEMES, scheme_names
 from .._reading import inputs
 from .._reading.grammar import shown
 from .._reading.observables import Observable
@@ -63,7 +63,7 @@ READERS: dict[str, Callable[[str, Any], Any]] = {
     "dim": partial(inputs.count, most=3),
     "tamed": inputs.flag,
     "precision": partial(inputs.choice, names=PRECISIONS),
-    "scheme": lambda name, value: inputs.choice(name, value, _names()),
+    "scheme": lambda name, value: inputs.choice(name, value, scheme_names()),
 }
 _MULTIPLES = [(span, step) for span in ("T", "times") for step in ("tau", "taus", "tau_ref")]
 _MULTIPLES += [("tau", "tau_ref"), ("taus", "tau_ref")]

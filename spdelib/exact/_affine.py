@@ -13,7 +13,7 @@ from .._discrete.level import Level
 from .._discrete.rehearsal import Rehearsal
 from .._discrete.trial import Trial
 from .._engine.storage.dependencies import Reach
-from .._equation.schemes import _advances
+from .._equation.schemes import has_advance
 
 Map = Callable[[np.ndarray], np.ndarray]
 TOLERANCE = 1e-6  # of the change in a step; it leaves room for a step that iterates
@@ -31,7 +31,7 @@ class Probe:
     def __init__(self, level: Level, linear: Map, b: np.ndarray) -> None:
         self.level, self.linear, self.b = level, linear, b
         self.lam = level.problem.eigenvalues(level.n).reshape(b.shape[:-1])
-        self.advances = _advances(level.scheme)
+        self.advances = has_advance(level.scheme)
         #: of z beside W^Q. A scheme with `advance` applies g itself.
         self.strength = 1.0 if self.advances else level.problem.strength
         self.blur = np.zeros(1)
@@ -120,7 +120,7 @@ def _refusal(level: Level, remembers: bool) -> ValueError:
         )
         return ValueError(
             f"{start} depends on earlier steps or on the time, or draws random numbers. {sample}"
-            + ("" if _advances(level.scheme) else hint)
+            + ("" if has_advance(level.scheme) else hint)
         )
     return ValueError(
         f"{start} is not affine in y, F and w, mode by mode, on the states that the law takes. "

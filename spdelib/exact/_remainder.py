@@ -30,12 +30,12 @@ def _aitken(sums: np.ndarray) -> tuple[float, float]:
 
 def _model(p: Problem, n: int) -> np.ndarray:
     """The energies q/A of shells from the last but one on, up to a factor, for a power law q."""
-    lam, inner = p._linear.laplace(n), np.zeros((n,) * p.dim, bool)
+    lam, inner = p.linear_part.laplace(n), np.zeros((n,) * p.dim, bool)
     inner[basis.first(n // 2, p.dim)] = True
     some = (slice(n // _POINTS // 2, None, max(1, n // _POINTS)),) * p.dim
     shell = lam[some][~inner[some]]
     scales = 4.0 ** np.arange(-1, np.log(_FURTHEST / shell.max()) / np.log(4))[:, None]
-    q = (scales * shell / shell.max()) ** p._power_of_q
+    q = (scales * shell / shell.max()) ** p.power_of_q
     with np.errstate(all="ignore"):
         return (scales ** (p.dim / 2) * q / p.operator(scales * shell)).sum(1)
 
@@ -45,7 +45,7 @@ def _by_model(p: Problem, sums: np.ndarray, n: int) -> tuple[float, float] | Non
 
     It is None too if the shells do not follow the model, as under a scheme that damps them.
     """
-    if p._linear.plain or not np.isfinite(p._power_of_q):
+    if p.linear_part.plain or not np.isfinite(p.power_of_q):
         return None
     model, shells = _model(p, n), np.diff(sums)[-2:]
     if not (model > 0).all() or np.ptp(model[1:] / model[:-1]) < _PURE:

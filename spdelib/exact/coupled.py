@@ -88,8 +88,8 @@ def moments(
         count = inputs.steps("T", T, "tau", h) if T else 1
         step, blur, check = _discrete(Level(p, n, h, scheme), B, b)
     first = step
-    if not T and p._mean is not None:
-        step = _with_mean(step, p._mean)
+    if not T and p.conserved_mean is not None:
+        step = _with_mean(step, p.conserved_mean)
     total: Step = (np.eye(size), p.initial(n).ravel(), 0 * C)
     with np.errstate(all="ignore"):
         for power in range(count.bit_length() if T else 60):  # by repeated squaring
@@ -101,7 +101,7 @@ def moments(
     if not T and not np.abs(total[0]).max() < 1e-16:
         if check:  # a step that is not affine is the first thing to be told
             check((first[1], first[1]), np.sqrt(np.abs(first[2].diagonal())))
-        stability._refuse_a_loose_mode(p)
+        stability.require_damped_modes(p)
         raise ValueError(
             f"f = {p.f!r} does not damp every mode, or not at this tau, so the law need not "
             "settle. Give a finite T"

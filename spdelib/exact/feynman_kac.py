@@ -105,7 +105,7 @@ class _Kernel:
         weight, scale = self._weight(share, h, tilt), 0.0 * tilt
         offsets = np.subtract.outer(u, u) if p.space.periodic else self.h * np.arange(-55, 56)
         heat = np.exp(-(offsets**2) / (2 * self.rate * dx))
-        if p.space._pinned:  # the first step spreads a point
+        if p.space.dirichlet:  # the first step spreads a point
             end = np.full(len(share[0]), p.space.lift(nodes[0]))
             psi = np.exp(-((u - end[0]) ** 2) / (2 * self.rate * dx))
             scale = -tilt * (evaluate(h, end, [share[0]]) @ share[1])
@@ -219,7 +219,7 @@ class Gibbs:
             log = CubicSpline(u, np.log(weight.clip(1e-300) / weight.sum() / kernel.h))
             return means.quadrature(lambda v: h(v) * np.exp(log(v)), u[0], u[-1])
 
-        if self.p.space._pinned and x[0] in (0, self.p.length):
+        if self.p.space.dirichlet and x[0] in (0, self.p.length):
             return float(h(np.array([self.p.space.lift(x[0])]))[0])
         return self._limit(x[0], value)
 
@@ -246,7 +246,7 @@ def white(problem: Problem) -> float:
     """The strength of the noise, if the problem has a Gibbs law."""
     p = checked(problem)
     if (
-        p._linear.plain
+        p.linear_part.plain
         and p.dim == 1
         and p.diagonal
         and not p.slopes
@@ -263,10 +263,10 @@ def white(problem: Problem) -> float:
 
 def _without_mobility(p: Problem) -> Problem:
     """The equation with the Laplacian that has the same law, if A = k M lam and q = c M."""
-    if p._linear.plain:
+    if p.linear_part.plain:
         return p
     if p.dim == 1 and p.diagonal and not isinstance(p.q, np.ndarray):
-        linear = p._linear
+        linear = p.linear_part
         lam, A, M = (of(_COMPARED) for of in (linear.laplace, p.eigenvalues, linear.mobilities))
         q = p.noise_variances(_COMPARED)
         k, c = A[1] / (M[1] * lam[1] or math.inf), q[1] / (M[1] or math.inf)

@@ -256,7 +256,7 @@ def _shaping(energy: np.ndarray, share: float) -> int:
 
 def _trial_points(p: Problem) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Values of u and positions: of all sizes, and in each of f's windows, however narrow."""
-    marks = landmarks(lambda s: p.f(*p._arguments(p.f, np.sinh(s - 30), {})), 60, 4096, 64)
+    marks = landmarks(lambda s: p.f(*p.arguments_of(p.f, np.sinh(s - 30), {})), 60, 4096, 64)
     u = np.sinh(np.r_[np.linspace(0, 60, 2001), marks, (marks[1:] + marks[:-1]) / 2] - 30)
     x = [
         (np.arange(len(u)) * (2 + k) ** 0.5 + 0.1) % 1 * size
@@ -401,7 +401,7 @@ def law(
     if found._coarser and found._differs(found.energy, found._coarser.energy):
         found._warn("r^2", found.energy, found._coarser.energy)
         return replace(found, _coarser=None)  # it has been said once, for every phi
-    if found.tail_error > _RESOLVED * found.energy and not problem._linear.plain:
+    if found.tail_error > _RESOLVED * found.energy and not problem.linear_part.plain:
         inputs.warn(
             f"this law is not exact: under operator = {problem.operator!r} the energy of the high "
             f"modes falls slowly, and their sum may be off by {found.tail_error:.1g}. Give n"
@@ -423,8 +423,11 @@ def _law(
         return _coupled(problem, n, tau, time, method)
     size = _MANY[dim] if n is None else inputs.count("n", n)
     inputs.require_memory(f"n = {size} in dim = {dim}", 120.0 * size**dim, "Lower n")
-    rate, q = problem._linear.rates(size, a), problem.noise_variances(size) * problem.strength**2
-    mobility = problem._linear.mobilities(size)
+    rate, q = (
+        problem.linear_part.rates(size, a),
+        problem.noise_variances(size) * problem.strength**2,
+    )
+    mobility = problem.linear_part.mobilities(size)
     forcing, recursion = mobility * problem.forcing(size), None
     kept = (rate == 0) & (q == 0) & (forcing == 0)  # modes that nothing moves, as a conserved mean
     with np.errstate(all="ignore"):
@@ -443,10 +446,11 @@ def _law(
             if (variance_rate[~kept] <= 0).any():
                 if recursion:  # a step that is not affine is the first thing to be told
                     recursion.check((forcing, forcing), np.sqrt(q))
-                stability._refuse_a_loose_mode(problem)
+                stability.require_damped_modes(problem)
                 raise ValueError(
                     f"f = {problem.f!r} does not damp every mode, so the law need not settle: its "
-                    f"slope must be below {problem._linear.slope_for(0):.6g}, and tau small enough "
+                    f"slope must be below {problem.linear_part.slope_for(0):.6g}, "
+                    "and tau small enough "
                     "to be stable. Give a finite T"
                 )
             mean, variance = forcing / rate, q / variance_rate

@@ -4,10 +4,9 @@
 # It finds $E \exp(-r^2)$.
 
 # %%
-from spdelib.notebook import Run
-
 import spdelib as sp
 from spdelib import plots
+from spdelib.notebook import Run
 
 # %% tags=["parameters"]
 f = "sin(u)"  # the reaction

@@ -25,7 +25,7 @@ Given = dict[str, Any]
 
 @dataclass(frozen=True)
 class _Points:
-    _rules: Sequence[Rule]
+    rules: Sequence[Rule]
     u: np.ndarray
 
 

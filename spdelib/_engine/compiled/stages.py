@@ -168,7 +168,7 @@ class Transform:
     @functools.lru_cache(32)
     def _scattered(cls, to: Scattered, weights: bytes) -> Transform:
         """On any points, which keep their order."""
-        fast = cls.fast(to.line, len(to.scales), to.steps, to.line._offset, to.slopes)
+        fast = cls.fast(to.line, len(to.scales), to.steps, to.line.offset, to.slopes)
         first, *stages = fast.up
         assert isinstance(first, Blocks)
         first = replace(first, numbers=first.numbers * to.scales[first.ins][:, None])

@@ -35,7 +35,7 @@ def step_number() -> Any:
 def _transform(rule: Rule, line: Line, n: int, slopes: bool, dtype: Real) -> Transform:
     x, weights = rule
     places = x * len(x) / line.length - np.arange(len(x))
-    for offset in {0.5, line._offset}:
+    for offset in {0.5, line.offset}:
         if n > FEW and np.abs(places - offset).max() < 1e-9:
             return Transform.fast(line, n, len(x), offset, slopes)
     if n > _FEW_ELSEWHERE:
@@ -53,7 +53,7 @@ class _Nodes(Protocol):
     """What a record needs of a grid."""
 
     @property
-    def _rules(self) -> Sequence[Rule]: ...
+    def rules(self) -> Sequence[Rule]: ...
 
     @property
     def u(self) -> np.ndarray: ...
@@ -64,10 +64,10 @@ class TracedGrid:
 
     def __init__(self, grid: _Nodes, lines: Sequence[Line], n: int, along: int | None) -> None:
         dtype = grid.u.dtype.type
-        self.axes, self.modes = [x for x, _ in grid._rules], (n,) * len(lines)
+        self.axes, self.modes = [x for x, _ in grid.rules], (n,) * len(lines)
         self.u, self.y = Symbol.zeros(dtype), Symbol.zeros(dtype)  # overwritten, as in NumPy
         self.lines = tuple(
-            _transform(grid._rules[k], line, n, k == along, dtype) for k, line in enumerate(lines)
+            _transform(grid.rules[k], line, n, k == along, dtype) for k, line in enumerate(lines)
         )
         signs = functools.reduce(np.multiply.outer, [line.signs for line in self.lines])
         self.signs = signs[..., None].astype(dtype)

@@ -32,7 +32,7 @@ LEDGER = "SPDELIB_LEDGER"  # names a file that lists the keys which a run of a n
 FRESH = "SPDELIB_FRESH"  # if set, nothing is resumed
 
 
-def _digest(arrays: State) -> str:
+def digest_of(arrays: State) -> str:
     digest = hashlib.sha256()
     for name, array in sorted(arrays.items()):
         digest.update(f"{name} {array.dtype.str} {array.shape}".encode() + array.tobytes())
@@ -94,7 +94,7 @@ class Checkpoint:
     def save(self, block: int, state: State) -> None:
         path, buffer = self.path(block), io.BytesIO()
         arrays: dict[str, Any] = {**state, "format": np.array(FORMAT), "name": np.array(path.stem)}
-        np.savez(buffer, **arrays, digest=np.array(_digest(arrays)))
+        np.savez(buffer, **arrays, digest=np.array(digest_of(arrays)))
         try:
             files.write(path, buffer.getvalue())
         except FileNotFoundError:  # the same run has finished in another process, and tidied up
@@ -121,7 +121,7 @@ class Checkpoint:
                 state = dict(archive)
             version = int(state["format"])
             if version <= FORMAT:
-                if str(state.pop("digest")) != _digest(state) or str(state["name"]) != path.stem:
+                if str(state.pop("digest")) != digest_of(state) or str(state["name"]) != path.stem:
                     raise ValueError("its contents do not match its digest or its name")
         except Exception as error:  # zipfile and NumPy raise many kinds on damaged bytes
             return None, str(error) or type(error).__name__

@@ -47,6 +47,11 @@ def installed(thing: Any) -> bool:
     return _library(module.__name__, file) if file else module.__name__ in sys.builtin_module_names
 
 
+def checkpoint_name(kind: type) -> str:
+    """The name under which an installed class enters a key. A renamed class states its old one."""
+    return vars(kind).get("checkpoint_name", kind.__qualname__)
+
+
 @functools.lru_cache(1024)
 def _instructions(code: types.CodeType) -> list[dis.Instruction]:
     return list(dis.get_instructions(code))
@@ -188,7 +193,7 @@ class Reach:
             return [(_Name(name), plain[name]) for name in sorted(plain)]
         if isinstance(thing, type):
             if installed(thing):
-                return [_Name(thing.__qualname__)]
+                return [_Name(checkpoint_name(thing))]
             self.modules.setdefault(thing.__module__, set())
             members = {**vars(thing), "__module__": _Name(thing.__module__)}
             own = [v for k, v in sorted(members.items()) if not _HIDDEN.match(k)]

@@ -13,11 +13,11 @@ from ..._checks import user_scheme
 from ..._compat import corrections
 from ..._discrete.job import Job, Probe
 from ..._discrete.level import Level, built_in
-from ..._equation.schemes import Scheme, _advances
+from ..._equation.schemes import Scheme, has_advance
 from ..._reading.formula import Formula
 from ..._reading.functions import Pointwise
 from ..._reading.observables import Observable
-from .dependencies import Reach
+from .dependencies import Reach, checkpoint_name
 
 # Raise this with a change to the solver that changes all its numbers beyond round-off. A correction
 # to some of them gives its reason in _corrections.py.
@@ -40,8 +40,8 @@ def _scheme(scheme: Scheme) -> Any:
     """One of the library's schemes is known by what it does, so that editing it is noticed."""
     if not built_in(scheme):
         return "callable"
-    if _advances(scheme):  # a change to one of these gives its reason in _corrections.py
-        return type(scheme).__name__
+    if has_advance(scheme):  # a change to one of these gives its reason in _corrections.py
+        return checkpoint_name(type(scheme))
     return _by_one_step(scheme)
 
 
@@ -62,7 +62,7 @@ def _level(level: Level) -> Any:
         "names": [f.order for f in (p.f, p.g) if isinstance(f, Pointwise)],
         **level._key,
         "operator": "operator" in vars(p) and _datum(p.operator, p.eigenvalues(level.n)),
-        "mobility": "mobility" in vars(p) and _datum(p.mobility, p._linear.mobilities(level.n)),
+        "mobility": "mobility" in vars(p) and _datum(p.mobility, p.linear_part.mobilities(level.n)),
     }
     return [
         [_datum(p.f), q, _datum(p.u0, level.start), p.dim, p.diffusion, p.length],

@@ -17,7 +17,7 @@ import numpy as np
 from ..._discrete.chain import Chain
 from ..._discrete.job import Job
 from ..._discrete.level import Level
-from ..._equation.schemes import _advances
+from ..._equation.schemes import has_advance
 from ..compiled import screening
 
 State = dict[str, np.ndarray]
@@ -106,7 +106,7 @@ def _answer(job: Job, name: str, states: np.ndarray) -> np.ndarray:
     if kind == "look":
         return np.array([level.measure(phi, states) for phi in job.phis])
     times = states.reshape(len(states), -1)[:, -1]
-    with contextlib.suppress(*([Exception] if _advances(level.scheme) else [])):
+    with contextlib.suppress(*([Exception] if has_advance(level.scheme) else [])):
         return _steps(job, level, states, times)
     return _step(job, level, states, 0.0)  # it may count on a memory of all the steps before
 

@@ -19,7 +19,7 @@ from ..._reading import inputs
 from ..._reading.formula import Formula
 from ..._reading.functions import Pointwise
 from ..basis import Cosines, Real
-from ..grids import Grid, Rule, _on_rules, gauss
+from ..grids import Grid, Rule, gauss, grid_on_rules
 from ..space import AXES, Space
 from . import separation
 from .panels import TOLERABLE, Cover, Spatial, integrals, moments, of_program, scattered
@@ -46,7 +46,7 @@ class Panelled:
         return {}
 
     def grid(self, space: Space, n: int, samples: int, dtype: Real, along: int | None) -> Grid:
-        return _on_rules(space.lines, n, self.rules, samples, dtype, along)
+        return grid_on_rules(space.lines, n, self.rules, samples, dtype, along)
 
 
 Plan = Fitted | Panelled

@@ -20,7 +20,7 @@ import numpy as np
 from ..._reading.formula import Formula
 from ..._reading.grammar import Program
 from ..basis import Cosines, Line, Real, Sines
-from ..grids import Grid, Rule, TensorGrid, _midpoints
+from ..grids import Grid, Rule, TensorGrid, midpoint_rule
 from ..nufft import fast_length
 from ..space import AXES, SLOPES, Space
 from . import separation
@@ -165,7 +165,7 @@ class Polynomial:
         return Fitted(
             Formula.of(self.formula.text, _nested(weighted), [*self.formula.variables, *series]),
             series,
-            list(map(_midpoints, steps, self.space.lengths)),
+            list(map(midpoint_rule, steps, self.space.lengths)),
             max(doubts),
         )
 
@@ -181,7 +181,7 @@ def polynomial(
     program = _without_lift(formula.program, space)
     # Under given ends, powers of u differ in parity. Their terms are no larger than f is on the way
     # from the end values, so little can cancel.
-    whole = not space._pinned and (space.periodic or not set(SLOPES) & set(program))
+    whole = not space.dirichlet and (space.periodic or not set(SLOPES) & set(program))
     terms = separation.split(program, AXES, sparing=True) if whole else None
     if terms is None and not (sparing and whole):
         terms = separation.split(program, AXES)

@@ -17,10 +17,10 @@ from ..._equation.schemes import SCHEMES
 from ..._limit.multilevel import Limit
 from ...display import plots
 from ...display.tables import gathered, level_rows
-from .. import paper, verdicts
-from ..claims import higher_order as claims
-from ..closed_form import linear_errors, slope
-from ..comparison import by_step
+from ...replication import paper, verdicts
+from ...replication.claims import higher_order as claims
+from ...replication.closed_form import linear_errors, slope
+from ...replication.comparison import by_step
 from . import chapter
 
 

@@ -12,9 +12,9 @@ from ..._analysis.simulation import Paths
 from ..._equation.problem import Problem
 from ...display import plots
 from ...display.notebook import Run
-from .. import paper, verdicts
-from ..claims import two_and_three_dimensions as claims
-from ..closed_form import linear_errors, slope
+from ...replication import paper, verdicts
+from ...replication.claims import two_and_three_dimensions as claims
+from ...replication.closed_form import linear_errors, slope
 from . import chapter
 from .ergodicity import distances
 

@@ -11,10 +11,10 @@ from ..._analysis.estimate import Estimate
 from ..._analysis.orders import of
 from ..._equation.problem import Problem
 from ...display import plots
-from .. import paper
-from ..claims import ee_vs_lie as claims
-from ..closed_form import linear_errors
-from ..comparison import beside
+from ...replication import paper
+from ...replication.claims import ee_vs_lie as claims
+from ...replication.closed_form import linear_errors
+from ...replication.comparison import beside
 from . import chapter
 
 PAIR, THREE = ("ee", "lie"), ("ee", "lie", "aee")

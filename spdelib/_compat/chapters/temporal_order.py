@@ -10,10 +10,10 @@ import pandas as pd
 
 from ...display import plots
 from ...display.tables import power
-from .. import paper, verdicts
-from ..claims import temporal_order as claims
-from ..closed_form import linear_errors, slope
-from ..comparison import against
+from ...replication import paper, verdicts
+from ...replication.claims import temporal_order as claims
+from ...replication.closed_form import linear_errors, slope
+from ...replication.comparison import against
 from . import chapter
 
 

@@ -14,8 +14,8 @@ from ..._equation.problem import Problem
 from ...display import plots
 from ...display.notebook import Run
 from ...display.tables import power
-from .. import paper
-from ..claims import invariant_measure as claims
+from ...replication import paper
+from ...replication.claims import invariant_measure as claims
 from . import chapter
 
 

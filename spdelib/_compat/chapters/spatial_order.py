@@ -9,9 +9,9 @@ import pandas as pd
 from ..._equation.problem import Problem
 from ...display import plots
 from ...display.tables import power
-from ..claims import spatial_order as claims
-from ..closed_form import linear_errors, slope
-from ..comparison import against
+from ...replication.claims import spatial_order as claims
+from ...replication.closed_form import linear_errors, slope
+from ...replication.comparison import against
 from . import chapter
 
 STATED = claims._STATED

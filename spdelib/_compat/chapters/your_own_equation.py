@@ -10,7 +10,7 @@ from ..._analysis.simulation import Paths
 from ..._limit.multilevel import Limit
 from ...display import plots
 from ...display.tables import level_rows
-from ..claims import your_own_equation as claims
+from ...replication.claims import your_own_equation as claims
 from . import chapter
 
 

@@ -11,8 +11,8 @@ from ..._analysis.estimate import Estimate
 from ..._limit.multilevel import Limit
 from ...display import plots
 from ...display.tables import digits, level_rows
-from .. import costs, paper
-from ..claims import ergodic_limit as claims
+from ...replication import costs, paper
+from ...replication.claims import ergodic_limit as claims
 from . import chapter
 
 # The line of ee is extrapolated to an error this many times smaller, which takes about an hour.

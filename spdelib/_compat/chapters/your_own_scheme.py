@@ -12,10 +12,10 @@ from ..._analysis.estimate import Estimate
 from ..._equation.problem import Problem
 from ..._equation.schemes import Scheme
 from ...display import plots
-from .. import verdicts
-from ..claims import your_own_scheme as claims
-from ..closed_form import linear_errors, slope
-from ..comparison import by_step
+from ...replication import verdicts
+from ...replication.claims import your_own_scheme as claims
+from ...replication.closed_form import linear_errors, slope
+from ...replication.comparison import by_step
 from . import chapter
 
 

@@ -10,8 +10,8 @@ from ..._analysis.estimate import Estimate
 from ..._analysis.simulation import Paths
 from ..._limit.multilevel import Limit
 from ...display import plots
-from .. import paper
-from ..claims import overview as claims
+from ...replication import paper
+from ...replication.claims import overview as claims
 from . import chapter
 
 

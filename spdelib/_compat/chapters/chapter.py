@@ -6,9 +6,9 @@ from typing import Any
 
 from ..._equation.problem import Problem
 from ...display.notebook import Run
-from .. import paper, verdicts
-from ..claims._judge import TANGENT as TANGENT
-from ..claims._judge import Judge
+from ...replication import paper, verdicts
+from ...replication.claims._judge import TANGENT as TANGENT
+from ...replication.claims._judge import Judge
 
 
 def _follows(*arguments: Any) -> str:

@@ -14,8 +14,8 @@ from ..._analysis.simulation import Paths
 from ..._equation.problem import Problem
 from ..._equation.space import gauss, sines
 from ...display import plots
-from .. import paper, verdicts
-from ..claims import gallery as claims
+from ...replication import paper, verdicts
+from ...replication.claims import gallery as claims
 from . import chapter
 
 

@@ -15,9 +15,9 @@ from ..._equation.problem import Problem
 from ...display import plots
 from ...display.tables import gathered
 from ...display.times import whole
-from .. import paper
-from ..claims import ergodicity as claims
-from ..closed_form import linear_h1_moments
+from ...replication import paper
+from ...replication.claims import ergodicity as claims
+from ...replication.closed_form import linear_h1_moments
 from . import chapter
 
 
