@@ -20,7 +20,7 @@ from hypothesis import HealthCheck, given, reject, seed, settings
 from hypothesis import strategies as st
 
 import spdelib as sp
-from spdelib._engine import choice, ensemble
+from spdelib._engine import choice, ensemble, workers
 
 RELATIONS = []
 QUIET = {"q": 0, "boundary": "neumann"}
@@ -257,7 +257,7 @@ def test_pausing_dying_and_saving_change_no_bit(case, saves):
             raise KeyboardInterrupt
 
     save, saved, whole = ensemble.Checkpoint.save, [], case.run().coefficients[-1]
-    with tempfile.TemporaryDirectory() as folder, mock.patch.object(ensemble, "SLICE", 0):
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(workers, "SLICE", 0):
         killed = mock.patch.object(ensemble.Checkpoint, "save", dying)
         with killed, contextlib.suppress(KeyboardInterrupt):
             case.run(checkpoint=folder, save_every=0.01)

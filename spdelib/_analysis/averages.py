@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._checks import mixing
-from .._discrete.job import Job, Probe
+from .._discrete.job import Job
 from .._discrete.level import Level
+from .._discrete.probes import Probe
 from .._engine import ensemble
 from .._equation.problem import Problem, checked
 from .._equation.schemes import Scheme
@@ -52,13 +52,6 @@ def _biases(
     if not inputs.flag("bias", wanted):
         return None
     return discretisation.estimate(settings, levels, phi, T, burn_in)
-
-
-def _checked(job: Job, sampled: ensemble.Moments) -> ensemble.Moments:
-    """Allow for rare values, and warn of a time average whose paths have not mixed."""
-    if job.averages:
-        mixing.warn_if_trapped(job)
-    return tails.widened(job, sampled)
 
 
 def _estimates(m: ensemble.Moments, biases: list[Estimate] | None) -> list[Estimate]:
@@ -139,10 +132,10 @@ def expectation(
     options = options_from(tamed, projection, grid, blocks, checkpoint, progress)
     settings = Settings(samples, seed, workers, precision, options, origin)
     levels = [settings.level(problem, n, tau, scheme)]
-    T = settings._span(inputs.positive("T", T), levels[0].tau)
+    T = settings.duration(inputs.positive("T", T), levels[0].tau)
     job = _job(settings, levels, phi, [T], None)
     biases = _biases(settings, levels, phi, T, None, bias)
-    return like(phi, _estimates(_checked(job, settings.moments(job)), biases))
+    return like(phi, _estimates(tails.widened(job, settings.moments(job)), biases))
 
 
 @public_of_phi(Estimate)
@@ -236,10 +229,10 @@ def time_average(
     settings = Settings(samples, seed, workers, precision, options, origin)
     levels = [settings.level(p, n, tau, scheme) for p in problems]
     T, tau = inputs.positive("T", T), levels[0].tau
-    T, burn_in = settings._span(T, tau), settings._burn_in(burn_in, T, tau)
+    T, burn_in = settings.duration(T, tau), settings.burn_in(burn_in, T, tau)
     job = _job(settings, levels, phi, [T], burn_in)
     biases = _biases(settings, levels, phi, T, burn_in, bias)
-    return like(phi, _estimates(_checked(job, settings.moments(job)), biases))
+    return like(phi, _estimates(tails.widened(job, settings.moments(job)), biases))
 
 
 @public_of_phi(pd.DataFrame)
@@ -312,9 +305,9 @@ def running_average(
     settings = Settings(samples, seed, workers, precision, options, origin)
     levels = [settings.level(problem, n, tau, scheme)]
     Ts, tau = sorted(inputs.several("times", times, inputs.positive)), levels[0].tau
-    spans = [settings._span(T, tau) for T in Ts]
-    job = _job(settings, levels, phi, spans, settings._burn_in(burn_in, Ts[0], tau))
-    m = _checked(job, settings.moments(job))
+    spans = [settings.duration(T, tau) for T in Ts]
+    job = _job(settings, levels, phi, spans, settings.burn_in(burn_in, Ts[0], tau))
+    m = tails.widened(job, settings.moments(job))
     tables = []
     for value, stderr in zip(m.mean[..., 0].T, m.stderr[..., 0].T, strict=True):
         tables.append(pd.DataFrame({"T": Ts, "value": value, "stderr": stderr}))

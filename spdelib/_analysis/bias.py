@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._discrete.job import Probe
 from .._discrete.level import Level
+from .._discrete.probes import Probe
 from .._equation import basis, stability
 from .._equation.problem import Problem
 from .._equation.schemes import SCHEMES
@@ -121,8 +121,8 @@ def estimate(
     samples = inputs.count("samples", settings.samples)
     inputs.steps("T", T, "tau", levels[0].tau)
     samples = max(FEWEST, samples if burn_in is None else samples // 4)
-    if settings._start:  # each state counts alike, as they may be in some order
-        states = len(settings._start.states)
+    if settings.start:  # each state counts alike, as they may be in some order
+        states = len(settings.start.states)
         samples = states * math.ceil(samples / states)
     settings = replace(settings, samples=samples, options={**settings.options, "blocks": None})
     for k in range(ROUNDS):

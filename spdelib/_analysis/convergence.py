@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._discrete.job import Distance, Probe
 from .._discrete.level import Level
+from .._discrete.probes import Distance, Probe
 from .._engine import ensemble
 from .._equation.problem import Problem
-from .._equation.schemes import Scheme
+from .._equation.schemes import Scheme, name_of
 from .._reading import inputs
 from .._reading.grammar import shown
 from .._reading.inputs import Number, Numbers
@@ -46,8 +46,10 @@ class PrecisionWarning(UserWarning):
     ...     sp.spatial_errors(p, "r^2", [16], 32, tau=2**-6, T=1, precision="mixed")
     Traceback (most recent call last):
         ...
-    spdelib.analysis.convergence.PrecisionWarning: an error of ... use precision='double'
+    spdelib.PrecisionWarning: an error of ... use precision='double'
     """
+
+    __module__ = "spdelib"  # Tracebacks and pickles give this name.
 
 
 def _roots(m: ensemble.Moments) -> ensemble.Moments:
@@ -130,9 +132,9 @@ def _warn_of_a_poor_reference(levels: list[Level], reference: Level) -> None:
     for level in levels:
         if own and getattr(level.scheme, "orders", own) > own:
             inputs.warn(
-                f"the reference runs {reference._name}, the first of the schemes, and "
-                f"{level._name} has a higher order. What is shown as its error may be that of the "
-                "reference. Give scheme_ref, such as 'etd2'"
+                f"the reference runs {name_of(reference.scheme)}, the first of the schemes, and "
+                f"{name_of(level.scheme)} has a higher order. What is shown as its error may be "
+                "that of the reference. Give scheme_ref, such as 'etd2'"
             )
             return
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._reading import inputs
+from ..core.statistics import slope_weights
 from .estimate import Estimate
 
 _Default = TypeVar("_Default")
@@ -124,7 +125,7 @@ def fit_order(
     if (error == 0).any():
         raise ValueError("no order fits an error of 0; leave out the levels equal to the reference")
     x = np.log(table[column].to_numpy(dtype=float)) * (1 if column == "tau" else -1)
-    weights = (x - x.mean()) / ((x - x.mean()) ** 2).sum()
+    weights = slope_weights(x)
     matrix, gradient, stderr = covariance(table), weights / error, math.inf
     if np.isfinite(matrix).all() and abs(np.sign(error).sum()) == len(error):
         stderr = math.sqrt(max(0.0, gradient @ matrix @ gradient))

@@ -1,115 +1,149 @@
-"""The options that all simulating functions share, read once into one value."""
+"""Turn the arguments that all simulating functions share into levels and jobs, and run those.
 
-from __future__ import annotations
+This is where the checks meet the engine: `job` calls those before a run, and `moments` and `states`
+call those after it.
+"""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._checks import review
+from .. import _checks as checks
 from .._discrete import timing
-from .._discrete.job import PRECISIONS, Job, Probe
-from .._discrete.level import Level, Options
-from .._discrete.start import Start
+from .._discrete.job import PRECISIONS, Job, Options, Start
+from .._discrete.level import Clock, Level
+from .._discrete.probes import Probe
+from .._discrete.trial import copy_scheme
 from .._engine import ensemble
+from .._equation.problem import checked
+from .._equation.schemes import has_advance, name_of, read_scheme
 from .._reading import inputs
+from .._reading.grammar import shown
 from .._reading.observables import Functions, observables
+
+PROJECTIONS = ("galerkin", "collocation")
+_ROUND_OFF = 1e-13  # Two times that differ by less than this, relatively, count as equal.
 
 
 def options_from(
     tamed: Any, projection: Any, grid: Any, blocks: Any, checkpoint: Any, progress: Any
 ) -> Options:
-    """The keywords as they were given. Each is checked where it is used."""
-    return Options(
-        tamed=tamed,
-        projection=projection,
-        grid=grid,
-        blocks=blocks,
-        checkpoint=checkpoint,
-        progress=progress,
-    )
+    """Collect the less common keywords as they were given. Each is checked where it is used."""
+    discretisation = Options(tamed=tamed, projection=projection, grid=grid)
+    return discretisation | Options(blocks=blocks, checkpoint=checkpoint, progress=progress)
 
 
-def _warn_of_too_few_modes(level: Level) -> None:
-    p = level.problem
-    if (needed := p.linear_part.needed(level.n)) > level.n:
-        inputs.warn(
-            f"n = {level.n} leaves out modes that operator = {p.operator!r} damps least or lets "
-            f"grow, so the result and any estimate of its bias may be far off. Use an n well "
-            f"above {needed}"
+def read_level(problem: Any, n: Any, tau: Any, scheme: Any, options: Options) -> Level:
+    """Check a user's arguments, and make a level of them."""
+    n, grid = inputs.count("n", n), options.get("grid")
+    projection = inputs.choice("projection", options.get("projection", "galerkin"), PROJECTIONS)
+    if grid is not None and projection == "collocation":
+        raise ValueError(f"grid = {shown(grid)} needs projection = 'galerkin'; leave it out")
+    p = checked(problem)
+    usual = p.boundary == "dirichlet" and p.f.variables == ("u",) and p.additive
+    if projection == "collocation" and not (usual and isinstance(p.length, float)):
+        raise ValueError(
+            "projection = 'collocation' is the n-point sine rule, for f(u) on a line, square or "
+            "cube with zero boundary values and additive noise. Leave it out"
         )
+    tau, scheme = inputs.positive("tau", tau), read_scheme(scheme)
+    grid = None if grid is None else inputs.count("grid", grid, least=n + 1)
+    tamed = inputs.flag("tamed", options.get("tamed", False))
+    return Level(p, n, tau, scheme, projection, grid, tamed)
+
+
+def _adds_noise_to_observations(level: Level) -> bool:
+    lam, scheme = np.ones((1,) * level.problem.dim), level.scheme
+    return not has_advance(scheme) and "blur" in copy_scheme(scheme).coefficients(lam, level.tau)
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Makes levels and jobs with these options, which check them, and runs those jobs."""
+    """The arguments of a call that concern sampling and running, as the user gave them."""
 
     samples: Any
     seed: Any
     workers: Any
     precision: str
     options: Options
-    _start: Start | None = None  #: in place of the problem's u0
+    start: Start | None = None  #: If given, it replaces the problem's u0.
 
     def level(self, problem: Any, n: Any, tau: Any, scheme: Any) -> Level:
-        level = Level.read(problem, n, tau, scheme, self.options)
-        if self._start is None:
+        level = read_level(problem, n, tau, scheme, self.options)
+        if self.start is None:
             return level
-        if self._start.time and level._blurs:
+        if self.start.time and _adds_noise_to_observations(level):
             inputs.warn(
-                f"the scheme {level._name} adds noise to what is observed, and its own state has "
-                "less. From observed states its variance is too large until it has forgotten them. "
-                "Use one unbroken run, or another scheme"
+                f"the scheme {name_of(level.scheme)} adds noise to what is observed, and its own "
+                "state has less. From observed states its variance is too large until it has "
+                "forgotten them. Use one unbroken run, or another scheme"
             )
-        problem = level.problem.replace(u0=self._start.largest)
-        return replace(level, problem=problem, _since=self._start.time)
+        problem = level.problem.replace(u0=self.start.largest)
+        return replace(level, problem=problem, clock=Clock(self.start.time))
 
     @property
-    def _since(self) -> float:
-        return self._start.time if self._start else 0.0
+    def start_time(self) -> float:
+        return self.start.time if self.start else 0.0
 
-    def _span(self, T: float, tau: float) -> float:
-        """How long the run is that ends at time T."""
-        return self._start.span(T, tau) if self._start and self._since else T
+    def _elapsed(self, T: float, tau: float) -> float:
+        """Return T less the start time, as a multiple of tau if it is one but for round-off."""
+        span = round((T - self.start_time) / tau) * tau
+        return span if abs(self.start_time + span - T) <= _ROUND_OFF * T else T - self.start_time
 
-    def _burn_in(self, burn_in: Any, T: float, tau: float) -> float:
-        """How long after the start that time is."""
+    def duration(self, T: float, tau: float) -> float:
+        """Return the length of the run that ends at the time T."""
+        if not (start := self.start_time):
+            return T
+        if (span := self._elapsed(T, tau)) <= 0:
+            raise ValueError(
+                f"T = {T:.15g} must lie after t = {start:.15g}, where start ends. T is the "
+                "final time, and not the length of the run"
+            )
+        if span != round(span / tau) * tau:
+            above = math.ceil(span / tau)
+            raise ValueError(
+                f"T = {T:.15g} and tau = {tau:.15g} do not fit: T must be a whole number of steps "
+                f"after t = {start:.15g}, where start ends. Use T = "
+                f"{start + above * tau:.15g} or tau = {span / above:.15g}"
+            )
+        inputs.steps("T less the time of start", span, "tau", tau)
+        return span
+
+    def burn_in(self, burn_in: Any, T: float, tau: float) -> float:
+        """Return the time from the start of the run to the time `burn_in`."""
         time = inputs.nonnegative("burn_in", burn_in)
-        if not (self._start and self._since):
+        if not self.start_time:
             return time
-        inputs.at_most("burn_in", time * (1 - 1e-13), "T", T)
-        return max(0.0, self._start.elapsed(time, tau))
+        inputs.at_most("burn_in", time * (1 - _ROUND_OFF), "T", T)
+        return max(0.0, self._elapsed(time, tau))
 
     def job(
         self,
         levels: Sequence[Level],
-        marks: Sequence[int],
+        output_steps: Sequence[int],
         phi: Functions | None = None,
         probes: Sequence[Probe] = (),
         stream: tuple[int, ...] = (),
     ) -> Job:
-        """A job whose `marks` count steps of the finest level."""
+        """Make and check a job. Its `output_steps` count the steps of the finest level."""
         tau, phis = min(level.tau for level in levels), observables(phi) if probes else ()  # type: ignore[arg-type]
         precision = inputs.choice("precision", self.precision, PRECISIONS)
-        # A study measures what its coarser levels miss, and a job on another stream serves a first.
-        levels = [
-            timing.timed(level, marks[-1] * tau, precision, level.tau == tau and not stream)
-            for level in levels
-        ]
-        if not stream:
-            _warn_of_too_few_modes(max(levels, key=lambda level: level.n))
-        sampling = (self.samples, self.seed, self.precision)
-        if self._start:
-            stream += self._start.stream
-        blocks = self.options.get("blocks")
-        return Job(levels, tau, marks, *sampling, phis, probes, stream, blocks, self._start)
+        levels = [timing.timed(level, output_steps[-1] * tau, precision) for level in levels]
+        stream += self.start.stream if self.start else ()
+        sampling, blocks = (self.samples, self.seed, precision), self.options.get("blocks")
+        job = Job(levels, tau, output_steps, *sampling, phis, probes, stream, blocks, self.start)
+        checks.before(job)
+        return job
 
     def moments(self, job: Job) -> ensemble.Moments:
-        with review.reviewed(job):
+        """Run a job with probes, and check it."""
+        with checks.after(job):
             return ensemble.moments(job, self.workers, self.options)
 
     def states(self, job: Job) -> np.ndarray:
-        with review.reviewed(job):
+        """Run a job without probes, and check it."""
+        with checks.after(job):
             return ensemble.states(job, self.workers, self.options)

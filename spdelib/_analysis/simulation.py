@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import os
 from dataclasses import replace
 from typing import Any
@@ -11,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._discrete.job import Job
-from .._discrete.level import Level
+from .._discrete.level import Level, patched
 from .._engine import ensemble
 from .._equation.problem import Problem
-from .._equation.schemes import Scheme, WienerProcess
+from .._equation.schemes import Scheme, WienerProcess, name_of
 from .._reading import inputs
 from .._reading.inputs import Number
 from . import paths_file, starting
@@ -27,12 +26,11 @@ from .starting import EIGHT, HUNDRED
 def _noise(settings: Settings, job: Job) -> np.ndarray:
     """W^Q at the marks of a job, from its start: the paths of du = dW^Q on the same normals."""
     level, still = job.levels[0], Problem()
-    p = copy.copy(level.problem)
-    vars(p).update(f=still.f, g=still.g, u0=still.u0)
+    p = patched(level.problem, f=still.f, g=still.g, u0=still.u0)
     if p.space.ends:  # whose line is no part of the noise
         del vars(p)["boundary"]
     wiener = Level(p, level.n, level.tau, WienerProcess())
-    alone = replace(job, levels=[wiener], precision="double", _start=None)
+    alone = replace(job, levels=[wiener], precision="double", start=None)
     return ensemble.states(alone, settings.workers, settings.options)
 
 
@@ -111,13 +109,13 @@ def simulate(
     options = options_from(tamed, projection, grid, blocks, checkpoint, progress)
     settings = Settings(samples, seed, workers, precision, options, origin)
     level, T = settings.level(problem, n, tau, scheme), inputs.positive("T", T)
-    every = steps = inputs.steps("T", settings._span(T, level.tau), "tau", level.tau)
+    every = steps = inputs.steps("T", settings.duration(T, level.tau), "tau", level.tau)
     if save_every is not None:
         gap = inputs.positive("save_every", save_every)
         every = inputs.steps("save_every", gap, "tau", level.tau)
     if (save_noise := inputs.flag("save_noise", save_noise)) and level.convolved:
         raise ValueError(
-            f"save_noise needs the increments of W^Q, and the scheme {level._name} draws "
+            f"save_noise needs the increments of W^Q, and the scheme {name_of(level.scheme)} draws "
             "stochastic convolutions in their place. Use another, such as ee or lie"
         )
     saved, samples = -(-steps // every) + 1, inputs.count("samples", samples)
@@ -130,7 +128,7 @@ def simulate(
     states, noise = settings.states(job), _noise(settings, job) if save_noise else None
     if noise is not None and isinstance(start, Paths) and start.noise is not None:
         noise += start.noise[-1]
-    times = settings._since + np.array(marks) / steps * (T - settings._since)
+    times = settings.start_time + np.array(marks) / steps * (T - settings.start_time)
     times[-1] = T
     return Paths(problem, times, states, noise)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._discrete.start import Start
+from .._discrete.job import Start
 from .._equation.problem import Problem, checked
 from .._equation.space import AXES
 from .._reading import ambiguities, inputs

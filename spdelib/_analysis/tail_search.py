@@ -17,9 +17,10 @@ from typing import Any
 import numpy as np
 from scipy.special import exprel, ndtri
 
-from .._discrete.job import Job, Probe
+from .._discrete.job import Job
 from .._discrete.level import Level
-from .._engine.solver import Block
+from .._discrete.probes import Probe
+from .._engine.block import Block
 from .._equation import basis
 from .._equation.schemes import SCHEMES
 from .._reading.observables import Observable
@@ -131,7 +132,7 @@ class Settled:
             mode = np.unravel_index(np.ptp(states[0], axis=0).argmax(), states.shape[2:])
             each = map(_quantiles, states[(..., *mode)], weights)
             self.leading[mode] = values = np.mean(list(each), axis=0)
-            rates.append(level.q[mode] / (2 * normal @ (values - normal @ values) ** 2))
+            rates.append(level.modes.q[mode] / (2 * normal @ (values - normal @ values) ** 2))
             if p.additive and (mobility := p.linear_part.mobilities(level.n)[mode]):
                 self.slope = (p.eigenvalues(level.n)[mode] - rates[-1]) / mobility
         self.rate = min(rates, default=p.lam_wave)  #: at which the slowest of them relaxes
@@ -150,7 +151,7 @@ class Settled:
                 y[mode] = np.interp(z[mode], _Z, quantiles)
             y = y if phi.typed else basis.resize(y, level.n, p.dim)
             try:
-                return level.measure(phi, np.moveaxis(y, -1, 0))
+                return level.field.measure(phi, np.moveaxis(y, -1, 0))
             except Exception:  # a table may end before the search does
                 return np.full(POPULATION, np.nan)
 
@@ -169,7 +170,7 @@ class _Given:
 
 def tail_of_paths(job: Job, phi: Observable, mark: int, probe: Probe) -> Tail | None:
     """The tail of what a probe of one level records at a mark, from coarse copies of its paths."""
-    level, T = job.levels[probe.weights[0][0]], job.marks[mark] * job.tau
+    level, T = job.levels[probe.weights[0][0]], job.output_steps[mark] * job.tau
     dim, steps = job.dim, round(T / level.tau)
     if level.n > _PATH_MODES[dim] and not phi.typed:
         return None

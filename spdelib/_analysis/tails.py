@@ -17,9 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from .._discrete.drift import Drift
-from .._discrete.job import Job, Probe
+from .._discrete.job import Job
 from .._discrete.level import Level
+from .._discrete.probes import Probe
+from .._discrete.terms import Drift
 from .._engine.ensemble import Moments
 from .._equation import basis, stability
 from .._equation.problem import Problem
@@ -53,14 +54,14 @@ _HUGE, _GROWN = 1e12, 100  # a value that no bounded phi has; a ratio to the typ
 def _deviations(level: Level) -> np.ndarray:
     """Roughly, of each mode."""
     p = level.problem
-    return np.sqrt(level.q / (2 * np.maximum(p.eigenvalues(level.n), p.lam_wave)))
+    return np.sqrt(level.modes.q / (2 * np.maximum(p.eigenvalues(level.n), p.lam_wave)))
 
 
 def _lines(level: Level) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each leading mode, states of shape (LINES, POINTS, n, ...) and their weights."""
     p, n = level.problem, min(level.n, {1: 8, 2: 4, 3: 2}[level.problem.dim])
     small, shape = Level(p, n, 1.0, SCHEMES["lie"], grid=2 * n), (n,) * p.dim
-    lam, q, deviation = p.eigenvalues(n).ravel(), small.q.ravel(), _deviations(small).ravel()
+    lam, q, deviation = p.eigenvalues(n).ravel(), small.modes.q.ravel(), _deviations(small).ravel()
     y = deviation[:, None] * noise.Normals((len(q), LINES)).draw(noise.bits(0))[0]
     y += p.rest_state(n).reshape(-1, 1)
     drift, rows = Drift(small, n, LINES * POINTS, np.float64), np.arange(LINES)
@@ -113,7 +114,7 @@ def _values(level: Level, phi: Observable, line: np.ndarray, weights: np.ndarray
     for depth in (DEPTH, 30, 15, 8):
         inside = weights > weights.max() * math.exp(-depth)
         with contextlib.suppress(Exception):
-            values[inside] = level.measure(phi, line[inside])
+            values[inside] = level.field.measure(phi, line[inside])
             break
     return values
 
@@ -234,7 +235,7 @@ class Tails:
 def deterministic(level: Level, phi: Observable) -> bool:
     """Whether phi has one value on every path."""
     constant = isinstance(phi.function, Formula) and phi.function.constant is not None
-    return constant or not level.q[basis.first(level.live, level.problem.dim)].any()
+    return constant or not level.modes.q[basis.first(level.modes.active, level.problem.dim)].any()
 
 
 def _settles(p: Problem) -> bool:
@@ -273,13 +274,13 @@ class _Allowances:
     def heavy(self, probe: Probe, mark: int, peak: float) -> float:
         """Where the tail may be heavy: the part of the mean that lies beyond all samples."""
         job, settles = self.job, _settles(self.job.levels[0].problem)
-        T, N = job.marks[mark] * job.tau, job.samples
+        T, N = job.output_steps[mark] * job.tau, job.samples
         if len(probe.weights) > 1:
             return math.inf if settles and self.tails.endless and not self.tails.flat else 0.0
         if settles and self.tails.flat:
             return 0.0
         if settles and self.tails._rate * T > 1:
-            steps = 0 if probe.start is None else job.marks[mark] - probe.start
+            steps = 0 if probe.start is None else job.output_steps[mark] - probe.start
             looks = min(steps / probe.stride, self.tails._rate * steps * job.tau)  # on each path
             return self.tails.unseen(N * max(1.0, looks))
         with np.errstate(all="ignore"):
@@ -294,7 +295,7 @@ def widened(job: Job, m: Moments) -> Moments:
     N, covariance = m.samples, m.covariance.copy()
     if N == 1:
         return m
-    events, one_start = N - m.tied, not (job._start and np.ptp(job._start.states, axis=0).any())
+    events, one_start = N - m.tied, not (job.start and np.ptp(job.start.states, axis=0).any())
     rare = (m.tied >= max(2, N / 2)) & (events < FEW)
     with np.errstate(all="ignore"):
         outlier = (m.peak / m.stderr) ** 2 / N  # the square of the largest sample, in deviations

@@ -1,1 +1,68 @@
-"""What is tried before and after a run."""
+"""The checks that are made before and after a run. Each is a `run.Check`, in a file of its own.
+
+A check takes a `Run` and yields the text of a warning for each fault that it finds. A check before
+the run may also raise ValueError, to refuse it. The engine knows none of them: the public functions
+call `before` and `after` around it. To add a check, write its file and put it in a list here.
+"""
+
+import contextlib
+from collections.abc import Iterator
+
+from .._discrete.blow_up import BlowUpError
+from .._discrete.job import Job
+from .._reading import inputs
+from . import (
+    implicit_growth,
+    instability,
+    lost_growth,
+    mixing,
+    omitted_terms,
+    overshoot,
+    sensitivity,
+    space_resolution,
+    time_resolution,
+    too_few_modes,
+    user_scheme,
+)
+from .run import Check, Run, findings_if_possible, finest_runs, first_of
+
+#: These examine the job once, before it runs. `run.level` is the level with the most modes.
+BEFORE: list[Check] = [
+    time_resolution.check,
+    too_few_modes.check,
+    lost_growth.check,
+    omitted_terms.check,
+    user_scheme.check,
+]
+#: These examine each finest level at a few of its final states, which are `run.final`.
+ON_FINAL_STATES: list[Check] = [
+    space_resolution.check,
+    first_of(implicit_growth.check, sensitivity.check, instability.check, overshoot.check),
+]
+#: These examine the job once more, after it has run. `run.level` is its first level.
+AFTER: list[Check] = [mixing.check]
+
+
+def before(job: Job) -> None:
+    """Warn of what is wrong with a job that is about to run, or refuse it."""
+    run = Run(job, max(job.levels, key=lambda level: level.n))
+    for check in BEFORE:
+        for message in check(run):
+            inputs.warn(message)
+
+
+@contextlib.contextmanager
+def after(job: Job) -> Iterator[None]:
+    """Check the job that is run inside this context, or look for the cause of its blow-up."""
+    try:
+        yield
+    except BlowUpError as error:
+        sensitivity.add_cause(job, error)
+        raise
+    for run in finest_runs(job):
+        for check in ON_FINAL_STATES:
+            for message in findings_if_possible(check, run):
+                inputs.warn(message)
+    for check in AFTER:
+        for message in check(Run(job, job.levels[0])):
+            inputs.warn(message)

@@ -1,129 +1,142 @@
-"""Whether the small errors in a start grow to the size of u, as they do ahead of a front.
+"""Warn if the small errors in the initial state grow to the size of u, as they do ahead of a front.
 
-The start is off by the modes beyond n, and by round-off. Where f can make either matter, one path
-is run again beside twins whose starts are off by about as much, in another way.
+The initial state has two errors: its truncation to n modes, and round-off. If the noise is too weak
+to hide them and f could amplify them enough, one path is run again beside a second, whose initial
+state is changed by about as much. The fault is real if those two paths end far apart.
 """
 
-from __future__ import annotations
-
+import contextlib
 import math
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._discrete.job import Distance, Job, Probe
-from .._discrete.level import Level
-from .._engine.solver import BlowUpError, advance
+from .._discrete.blow_up import BlowUpError
+from .._discrete.job import Job
+from .._discrete.level import Level, patched
+from .._discrete.probes import Distance, Probe
+from .._engine.solver import advance
 from .._equation import basis, stability
+from .._reading.fast_numpy import one_thread
+from .._reading.functions import Undefined
 from .._reading.observables import Observable
+from . import user_scheme
+from .run import Run, with_copied_scheme
 
-_MATTERS = 0.02  # a distance from a twin, beside the norm of u
-_ROUND_OFF = {"double": 1e-15, "mixed": 1e-8}  # enough to make a run round in another way
-_NOISY = 1e-6  # beside u0: additive noise that drowns any such error
-LONGEST = 10**5  # steps that are run again
-_LOOKS = 8
+_MATTERS = 0.02  # The two paths must differ by this part of the norm of u.
+_ROUND_OFF = {"double": 1e-15, "mixed": 1e-8}  # This relative change makes a run round otherwise.
+_NOISY = 1e-6  # Additive noise of this size in a step, relative to u0, hides any such error.
+_LONGEST = 10**5  # At most so many steps are run again.
+_COMPARISONS = 8  # The paths are compared at about so many steps.
+_BEFORE_BLOW_UP = 0.7  # Beyond this part of the time to a blow-up, any error would grow.
 
 
-def _early(level: Level, n: int, span: float) -> np.ndarray:
-    """The start on n modes, and about what a source adds to it in this time."""
-    p = level.problem
-    start = (
-        basis.resize(level.start, n, p.dim) if n <= level.n else p.project_initial(n).coefficients
-    )
+def _early_state(level: Level, n: int, span: float) -> np.ndarray:
+    """Return u0 on n modes, plus about what the source f(0) adds to it in this span of time."""
+    p, modes = level.problem, level.modes
+    y = basis.resize(modes.initial, n, p.dim) if n <= level.n else p.project_initial(n).coefficients
     if "t" in p.f.variables:
-        return start
-    source = level.forcing if n == level.live else p.project_forcing(n).coefficients
-    return start + p.linear_part.mobilities(n) * np.nan_to_num(source) / (
-        p.eigenvalues(n).clip(0) + 1 / span
-    )
+        return y
+    source = modes.forcing if n == modes.active else p.project_forcing(n).coefficients
+    rates = p.eigenvalues(n).clip(0) + 1 / span
+    return y + p.linear_part.mobilities(n) * np.nan_to_num(source) / rates
 
 
-def _rate(level: Level, state: np.ndarray) -> float:
-    """The fastest rate at which f can amplify an error, near the values of a state."""
+def _growth_rate(level: Level, state: np.ndarray) -> float:
+    """Return the fastest rate at which an error can grow, for u between 0 and a state's values."""
     p = level.problem
     axes = [np.linspace(0, size, {1: 257, 2: 33, 3: 17}[p.dim]) for size in p.space.lengths]
     values = p.space.values(state, axes)
-    u = 0.999 * np.linspace(min(values.min(), 0), max(values.max(), 0), 65)  # a table may end there
-    slopes = [np.diff(f(u)) / np.diff(u) for f in stability.sections(p)]
-    return -p.linear_part.slowest(np.nan_to_num(slopes, nan=-1e100).max())
+    # Stay just inside that range, as a tabulated f may end there.
+    u = 0.999 * np.linspace(min(values.min(), 0), max(values.max(), 0), 65)
+    derivatives = [np.diff(f(u)) / np.diff(u) for f in stability.sections(p)]
+    return -p.linear_part.slowest(np.nan_to_num(derivatives, nan=-1e100).max())
 
 
-def _cut_again(level: Level, span: float) -> np.ndarray:
-    """A part of the early state's highest modes that is about half as large as its cut."""
-    p, early = level.problem, _early(level, level.n, span)
+def _like_truncation_error(level: Level, span: float) -> np.ndarray:
+    """Return the highest modes of the early state, up to half the energy of modes n to 2n."""
+    p, early = level.problem, _early_state(level, level.n, span)
     if isinstance(p.u0, np.ndarray) and p.u0.any():
-        return 0 * early  # coefficients are meant as they are
-    beyond = _early(level, 2 * level.n, span).copy()
+        return 0 * early  # Coefficients that the user has listed have no truncation error.
+    beyond = _early_state(level, 2 * level.n, span).copy()
     beyond[basis.first(level.n, p.dim)] = 0
     order = np.argsort(-p.linear_part.laplace(level.n).ravel(), kind="stable")
     energy = early.ravel()[order] ** 2
-    left = 0.5 * np.square(beyond).sum() - (energy.cumsum() - energy)
+    wanted = 0.5 * np.square(beyond).sum() - (energy.cumsum() - energy)
     part = early.flatten()
-    part[order] *= np.sqrt(np.clip(left / (energy + 1e-300), 0, 1))
+    part[order] *= np.sqrt(np.clip(wanted / (energy + 1e-300), 0, 1))
     return part.reshape(early.shape)
 
 
-def _parts(job: Job, level: Level, error: np.ndarray, marks: list[int], least: float) -> bool:
-    """Whether this error in the start grows beyond the share `least` of u."""
-    twin = replace(level)
-    vars(twin)["start"] = level.start - error
-    probes = [Distance(((0, 1.0), (1, -1.0))), Probe(((0, 1.0),))]
-    pair = Job(
-        [level, twin], level.tau, marks, 1, job.seed, job.precision, [Observable("r^2")], probes
-    )
+def _grows(job: Job, level: Level, error: np.ndarray, steps: list[int], fraction: float) -> bool:
+    """Tell whether this error in the initial state exceeds that fraction of u at one of `steps`."""
+    changed = patched(level, modes=patched(level.modes, initial=level.modes.initial - error))
+    probes, square = [Distance(((0, 1.0), (1, -1.0))), Probe(((0, 1.0),))], Observable("r^2")
+    pair = Job([level, changed], level.tau, steps, 1, job.seed, job.precision, [square], probes)
+    list(user_scheme.check(Run(pair, level)))  # It raises if the two paths would share a memory.
     try:
         gap, size = advance(pair, 0, None, math.inf)["records"][:, :, 0, 0].T
     except BlowUpError:
         return True
-    return bool((gap > least**2 * size).any())
+    return bool((gap > fraction**2 * size).any())
 
 
-def cause(job: Job, level: Level, marks: list[int], moved: np.ndarray | bool = True) -> str:
-    """What has grown by these steps, with a cure, or "". Only `moved` modes have round-off."""
-    p, T = level.problem, marks[-1] * level.tau
-    noise = math.sqrt(level.q.max() * level.tau) if p.additive else 0.0
-    if noise > _NOISY * math.sqrt(np.square(_early(level, level.live, T)).sum()):
+def _cause(job: Job, level: Level, steps: list[int], rounded: np.ndarray | bool = True) -> str:
+    """Say which error has grown by these steps, or return "". `rounded` marks inexact modes."""
+    p, T = level.problem, steps[-1] * level.tau
+    noise = math.sqrt(level.modes.q.max() * level.tau) if p.additive else 0.0
+    if noise > _NOISY * math.sqrt(np.square(_early_state(level, level.modes.active, T)).sum()):
         return ""
-    rate = _rate(level, _early(level, level.n, level.tau))
+    rate = _growth_rate(level, _early_state(level, level.n, level.tau))
     if rate * T < 1:
         return ""
-    early = _early(level, level.n, 1 / rate)
+    early = _early_state(level, level.n, 1 / rate)
     size = math.sqrt(np.square(early).sum())
     signs = np.sign(np.cos(np.arange(early.size) ** 2)).reshape(early.shape)
-    jitter = _ROUND_OFF[job.precision] * size / math.sqrt(early.size) * signs * moved
-    cut = "u0" if level.start.any() else "the source"
-    shorter = "a shorter T"
-    errors = {
-        # With both signs, as one of them may lead to the same side of an unstable state.
+    round_off = _ROUND_OFF[job.precision] * size / math.sqrt(early.size) * signs * rounded
+    data = "u0" if level.modes.initial.any() else "the source"
+    suspects = {
+        # Both signs are tried, as one of them may lead to the same side of an unstable state.
         "round-off": (
-            [jitter, -jitter],
-            f"precision = 'double' or {shorter}" if job.precision == "mixed" else shorter,
+            [round_off, -round_off],
+            "precision = 'double' or a shorter T" if job.precision == "mixed" else "a shorter T",
         ),
-        f"the cut of {cut} to n = {level.n} modes": (
-            [_cut_again(level, 1 / rate)],
-            f"a smooth {cut.removeprefix('the ')} that n resolves, or {shorter}",
+        f"the error of truncating {data} to n = {level.n} modes": (
+            [_like_truncation_error(level, 1 / rate)],
+            f"a smooth {data.removeprefix('the ')} that n resolves, or a shorter T",
         ),
     }
-    for name, (each, cure) in errors.items():
-        share = math.sqrt(np.square(each[0]).sum() / level.field.square_norm(early[None])[0])
-        if not share or rate * T < math.log(_MATTERS / 100 / share):
+    for name, (errors, remedy) in suspects.items():
+        relative = math.sqrt(np.square(errors[0]).sum() / level.field.square_norm(early[None])[0])
+        if not relative or rate * T < math.log(_MATTERS / 100 / relative):
             continue
-        if any(_parts(job, level, error, marks, max(_MATTERS, 3 * share)) for error in each):
+        if any(_grows(job, level, error, steps, max(_MATTERS, 3 * relative)) for error in errors):
             return (
                 f"under f = {p.f!r}, {name} grows to the size of u, as it does where u is near an "
-                "unstable state, such as ahead of a front. A start that differs by as little gives "
-                f"another result, so this one cannot be trusted. Use {cure}"
+                "unstable state, such as ahead of a front. An initial state that differs by as "
+                f"little gives another result, so this one cannot be trusted. Use {remedy}"
             )
     return ""
 
 
-def fault(job: Job, level: Level, y: np.ndarray) -> str:
-    """What is wrong with a run of the job's finest level that ended in y, or "" if nothing is."""
-    end = basis.resize(y, level.n, level.problem.dim)[..., 0]
-    if np.allclose(end, level.start, 0, 1e-9 * np.abs(level.start).max()):
-        return ""  # it has stayed in an equilibrium
-    spread = np.linspace(1, job.steps, _LOOKS) if job.averages else job.marks
-    marks = sorted({round(mark) for mark in spread if 0 < mark <= LONGEST})
-    marks = marks[:: -(len(marks) // _LOOKS + 1)][::-1]
-    # A mode that is still exactly zero has been kept so by a symmetry.
-    return cause(job, level, marks, end != 0) if marks else ""
+def check(run: Run) -> Iterator[str]:
+    job, level, initial = run.job, run.level, run.level.modes.initial
+    final = basis.resize(run.final, level.n, level.problem.dim)[..., 0]
+    if np.allclose(final, initial, 0, 1e-9 * np.abs(initial).max()):
+        return  # The path has stayed in an equilibrium.
+    used = np.linspace(1, job.steps, _COMPARISONS) if job.averages else job.output_steps
+    steps = sorted({round(step) for step in used if 0 < step <= _LONGEST})
+    steps = steps[:: -(len(steps) // _COMPARISONS + 1)][::-1]
+    # A mode that is still exactly zero has been kept so by a symmetry, and has no round-off.
+    if steps and (cause := _cause(job, level, steps, final != 0)):
+        yield cause
+
+
+def add_cause(job: Job, error: BlowUpError) -> None:
+    """Add to the message of a blow-up if an error in the initial state had grown well before it."""
+    step, level = int(_BEFORE_BLOW_UP * error.failed_step), job.levels[0]
+    if len(job.levels) == 1 and 0 < step <= _LONGEST:
+        with one_thread(), np.errstate(all="ignore"), contextlib.suppress(Undefined):
+            if cause := _cause(job, with_copied_scheme(level), [step]):
+                time = level.clock.start + step * job.tau
+                error.args = (f"{error}. But already by t = {time:.6g}, {cause}",)

@@ -1,16 +1,11 @@
 """Find the checkpoints of release 04ce571 that lie under other keys than today's.
 
-It knew a callable by its code and its values at some points, and a scheme by one step. Its files
-hold no witness. Nothing here may change, as it must give the keys that the release gave.
+That release described a callable by its code and its values at some points, and a scheme by one
+step. Its files hold no spot checks. Nothing here may change, as it must give that release's keys.
 """
-
-from __future__ import annotations
 
 import contextlib
 import functools
-import hashlib
-import itertools
-import json
 import sys
 import sysconfig
 import types
@@ -21,14 +16,13 @@ from typing import Any
 import joblib
 import numpy as np
 
-from .._checks.user_scheme import own_step
-from .._discrete.job import Job, Probe
-from .._discrete.trial import private
+from .._discrete.job import Job
+from .._discrete.probes import Probe
+from .._discrete.trial import copy_scheme
 from .._engine.storage import keys
-from .._engine.storage.dependencies import Reach
+from .._engine.storage.dependencies import Dependencies
 from .._equation.problem import Problem
-from .._equation.schemes import SCHEMES
-from .._reading import inputs
+from .._equation.schemes import has_user_step
 from .._reading.functions import Pointwise, Vectorised
 from .._reading.observables import Observable
 
@@ -43,7 +37,7 @@ def _is_old(path: Path) -> bool:
 
 
 def _keys(folder: Path) -> set[str]:
-    """The keys of the release's files in a folder."""
+    """Return the keys of the release's files in a folder."""
     return {path.name.split("-")[0] for path in folder.glob("*-0.npz") if _is_old(path)}
 
 
@@ -105,10 +99,10 @@ def _contents(thing: Any, seen: list[Any]) -> Any:
 
 def _datum(value: Any, arity: int = 1) -> Any:
     if not isinstance(value, Pointwise):
-        return keys._datum(value)
+        return keys.describe_data(value)
     points = np.sinh(np.linspace(-6, 6, 257))
     values = value(*(points + k for k in range(arity)))
-    return [_contents(value.function, []), keys._rounded(values)]
+    return [_contents(value.function, []), keys.rounded(values)]
 
 
 def _problem(p: Problem) -> Any:
@@ -120,13 +114,9 @@ def _problem(p: Problem) -> Any:
 
 def _phi(phi: Observable, n: int, dim: int) -> Any:
     if phi.typed:
-        return keys._phi(phi)
+        return keys.describe_phi(phi)
     y = np.sin(np.arange(1.0, 3 * n**dim + 1)).reshape(3, *(n,) * dim) / n**dim
-    return [_contents(phi.function, []), keys._rounded(phi(y))]
-
-
-def _digest(description: Any) -> str:
-    return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:32]
+    return [_contents(phi.function, []), keys.rounded(phi(y))]
 
 
 def _key(job: Job) -> str:
@@ -134,67 +124,41 @@ def _key(job: Job) -> str:
         [
             _problem(one.problem),
             [
-                *(one.n, one.tau, keys._by_one_step(private(one.scheme))),
-                *(one.projection, one.points(one.live)),
+                *(one.n, one.tau, keys.describe_step(copy_scheme(one.scheme))),
+                *(one.projection, one.quadrature.points(one.modes.active)),
             ],
-            [one.tamed, keys._rounded(one.field.tail)],
+            [one.tamed, keys.rounded(one.tail)],
         ]
         for one in job.levels
     ]
     head = [1, job.tau, job.samples, job.blocks, job.seed, job.stream, job.precision]
     probes = [[probe.weights, probe.start, probe.stride] for probe in job.probes]
     phis = [_phi(phi, job.n, job.dim) for phi in job.phis]
-    return _digest([head, list(job.marks), probes, phis, levels])
+    return keys.digest([head, list(job.output_steps), probes, phis, levels])
 
 
-def find(folder: Path, job: Job, released: Job) -> tuple[str, str] | None:
-    """The key of the release's files for a job, and what it did that puts them in doubt, or "".
+def find(folder: Path, job: Job, released: Job, corrections: list[str]) -> dict[str, str]:
+    """Map the key of the release's files for a job to the reason not to resume them, or to "".
 
     `released` is the job as far as the release's key saw it.
     """
     plain = all(type(probe) is Probe for probe in job.probes)
-    if not plain or job._start or any(any(one._key.values()) for one in job.levels):
-        return None
+    if not plain or job.start or any(one.missing or one.control for one in job.levels):
+        return {}
     if not (stored := _keys(folder)):
-        return None
+        return {}
     try:
         with np.errstate(all="ignore"):
             key = _key(released)
     except Exception:  # then the release could not have saved this job either
-        return None
+        return {}
     if key not in stored:
-        return None
+        return {}
     data = (vars(one.problem).get(name) for one in job.levels for name in ("q", "u0"))
-    reach = Reach(job.user_code, [h.function for h in data if isinstance(h, Pointwise)])
-    doubts = keys._reasons(job)
-    if any(own_step(one.scheme) for one in job.levels):
-        doubts.append("kept no record of the code of a scheme's step")
-    if reach._files or any(reach.environment.values()) or any(reach.modules.values()):
-        doubts.append("kept no record of the files, variables and modules that a callable reads")
-    return key, " and ".join(doubts)
-
-
-def explain_limit(folder: Any, p: Problem, seed: int, precision: str) -> None:
-    """Warn if the folder holds the first run that the release's `ergodic_limit` made for p."""
-    if not isinstance(folder, str | Path) or not (stored := _keys(Path(folder).expanduser())):
-        return
-    try:
-        with np.errstate(all="ignore"):
-            problem, scheme = _problem(p), keys._by_one_step(SCHEMES["etd2"])
-    except Exception:
-        return
-    # Its pilot chose n and tau among the powers of 2, and ran 128 paths for 64 steps.
-    for k, j, tamed in itertools.product(range(1, 13), range(-10, 30), (False, True)):
-        n, tau, size = 2**k, 2.0**-j, 128 * 2 ** (k * p.dim)
-        blocks = min(128, 2 * -(-size // 2**17) if size >= 2048 else 1)
-        usual = max({2: 24, 3: 12}[p.dim], 3 * n // 2) if p.dim > 1 else max(32, n + 12)
-        grid = min(usual, 2 * n if p.dim == 1 else 3 * n // 2 + 1)
-        level = [problem, [n, tau, scheme, "galerkin", grid], [tamed, keys._rounded(0)]]
-        head = [1, tau, 128, blocks, seed, [1], precision]
-        if _digest([head, list(range(65)), [], [], [level]]) in stored:
-            inputs.warn(
-                f"the checkpoint of this ergodic_limit in {folder} is kept but not resumed, as an "
-                "earlier version of spdelib found the limit from other runs than this one makes. "
-                "To be rid of this message, use another folder"
-            )
-            return
+    read = Dependencies(job.user_code, [h.function for h in data if isinstance(h, Pointwise)])
+    reasons = list(corrections)
+    if any(has_user_step(one.scheme) for one in job.levels):
+        reasons.append("kept no record of the code of a scheme's step")
+    if read.files or any(read.environment.values()) or any(read.modules.values()):
+        reasons.append("kept no record of the files, variables and modules that a callable reads")
+    return {key: " and ".join(reasons)}

@@ -11,7 +11,7 @@ import importlib
 import sys
 from importlib.machinery import ModuleSpec
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 #: The packages that had these names before they became private.
@@ -55,7 +55,7 @@ class OldModule(ModuleType):
     """A released module. Its names are read, set and deleted where they live today."""
 
     __slots__ = ("__places__",)
-    __places__: dict[str, tuple[ModuleType, str]]  #: for each old name, its module and name today
+    __places__: dict[str, tuple[Any, str]]  #: for each old name, its module and name today
 
     def __getattr__(self, name: str) -> Any:
         if name == "__all__":
@@ -114,7 +114,13 @@ class Finder:
                 setattr(_find(name), old, _alias(new))
         for name, renamed in keywords.items():
             owner, _dot, function = name.rpartition(".")
-            _accept_keywords(_find(owner), function, _pairs(renamed))
+            wrapper = _with_old_keywords(getattr(_find(owner), function), _pairs(renamed))
+            if ":" in owner:
+                setattr(_find(owner), function, wrapper)
+            else:  # The library keeps its own function, which workers must find by its name.
+                place = (_find(owner), function)
+                old = next(old for old, new in module.__places__.items() if new == place)
+                module.__places__[old] = (SimpleNamespace(**{old: wrapper}), old)
 
 
 def _pairs(text: str) -> dict[str, str]:
@@ -144,11 +150,11 @@ def _alias(new: str) -> Any:
     return Alias()
 
 
-def _accept_keywords(owner: Any, name: str, renamed: dict[str, str]) -> None:
-    """Let a function or a method take its arguments under their released names too."""
+def _with_old_keywords(function: Any, renamed: dict[str, str]) -> Any:
+    """Wrap a function or a method, so that it takes arguments under their released names too."""
     import inspect
 
-    function, old_names = getattr(owner, name), {new: old for old, new in renamed.items()}
+    old_names = {new: old for old, new in renamed.items()}
 
     @functools.wraps(function)
     def translated(*arguments: Any, **keywords: Any) -> Any:
@@ -157,4 +163,4 @@ def _accept_keywords(owner: Any, name: str, renamed: dict[str, str]) -> None:
     signature = inspect.signature(function)
     old = [p.replace(name=old_names.get(p.name, p.name)) for p in signature.parameters.values()]
     vars(translated)["__signature__"] = signature.replace(parameters=old)
-    setattr(owner, name, translated)
+    return translated

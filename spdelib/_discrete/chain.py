@@ -1,6 +1,9 @@
-"""One level for one block of samples: its state and its step."""
+"""The Markov chain of one level, for one block of samples: its state and its step.
 
-from __future__ import annotations
+This is the engine's counterpart of `core.schemes.Chain`, for any equation and either form of
+scheme. A scheme with `coefficients` is given the arrays as they are. A scheme with `advance` is
+reached through an `AdvanceAdapter`.
+"""
 
 import itertools
 import math
@@ -11,124 +14,128 @@ import numpy as np
 from scipy.special import exprel
 
 from .._equation import basis, schemes
-from .._equation.basis import Real
 from . import stages
-from .backend import NUMPY, Kit
-from .drift import Drift, across
-from .increments import Additive, Multiplicative
-from .level import Level, built_in
-from .rates import rates as own_rates
-from .step_parts import Stepper, spread
-from .trial import private
+from .adapter import AdvanceAdapter, unit_deviation
+from .backend import NUMPY, Backend
+from .blow_up import NotFinite
+from .level import Level
+from .terms import Additive, Drift, Multiplicative, per_sample
+from .trial import convolution_rates, copy_scheme
 
 
 class Chain:
-    """The state `y` of a level, holding its live modes, in float64 at either precision."""
+    """`y` holds the active modes, with the samples last. It is in float64 at either precision.
+
+    `fine` is the step of the normals that drive the chain. F is evaluated in `dtype`.
+    """
 
     def __init__(
-        self, level: Level, fine: float, samples: int, dtype: Real, kit: Kit = NUMPY
+        self, level: Level, fine: float, samples: int, dtype: basis.Real, backend: Backend = NUMPY
     ) -> None:
-        p, own = level.problem, not built_in(level.scheme)
-        self.scheme = private(level.scheme) if own else level.scheme
-        self._kit = kit._serving("f")
-        self.level, self.dtype, self.stride = level, dtype, round(level.tau / fine)
-        self.modes = basis.first(level.live, p.dim)
-        lam = p.eigenvalues(level.live)
-        advances = schemes.has_advance(self.scheme)
-        c = (
-            {"spread": spread(self.scheme, lam, level.tau)}
-            if advances
-            else dict(self.scheme.coefficients(lam, level.tau))
-        )
-        variance: float | np.ndarray = self.stride  # of the sum of fine increments in one step
-        if level.convolved and self.stride > 1:
-            rates = own_rates(level.scheme, lam, fine)
-            rates = lam if rates is None else rates
-            variance = self.stride * exprel(-2 * rates * level.tau) / exprel(-2 * rates * fine)
-        # Under a covariance, the normals arrive with their sizes.
-        size = (
-            np.sign(p.strength) * np.sqrt(level.q[self.modes])
-            if not p.covariance
-            else p.strength + 0 * lam
-        )
+        p, active, users = level.problem, level.modes.active, not schemes.built_in(level.scheme)
+        self.scheme = copy_scheme(level.scheme) if users else level.scheme
+        self.level, self.dtype, self.backend = level, dtype, backend.for_function("f")
+        self.fine, self.stride = fine, round(level.tau / fine)
+        self.modes, lam = basis.first(active, p.dim), p.eigenvalues(active)
+        if advances := schemes.has_advance(self.scheme):
+            c = {"spread": unit_deviation(self.scheme, lam, level.tau)}
+        else:
+            c = dict(self.scheme.coefficients(lam, level.tau))
+        # The normals of a step are a sum over the fine steps, with this standard deviation.
+        deviation = np.sqrt(self._variance_of_sum(lam))
+        if p.covariance:  # The normals then arrive multiplied by the square root of Q.
+            size = p.strength + 0 * lam
+        else:
+            size = np.sign(p.strength) * np.sqrt(level.modes.q[self.modes])
+        #: The standard deviation of the noise that the scheme adds to what is observed, if any.
         self.blur = (c.pop("blur") * size)[..., None] if "blur" in c else None
-        kind = Additive if p.additive else Multiplicative
-        self.noise = kind(
-            level, c["spread"], size / np.sqrt(variance), samples, dtype, kit._serving("g")
+        self.noise = (Additive if p.additive else Multiplicative)(
+            level, c["spread"], size / deviation, samples, dtype, backend.for_function("g")
         )
-        self._stepper = None
+        self.adapter = None
         if advances:
-            unit = (1.0 if p.covariance else np.sqrt(level._variances)) / np.sqrt(variance)
-            drift = partial(Chain._drift, weakref.proxy(self))  # a cycle would outlive the block
-            self._stepper = Stepper(
+            unit = (1.0 if p.covariance else np.sqrt(level.modes.variances)) / deviation
+            drift = partial(Chain._drift, weakref.proxy(self))  # A cycle would outlive the block.
+            self.adapter = AdvanceAdapter(
                 level, self.scheme, dtype, c["spread"] * unit, drift, self.noise
             )
-        c["spread"] = c["spread"] * size / np.sqrt(variance)
+        c["spread"] = c["spread"] * size / deviation
         self.c = {
-            k: across(v, samples, np.float64 if k == "decay" else dtype) for k, v in c.items()
+            k: per_sample(v, samples, np.float64 if k == "decay" else dtype) for k, v in c.items()
         }
-        self.F = Drift(level, level.live, samples, dtype, self._kit)
-        timed = own and not advances and "t" in p.f.variables
+        self.F = Drift(level, active, samples, dtype, self.backend)
+        timed = users and not advances and "t" in p.f.variables
         self._stages = stages.find(level.scheme, level.tau) if timed else None
-        self.y = across(level.start[self.modes], samples, np.float64)
-        self._start = level.start[..., None]  # on all modes, for one sample or for each
-        self._first = (0,) * p.dim
+        self.y = per_sample(level.modes.initial[self.modes], samples, np.float64)
+        #: The initial state on all n modes, for each sample or as one column for all.
+        self.initial = level.modes.initial[..., None]
+        self._lowest_mode = (0,) * p.dim
 
-    def _begin(self, states: np.ndarray) -> None:
-        """Start each sample from its own state."""
-        self._start = basis.resize(states, self.level.n, self.level.problem.dim)
-        self.y[...] = self._start[self.modes]
+    def _variance_of_sum(self, lam: np.ndarray) -> float | np.ndarray:
+        """Return the variance of the sum of the fine normals in one step; see `coupling`."""
+        level = self.level
+        if not level.convolved or self.stride == 1:
+            return self.stride
+        rates = convolution_rates(level.scheme, lam, self.fine)
+        rates = lam if rates is None else rates
+        return self.stride * exprel(-2 * rates * level.tau) / exprel(-2 * rates * self.fine)
+
+    def start_from(self, states: np.ndarray) -> None:
+        """Give each sample its own initial state."""
+        self.initial = basis.resize(states, self.level.n, self.level.problem.dim)
+        self.y[...] = self.initial[self.modes]
 
     @property
     def lowest(self) -> np.ndarray:
-        return self.y[self._first]
+        """The coefficient of the lowest mode, for each sample."""
+        return self.y[self._lowest_mode]
 
     @property
     def finite(self) -> bool:
-        """A transform spreads a NaN to every mode, so the lowest one is enough to watch."""
-        lowest = self.lowest
+        """Whether the lowest mode is finite. A transform spreads a NaN in any mode to that one."""
+        lowest = self.y[self._lowest_mode]
         return math.isfinite(lowest.dot(lowest))
 
+    def advance(self, z: np.ndarray, step: int) -> None:
+        """Take the step of a run that ends at this fine step, as `core.loop.Stepper` asks."""
+        F = self.first_drift() if step == self.stride else None
+        self.move(z[self.modes], (step - self.stride) * self.fine, F)
+        if not self.finite:
+            raise NotFinite(self.level, step)
+
     def move(self, z: np.ndarray, t: float, F: schemes.Drift | None = None) -> None:
-        """A step from time t, with the summed increments z of the live modes."""
-        if self._stepper:
-            return self._stepper._move(self.y, z, t)
+        """Take a step from the elapsed time t. `z` holds the summed normals of the active modes."""
+        if self.adapter:
+            return self.adapter.move(self.y, z, t)
         w = self.noise(z, self.y, t)
-        self.F.begin(t)
-        self.scheme.step(self.c, self.y, F or self._counted(), w)
+        self.F.begin_step(t)
+        F = F or (self.F if self._stages is None else self._timed_drift(self._stages))
+        self.scheme.step(self.c, self.y, F, w)
 
     def _drift(self, y: np.ndarray, t: float) -> np.ndarray:
-        """The compiled path may replace F after this chain is made."""
-        return self.F._at(y, t)
+        """Look F up at each call, as the compiled path may replace it after the chain is made."""
+        return self.F.at(y, t)
 
-    def _counted(self) -> schemes.Drift:
-        """F for one step, which must know the time of each call that a user's scheme makes."""
-        known_stages, calls, time = self._stages, itertools.count(), 0.0
-        if known_stages is None:
-            return self.F
-        known = self.F.times
+    def _timed_drift(self, known: stages.Stages) -> schemes.Drift:
+        """Return F for one step of a user's scheme, which gives each call its stage's time."""
+        times, calls, time = self.F.times, itertools.count(), 0.0
 
         def F(y: np.ndarray) -> np.ndarray:
             nonlocal time
-            if next(calls) < len(known_stages.times):
-                time = next(known)
-            elif not known_stages.iterates:
+            if next(calls) < len(known.times):
+                time = next(times)
+            elif not known.iterates:
                 raise stages.unknown(self.scheme, "their number depends on the state")
             self.F.times = itertools.repeat(time)
             return self.F(y)
 
         return F
 
-    def _first_drift(self) -> schemes.Drift | None:
-        """F for the first step, if that differs: the modes that die in it still act on it."""
+    def first_drift(self) -> schemes.Drift | None:
+        """Return F for the first step, if u0 has modes that the chain drops but that act on F."""
         level = self.level
-        if level.live == level.n:
+        if level.modes.active == level.n:
             return None
-        whole = Drift(level, level.n, self._start.shape[-1], self.dtype, self._kit)(self._start)
-        change = np.broadcast_to(whole[self.modes], self.y.shape).copy()
+        drift = Drift(level, level.n, self.initial.shape[-1], self.dtype, self.backend)
+        change = np.broadcast_to(drift(self.initial)[self.modes], self.y.shape).copy()
         return lambda _: change
-
-    def step(self, z: np.ndarray, first: bool, t: float = 0.0) -> bool:
-        """Advance from time t with the summed increments z. False if the state is not finite."""
-        self.move(z[self.modes], t, self._first_drift() if first else None)
-        return self.finite

@@ -1,155 +1,149 @@
-"""What a run is to compute: levels on one noise stream, and what to record of them."""
+"""A job says what a run is to compute: levels on common noise, and what to record of them."""
 
-from __future__ import annotations
-
-import math
-from collections.abc import Callable, Sequence
+import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, TypedDict
 
 import numpy as np
 
-from .._checks import user_scheme
-from .._engine import choice
 from .._equation import basis, covariance
 from .._equation.nufft import FAST
+from .._equation.quadrature.integrand import warn_if_unresolved
+from .._equation.schemes import built_in, has_advance
 from .._reading import inputs
 from .._reading.functions import Pointwise
 from .._reading.observables import Observable
-from .level import Level, built_in
-from .rates import rates as rates_of
-from .start import Start
+from ..core import noise
+from .level import Level
+from .probes import Probe
+from .trial import convolution_rates, with_true_cutoff
 
 PRECISIONS: dict[str, basis.Real] = {"double": np.float64, "mixed": np.float32}
-_BUMP = 32  # numbers that a fast transform keeps for each point
-BLOCK = 2**16  # most coefficients in a block; smaller ones lose time to NumPy's call overhead
+_NUFFT_WIDTH = 32  # The non-uniform FFT keeps about so many numbers for each point.
 
 
-@dataclass(frozen=True)
-class Probe:
-    """A weighted sum of phi over levels: at each mark, or averaged in time up to each mark.
+class Options(TypedDict, total=False):
+    """The less common keywords of the public functions, as the user gave them."""
 
-    An average takes the multiples of `stride` that are at least `start`, counted in fine steps.
-    """
-
-    weights: tuple[tuple[int, float], ...]
-    start: int | None = None
-    stride: int = 1
-
-    @classmethod
-    def read(
-        cls, weights: dict[int, float], burn_in: Any, T: float, tau: float, fine: float
-    ) -> Probe:
-        """A probe of a level with step tau. With `burn_in` None it does not average."""
-        if burn_in is None:
-            return cls(tuple(weights.items()))
-        time, stride = inputs.nonnegative("burn_in", burn_in), round(tau / fine)
-        inputs.at_most("burn_in", time * (1 - 1e-13), "T", T)
-        return cls(tuple(weights.items()), math.ceil(time / tau * (1 - 1e-13)) * stride, stride)
-
-    def measure(
-        self, phis: Callable[[int], np.ndarray], state: Callable[[int], np.ndarray]
-    ) -> np.ndarray:
-        """Its value, given how to get the test functions and the coefficients of a level."""
-        return np.asarray(sum(weight * phis(k) for k, weight in self.weights))
+    projection: str
+    grid: int | None
+    tamed: bool
+    blocks: int | None
+    checkpoint: str | Path | None
+    progress: bool | None
 
 
-class Distance(Probe):
-    """The squared L2 distance of a level from a finer one, whatever phi is."""
+@dataclass(frozen=True, eq=False)
+class Start:
+    """An initial state for each sample, and the time of these states."""
 
-    def measure(
-        self, phis: Callable[[int], np.ndarray], state: Callable[[int], np.ndarray]
-    ) -> np.ndarray:
-        coarse, fine = (state(k) for k, _ in self.weights)
-        gap = fine.copy()
-        gap[(slice(None), *basis.first(coarse.shape[1], coarse.ndim - 1))] -= coarse
-        return np.square(gap.reshape(len(gap), -1)).sum(1)
+    states: np.ndarray  #: Coefficients of shape (samples, n, ...).
+    time: float = 0.0
+
+    @property
+    def stream(self) -> tuple[int, ...]:
+        """The key that makes the noise after this time independent of the noise before it."""
+        return (0, 2, int(np.float64(self.time).view(np.uint64))) if self.time else ()
+
+    @property
+    def key(self) -> str:
+        """A digest of the states, for the key of a checkpoint."""
+        return hashlib.sha256(f"{self.states.shape}".encode() + self.states.tobytes()).hexdigest()
+
+    @property
+    def largest(self) -> np.ndarray:
+        """The state of the largest norm, which stands for all of them in the checks."""
+        return self.states[np.square(self.states.reshape(len(self.states), -1)).sum(1).argmax()]
+
+    def block(self, first: int, samples: int) -> np.ndarray:
+        """Return so many states from index `first` on, cyclically, with the samples last."""
+        return np.moveaxis(self.states[(first + np.arange(samples)) % len(self.states)], 0, -1)
 
 
 @dataclass
 class Job:
-    """Levels to advance for `steps` steps of size `tau`.
+    """Levels that advance together, in short steps of length `tau`.
 
-    At each of the `marks` (step numbers, rising) it records the probes, or if there are none,
-    the state of the first level. The constructor refuses what is invalid or too large.
+    At each of the `output_steps`, which rise, the job records its probes. If it has none, it
+    records the state of its first level. The constructor refuses invalid input and a job that
+    would not fit in memory.
     """
 
     levels: Sequence[Level]
     tau: float
-    marks: Sequence[int]
+    output_steps: Sequence[int]
     samples: Any
     seed: Any
     precision: str
     phis: Sequence[Observable] = ()
     probes: Sequence[Probe] = ()
-    stream: tuple[int, ...] = ()  #: tells apart jobs that need independent noise from one seed
+    stream: tuple[int, ...] = ()  #: Jobs with one seed and other streams have independent noise.
     blocks: Any = None
-    _start: Start | None = None  #: in place of each level's own
+    start: Start | None = None  #: If given, it replaces the initial condition of every level.
 
     def __post_init__(self) -> None:
-        #: Once it has run, a few final states of each level; None if an old checkpoint lacks them.
-        self.last: list[np.ndarray | None] = []
         self.samples = inputs.count("samples", self.samples)
         self.seed = inputs.seed("seed", self.seed)
         self.precision = inputs.choice("precision", self.precision, PRECISIONS)
-        size = self.samples * self.n**self.dim
-        if self.blocks is None:  # an even number, so that two workers share them equally
-            self.blocks = min(self.samples, 2 * math.ceil(size / BLOCK / 2) if size >= 2048 else 1)
+        if self.blocks is None:
+            self.blocks = noise.block_count(self.samples, self.n**self.dim)
         self.blocks = inputs.count("blocks", self.blocks, most=self.samples)
-        self._given = self.levels  # as a release ran them
-        what = f"n = {self.n} in dim = {self.dim}"
-        inputs.require_memory(what, self.block_bytes, "Lower n")
+        inputs.require_memory(f"n = {self.n} in dim = {self.dim}", self.block_bytes, "Lower n")
         columns = len(self.probes) * len(self.phis)
         inputs.require_memory(
-            f"{columns} results at each of {len(self.marks):,} times",
-            24.0 * len(self.marks) * columns * (columns + self.block_size(0)),
+            f"{columns} results at each of {len(self.output_steps):,} times",
+            24.0 * len(self.output_steps) * columns * (columns + self.block_size(0)),
             "Ask for fewer",
         )
         for level in self.levels:
-            level.prepare()
+            prepare(level)
             for phi in self.phis:
                 level.field.check(phi)
-        self.levels = [user_scheme.uncut(level) for level in self.levels]
-        user_scheme.require_sound(self.levels, self.blocks, self.block_size(0))
-        self._mix()
-        self.engine = choice.engine(self)
+        self.requested_levels, self.levels = self.levels, list(map(with_true_cutoff, self.levels))
+        self._factor_covariances()
         for level in {level.n: level for level in self.levels}.values():
             for phi in self.phis:
-                phi.check(level.n, self.dim, level.start)
+                phi.check(level.n, self.dim, level.modes.initial)
+        #: The engine sets this to "numpy" or "compiled", so that all workers take the same path.
+        self.backend = ""
+        #: The engine leaves a few final states of each level here. An old checkpoint gives None.
+        self.final_states: list[np.ndarray | None] = []
 
-    def _mix(self) -> None:
-        """Find the matrices that correlate the normals, and which of them serves each level.
+    def _factor_covariances(self) -> None:
+        """Find the square roots of the noise's covariances, and the index of each level's root.
 
-        Levels of one problem share the finest one's, so that they see the same noise.
+        The levels of one problem share the root of the finest, so that they see the same noise.
         """
-        self.mixers: list[np.ndarray] = []
-        self.sources: list[int | None] = []
-        made: dict[tuple[int, bool, bytes], int] = {}
+        self.noise_roots: list[np.ndarray] = []
+        self.root_index: list[int | None] = []
+        known: dict[tuple[int, bool, bytes], int] = {}
         for level in self.levels:
             p = level.problem
             if not p.covariance:
-                self.sources.append(None)
+                self.root_index.append(None)
                 continue
             n = max(other.n for other in self.levels if other.problem is p)
-            own = self._rates(level, n)
-            key = (id(p), level.convolved, b"" if own is None else own.tobytes())
-            if key not in made:
-                matrix, made[key] = p.noise_covariance(n), len(self.mixers)
+            rates = self.convolution_rates(level, n)
+            key = (id(p), level.convolved, b"" if rates is None else rates.tobytes())
+            if key not in known:
+                matrix, known[key] = p.noise_covariance(n), len(self.noise_roots)
                 if level.convolved:
-                    rates = p.eigenvalues(n) if own is None else own
+                    rates = p.eigenvalues(n) if rates is None else rates
                     matrix = covariance.convolved(matrix, rates, self.tau)
-                self.mixers.append(covariance.root(matrix))
-            self.sources.append(made[key])
+                self.noise_roots.append(covariance.root(matrix))
+            self.root_index.append(known[key])
 
-    def _rates(self, level: Level, n: int) -> np.ndarray | None:
-        """The rates in the convolutions that a level's normals stand for, unless they are lam."""
+    def convolution_rates(self, level: Level, n: int) -> np.ndarray | None:
+        """Return the decay rates in a level's stochastic convolution, unless they are lam."""
         if not level.convolved or built_in(level.scheme):
             return None
-        return rates_of(level.scheme, level.problem.eigenvalues(n), self.tau)
+        return convolution_rates(level.scheme, level.problem.eigenvalues(n), self.tau)
 
     @property
     def user_code(self) -> list[Any]:
-        """The callables and schemes that run in its steps and are not the library's own."""
+        """The user's callables and schemes that run in the steps of this job."""
         problems = [level.problem for level in self.levels]
         functions = [h for p in problems for h in (p.f, p.g, p.operator, p.mobility)]
         return [
@@ -160,12 +154,12 @@ class Job:
 
     @property
     def averages(self) -> list[tuple[int, Probe]]:
-        """The probes that average in time, with their places."""
+        """The probes that average in time, each after its index."""
         return [(k, probe) for k, probe in enumerate(self.probes) if probe.start is not None]
 
     @property
     def steps(self) -> int:
-        return self.marks[-1]
+        return self.output_steps[-1]
 
     @property
     def n(self) -> int:
@@ -176,29 +170,26 @@ class Job:
         return self.levels[0].problem.dim
 
     def stride(self, level: Level) -> int:
-        """Fine steps in one step of the level."""
+        """Return the number of short steps in one step of the level."""
         return round(level.tau / self.tau)
 
     def block_size(self, block: int) -> int:
-        """Samples in a block. It depends on the job alone, never on the workers."""
-        unit = 4 if self.samples >= 4 * self.blocks else 1  # FFTs take four samples at a time
-        units = -(-self.samples // unit)
-        edges = (-(-k * units // self.blocks) * unit for k in (block + 1, block))
-        return int(min(next(edges), self.samples) - next(edges))
+        """Return the number of samples in a block. It never depends on the workers."""
+        return noise.block_size(self.samples, self.blocks, block)
 
     @property
     def block_bytes(self) -> float:
         """A generous estimate of the memory that one worker needs."""
         total = 0.0
         for level in self.levels:
-            m = float(level.points(level.n))
+            m = float(level.quadrature.points(level.n))
             dense = self.dim > 1 or level.n <= FAST
             buffers = 1 + len(level.problem.f.variables[1:]) + 2 * (not level.problem.additive)
             total += self.block_size(0) * (20 * level.n**self.dim + 5 * buffers * m**self.dim)
-            total += 4 * buffers * m * (level.n if dense else _BUMP)
-        fine = (8 if self.dim == 1 else 4) * self.n  # points in a direction, for features of phi
+            total += 4 * buffers * m * (level.n if dense else _NUFFT_WIDTH)
+        points = (8 if self.dim == 1 else 4) * self.n  # for an integral or an extreme in phi
         total += sum(
-            4 * self.block_size(0) * fine**self.dim + 3 * fine * min(self.n, FAST)
+            4 * self.block_size(0) * points**self.dim + 3 * points * min(self.n, FAST)
             for phi in self.phis
             if any(f.h for f in phi.features)
         )
@@ -206,7 +197,37 @@ class Job:
 
     @property
     def work(self) -> float:
-        """Grid-point steps in the job, a measure of its cost that is the same on any machine."""
+        """The cost of the job in grid points times steps, which is the same on any machine."""
         return self.samples * sum(
             level.work * self.steps / self.stride(level) for level in self.levels
+        )
+
+
+def prepare(level: Level) -> None:
+    """Evaluate the user's functions now, so that their errors and warnings come before the run."""
+    p, modes = level.problem, level.modes
+    _ = modes.q, modes.initial, level.field, "t" in p.f.variables or modes.forcing
+    for name, function in {"f": p.f, "g": p.g}.items():
+        if rule := level.quadrature.special_rule(function, modes.active):
+            warn_if_unresolved(f"{name} = {function!r}", rule.error_estimate)
+    if not has_advance(level.scheme):
+        _require_usable_coefficients(level)
+    elif p.covariance:
+        _ = modes.covariance
+
+
+def _require_usable_coefficients(level: Level) -> None:
+    p, name = level.problem, type(level.scheme).__name__
+    lam = np.abs(p.eigenvalues(1 if p.linear_part.plain else level.n)).min()
+    with np.errstate(all="ignore"):
+        c = level.scheme.coefficients(np.full((1,) * p.dim, lam), level.tau)
+    if not all(np.isfinite(array).all() for array in c.values()):
+        raise ValueError(
+            f"the coefficients of the scheme {name} are not finite at lam = {lam:g}. "
+            "Write (1 - exp(-x))/x as scipy.special.exprel(-x)"
+        )
+    if "blur" in c and not p.additive:
+        raise ValueError(
+            f"the scheme {name} adds noise to what is observed, which has no sound form for "
+            f"g = {p.g!r}. Use ee, lie, aee or etd2"
         )

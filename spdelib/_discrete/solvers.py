@@ -1,9 +1,8 @@
-"""The two problems that a step may have to solve: a fixed point, and a pointwise flow.
+"""The two solvers that `Step` offers: for a fixed point G(v) = v, and for the flow of u' = f(u).
 
-Arrays have the samples first. Each function returns None if it finds no solution.
+A fixed point is sought by plain iteration while that contracts, and otherwise by a damped
+Newton-Krylov method. Arrays have the samples first. A solver returns None if it finds no solution.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Callable
@@ -12,14 +11,14 @@ import numpy as np
 
 Map = Callable[[np.ndarray], np.ndarray]
 
-# By the type in which F is evaluated: the residual that is sought, beside the size of the state,
-# and that which will do if round-off allows no less.
+# For the type in which F is evaluated: the residual that is sought, relative to the size of the
+# state, and the residual that is accepted if round-off allows no smaller one.
 _RESIDUALS = {np.float64: (1e-13, 1e-9), np.float32: (1e-7, 2e-5)}
-_CONTRACTS = 0.5  # plain iteration goes on while it cuts every residual to this share
-_NEWTON_STEPS, _HALVINGS = 60, 12  # enough for a cubic f from u = 1e5
-_DIRECTIONS = 80  # the most in the linear solve of a Newton step ...
-_INEXACT = 1e-3  # ... which ends once it has cut the residual to this share
-_FLOW_ERROR = 1e-8  # at the worst point in each substep, beside |u|; a flow is to be right to 1e-6
+_CONTRACTS = 0.5  # Plain iteration goes on while it cuts every residual by this factor.
+_NEWTON_STEPS, _HALVINGS = 60, 12  # These are enough for a cubic f from u = 1e5.
+_DIRECTIONS = 80  # The linear solve of a Newton step has at most so many search directions.
+_INEXACT = 1e-3  # It ends once it has cut the residual by this factor.
+_FLOW_ERROR = 1e-8  # The relative error of a substep at the worst point, for 1e-6 in a flow.
 _SUBSTEPS = 2000
 
 
@@ -28,7 +27,7 @@ def _norms(v: np.ndarray) -> np.ndarray:
 
 
 def _newton_step(J: Map, r: np.ndarray) -> np.ndarray:
-    """The d with J d = r for each row, by conjugate residuals.
+    """Solve J d = r for each row, by the generalised conjugate residual method.
 
     SciPy's solvers would take all samples for one system, in which the hardest holds up the rest.
     """
@@ -48,7 +47,7 @@ def _newton_step(J: Map, r: np.ndarray) -> np.ndarray:
 
 
 def _newton(G: Map, v: np.ndarray, size: Map, dtype: type) -> np.ndarray | None:
-    """Newton's method, with derivatives by differences, and each step halved until it gains."""
+    """Apply Newton's method, with differences for G'. Halve a step until the residual falls."""
     (sought, enough), delta = _RESIDUALS[dtype], math.sqrt(np.finfo(dtype).eps)  # type: ignore[index]
     r = G(v) - v
     busy = _norms(r) > sought * size(v)
@@ -71,7 +70,7 @@ def _newton(G: Map, v: np.ndarray, size: Map, dtype: type) -> np.ndarray | None:
 
 
 def fixed_point(G: Map, guess: np.ndarray, dtype: type) -> np.ndarray | None:
-    """The v with G(v) = v: by plain iteration if that is quick, and else by Newton's method."""
+    """Solve G(v) = v, by plain iteration if that is quick, and otherwise by Newton's method."""
 
     def flat(v: np.ndarray) -> np.ndarray:
         return np.reshape(G(v.reshape(guess.shape).copy()), v.shape)
@@ -98,7 +97,7 @@ def fixed_point(G: Map, guess: np.ndarray, dtype: type) -> np.ndarray | None:
 def flow(
     f: Callable[[np.ndarray, float], np.ndarray], u: np.ndarray, span: float
 ) -> np.ndarray | None:
-    """The solution of u' = f(u, s) at s = span, by Dormand and Prince's adaptive eighth order."""
+    """Solve u' = f(u, s) up to s = span, by Dormand and Prince's adaptive method of order 8."""
     from scipy.integrate import DOP853  # slow to import
 
     if not np.isfinite(f(u, 0.0)).all():

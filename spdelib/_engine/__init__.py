@@ -1,4 +1,12 @@
-"""Advances coupled levels on one stream of noise, over workers and through checkpoints.
+"""The engine runs a job: in blocks of samples, over workers, and through checkpoints.
 
-Start at `job`, then read `chain` and `solver`. The rest can be skipped.
+A call passes through these modules, in this order:
+
+- `ensemble` shares out the blocks, and combines their records into states or means.
+- `workers` carries a block on for some seconds, in this process or in another.
+- `block` sets up the steppers and observers of one block, and hands them to `core.loop.run`.
+- `coupling` leads the normals to each level, and `observers` records the probes.
+
+`choice` decides between that NumPy path and the one in `compiled/`. `storage/` has checkpoints and
+their keys. The engine knows nothing of the checks on a run, which are in `_checks`.
 """

@@ -1,6 +1,9 @@
-"""Lead the normals of the finest step to each level, through running sums over longer steps."""
+"""Drive every level with the same Brownian path, by summing the normals over its longer steps.
 
-from __future__ import annotations
+Wiener increments simply add up. A stochastic convolution over two steps of length h is
+exp(-lam h) times that over the first, plus that over the second, so its sum decays as it grows. If
+the noise has a covariance, the normals are first multiplied by its square root.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,68 +11,92 @@ from typing import NamedTuple
 import numpy as np
 
 from .._discrete.chain import Chain
-from .._discrete.drift import across
-from .._discrete.increments import Correlated, Increments
 from .._discrete.job import Job
+from .._discrete.level import Level
+from .._discrete.terms import per_sample
+from ..core.noise import IncrementSum
 
-Sum = Correlated | Increments
+
+class Correlated(IncrementSum):
+    """Holds the normals of the latest short step, times the square root of a covariance."""
+
+    def __init__(self, root: np.ndarray, dim: int, samples: int) -> None:
+        super().__init__((round(len(root) ** (1 / dim)),) * dim + (samples,))
+        self.root = root
+
+    def add(self, z: np.ndarray, restart: bool = True) -> None:
+        flat = z[self.modes].reshape(len(self.root), -1)
+        self.sum[...] = (self.root @ flat).reshape(self.sum.shape)
 
 
-class Merge(NamedTuple):
-    """`total` adds up `source` over `stride` fine steps. A source of None is the normals."""
+class Increments(IncrementSum):
+    """Sums the increments of steps of length `source_tau` on n modes, as a level's scheme needs."""
 
-    total: Sum
+    def __init__(self, level: Level, source_tau: float, n: int, samples: int) -> None:
+        decay = np.exp(-level.problem.eigenvalues(n) * source_tau)
+        super().__init__((*decay.shape, samples))
+        self.decay = per_sample(decay, samples, np.float64) if level.convolved else None
+
+    def add(self, z: np.ndarray, restart: bool) -> None:
+        if self.decay is not None and not restart:
+            self.sum *= self.decay
+        IncrementSum.add(self, z, restart)
+
+
+class Summation(NamedTuple):
+    """Keeps `total` equal to the sum of `source` over the current `stride` short steps.
+
+    A source of None is the normals. A sum that is fed by a shorter sum needs fewer additions.
+    """
+
+    total: IncrementSum
     stride: int
-    source: Sum | None
-    finer: int  #: the stride of the source
+    source: IncrementSum | None
+    source_stride: int
+
+    def update(self, z: np.ndarray, step: int) -> None:
+        total, stride, source, source_stride = self
+        if step % source_stride == 0:
+            total.add(source.sum if source else z, (step - source_stride) % stride == 0)
 
 
-class Feed(NamedTuple):
-    """Where a level takes its increments from."""
-
-    place: int  #: of the level in its job
-    chain: Chain
-    source: Sum | None
+def _family(job: Job, k: int) -> tuple[int | None, bool, bytes]:
+    """Return what two levels must have in common to share sums: the covariance and the decay."""
+    rates = job.convolution_rates(job.levels[k], job.n)
+    return job.root_index[k], job.levels[k].convolved, b"" if rates is None else rates.tobytes()
 
 
-def _weights(job: Job, place: int) -> tuple[int | None, bool, bytes]:
-    """Levels can share their sums if these agree: the covariance, and how the past fades."""
-    level = job.levels[place]
-    rates = job._rates(level, job.n)
-    return job.sources[place], level.convolved, b"" if rates is None else rates.tobytes()
-
-
-def _running_sum(job: Job, place: int, finer: int, samples: int) -> Increments:
-    """A sum for this level's step, with enough modes for the longer steps that it may feed."""
-    level, tau = job.levels[place], finer * job.tau
+def _running_sum(job: Job, k: int, source_stride: int, samples: int) -> Increments:
+    """Make the sum for level k, with enough modes for any longer steps that it may feed."""
+    level, tau = job.levels[k], source_stride * job.tau
     n = max(
-        other.live
-        for other, source in zip(job.levels, job.sources, strict=True)
-        if source == job.sources[place] and job.stride(other) >= job.stride(level)
+        other.modes.active
+        for other, root in zip(job.levels, job.root_index, strict=True)
+        if root == job.root_index[k] and job.stride(other) >= job.stride(level)
     )
     total = Increments(level, tau, n, samples)
-    if (rates := job._rates(level, job.n)) is not None:
-        total.fade = across(np.exp(-rates[total.modes] * tau), samples, np.float64)
+    if (rates := job.convolution_rates(level, job.n)) is not None:
+        total.decay = per_sample(np.exp(-rates[total.modes] * tau), samples, np.float64)
     return total
 
 
-def link(job: Job, chains: Sequence[Chain], samples: int) -> tuple[list[Merge], list[Feed]]:
-    """The sums to update in each fine step, in order, and the source of each level.
+def link(
+    job: Job, chains: Sequence[Chain], samples: int
+) -> tuple[list[Summation], dict[int, IncrementSum | None]]:
+    """Return the summations of a short step in their order, and the sum that drives each level.
 
-    From the finest step to the coarsest, each gets a sum, fed by the longest step that divides it.
+    The levels come by index, from the shortest step to the longest. Each length of step gets one
+    sum, which is fed by the longest step that divides it.
     """
-    correlated = [Correlated(root, job.dim, samples) for root in job.mixers]
-    merges = [Merge(one, 1, None, 1) for one in correlated]
-    feeds = []
-    families: dict[tuple[int | None, bool, bytes], dict[int, Sum | None]] = {}
-    for place, chain in sorted(enumerate(chains), key=lambda pair: pair[1].stride):
-        mixer = job.sources[place]
-        finest = None if mixer is None else correlated[mixer]
-        by_stride = families.setdefault(_weights(job, place), {1: finest})
+    correlated = [Correlated(root, job.dim, samples) for root in job.noise_roots]
+    summations, sources = [Summation(one, 1, None, 1) for one in correlated], {}
+    families: dict[tuple[int | None, bool, bytes], dict[int, IncrementSum | None]] = {}
+    for k, chain in sorted(enumerate(chains), key=lambda pair: pair[1].stride):
+        finest = None if (root := job.root_index[k]) is None else correlated[root]
+        by_stride = families.setdefault(_family(job, k), {1: finest})
         if chain.stride not in by_stride:
-            finer = max(stride for stride in by_stride if chain.stride % stride == 0)
-            total = _running_sum(job, place, finer, samples)
-            merges.append(Merge(total, chain.stride, by_stride[finer], finer))
-            by_stride[chain.stride] = total
-        feeds.append(Feed(place, chain, by_stride[chain.stride]))
-    return merges, feeds
+            shorter = max(stride for stride in by_stride if chain.stride % stride == 0)
+            by_stride[chain.stride] = total = _running_sum(job, k, shorter, samples)
+            summations.append(Summation(total, chain.stride, by_stride[shorter], shorter))
+        sources[k] = by_stride[chain.stride]
+    return summations, sources

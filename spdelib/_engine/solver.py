@@ -1,88 +1,76 @@
-"""Carry a block of samples on for a while, on the NumPy path or the compiled one."""
+"""Carry a block of samples on for a while, on the NumPy path or the compiled one.
 
-from __future__ import annotations
+This is the piece of work that a worker is given. If the block blows up, the piece is run again with
+f and g inspected, so that the error can name its cause.
+"""
 
-import contextlib
 import time
-from collections.abc import Iterator
 
 import numpy as np
 
-from .._discrete.blow_up import BlowUpError as BlowUpError
-from .._discrete.blow_up import Culprit, Mismatch
+from .._discrete.blow_up import BlowUpError, CompiledMismatch, FailureFinder
 from .._discrete.job import Job
 from .._reading.fast_numpy import one_thread
 from . import choice
-from .block import DRAW as DRAW
-from .block import FLUSH as FLUSH
-from .block import Block as Block
-from .block import State as State
-from .coupling import Sum as Sum
-from .storage.spot_checks import Witness
+from .block import Block
+from .storage.spot_checks import SpotChecks, State
 
-_WITNESSED = 0.2  # seconds: the shortest slice that repays a witness
+_SHORTEST_CHECKED = 0.2  # In fewer seconds than this, spot checks would cost more than the steps.
 
 
-def _kind(job: Job) -> type[Block]:
-    if job.engine == "numpy" or choice.obstacle():  # a worker may lack what its parent has
+def _block_class(job: Job) -> type[Block]:
+    if choice.backend(job) == "numpy" or choice.obstacle():  # A worker may lack the compiler.
         return Block
     from .compiled.block import CompiledBlock
 
     return CompiledBlock
 
 
-def _retrace(job: Job, index: int, state: State | None, failed: int) -> None:
-    """Take the steps to a blow-up again, with NumPy and with f and g watched, to name its cause."""
-    block = Block(job, index, Culprit())
+def _raise_with_cause(failed: Block, state: State | None) -> None:
+    """Rerun a blow-up from `state` with NumPy, to find whether f or g failed first."""
+    block = Block(failed.job, failed.index, FailureFinder())
     if state is not None:
         block.restore(state)
     try:
         block.run(0)
-        while block.step < failed:
+        while block.step < failed.failed_step:
             block.run(0)
     except BlowUpError as error:
         raise error from None
-
-
-@contextlib.contextmanager
-def _explained(block: Block, state: State | None) -> Iterator[None]:
-    """Give a cause to a blow-up of this block, which ran on from `state`."""
-    try:
-        yield
-    except BlowUpError:
-        _retrace(block.job, block.index, state, block._failed)
-        if type(block) is not Block:  # its round-off alone has left the domain of a function
-            raise Mismatch from None
-        raise
+    if type(failed) is not Block:  # Only the round-off of the compiled path made it fail.
+        raise CompiledMismatch from None
 
 
 def advance(
-    job: Job, index: int, state: State | None, seconds: float, witnessed: bool = False
+    job: Job, index: int, state: State | None, seconds: float, spot_checked: bool = False
 ) -> State:
-    """Carry block `index` on from `state` for about `seconds`. Pausing changes no number.
+    """Carry block `index` on from `state` for about so many seconds. A pause changes no number.
 
-    A block on which the compiled path goes astray starts again, and stays on the NumPy path.
+    If the compiled path departs from NumPy, the block starts again and stays on the NumPy path. Its
+    state then has the entry "astray".
     """
     began, before = time.monotonic(), state or {}
-    if witnessed and seconds:
-        seconds = max(seconds, _WITNESSED)
+    if spot_checked and seconds:
+        seconds = max(seconds, _SHORTEST_CHECKED)
     try:
         with one_thread():
-            block = Block(job, index) if "astray" in before else _kind(job)(job, index)
+            block = (Block if "astray" in before else _block_class(job))(job, index)
             if "step" in before:
                 block.restore(before)
-            block.witness = Witness() if witnessed else None
-            with _explained(block, before if "step" in before else None):
+            block.view.spot_checks = checks = SpotChecks() if spot_checked else None
+            try:
                 block.run(seconds)
-            after = block.save() | (block.witness.statement(job, before) if block.witness else {})
-    except Mismatch:
+            except BlowUpError:
+                _raise_with_cause(block, before if "step" in before else None)
+                raise
+            after = block.save() | (checks.summary(job, before) if checks else {})
+    except CompiledMismatch:
         lost = np.array(time.monotonic() - began + before.get("seconds", 0))
-        return advance(job, index, {"astray": np.array(True), "seconds": lost}, seconds, witnessed)
+        afresh = {"astray": np.array(True), "seconds": lost}
+        return advance(job, index, afresh, seconds, spot_checked)
     spent = time.monotonic() - began
     after["seconds"] = np.array(spent + before.get("seconds", 0))
-    after["compiled"] = np.array(before.get("compiled", 0.0))
-    if type(block) is not Block:
-        after["compiled"] += spent
+    after["compiled"] = np.array(before.get("compiled", 0.0) + spent * (type(block) is not Block))
     if "astray" in before:
         after["astray"] = before["astray"]
     return after

@@ -16,6 +16,8 @@ import scipy.fft
 import scipy.fftpack
 import scipy.special
 
+from ..core import basis as core
+
 Real = type[np.floating[Any]]
 _NODES, _WEIGHTS = scipy.special.roots_legendre(12)  # to round-off for half a wave on a panel
 
@@ -127,20 +129,16 @@ class Sines(Line):
         return i > 0
 
     def one(self, n: int) -> np.ndarray:
-        i = np.arange(1, n + 1)
-        return 2 * math.sqrt(2 * self.length) * (i % 2) / (np.pi * i)
+        return core.coefficients_of_one(n, self.length)
 
     def _derivative(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
         return Cosines(self.length), np.pad(self._times_frequencies(y), ((1, 0), (0, 0)))
 
     def to_midpoints(self, u: np.ndarray, n: int) -> np.ndarray:
-        u *= 1 / math.sqrt(2 * self.length)
-        return scipy.fft.dst(u, 3, axis=0, overwrite_x=True)
+        return core.to_values(u, self.length)
 
     def from_midpoints(self, u: np.ndarray, n: int) -> np.ndarray:
-        y = scipy.fft.dst(u, 2, axis=0, overwrite_x=True)[:n]
-        y *= math.sqrt(self.length / 2) / len(u)
-        return y
+        return core.to_coefficients(u, n, self.length)
 
 
 class Cosines(Line):

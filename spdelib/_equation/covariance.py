@@ -14,9 +14,10 @@ from .._reading.fast_numpy import one_thread
 from .._reading.formula import Formula
 from .._reading.functions import Pointwise, pointwise, required
 from .basis import Sines
-from .quadrature.integrand import report
+from .grids import gauss
+from .quadrature.integrand import warn_if_unresolved
 from .quadrature.panels import Cover
-from .space import Space, gauss
+from .space import Space
 
 NODES = 10  # in a panel
 
@@ -106,8 +107,10 @@ def _matrix(kernel: Formula | Pointwise, space: Space, n: int) -> tuple[np.ndarr
             matrix = _integrated(c, space, n, panels)
             if finite and two:
                 few = min(n, 8)
-                doubt = _gap(matrix[:few, :few], _integrated(c, space, few, 150))
-                report(f"covariance = {kernel!r}", doubt, "Give a formula in the distance d")
+                error_estimate = _gap(matrix[:few, :few], _integrated(c, space, few, 150))
+                warn_if_unresolved(
+                    f"covariance = {kernel!r}", error_estimate, "Give a formula in the distance d"
+                )
             elif finite:
                 exact = _of_distance(kernel, space, n)
                 if corrected := _gap(matrix, exact) > 1e-6:

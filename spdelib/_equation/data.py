@@ -15,7 +15,7 @@ from . import basis
 from . import covariance as kernels
 from .linear_part import LAPLACE, UNIT, Operator, operator_of
 from .quadrature import projection
-from .quadrature.integrand import report
+from .quadrature.integrand import warn_if_unresolved
 from .quadrature.projection import Projection
 from .space import AXES, SLOPES, Space
 
@@ -224,7 +224,7 @@ class Equation:
         array([0.9003, 0.    , 0.3001])
         """
         found = self.project_forcing(n)
-        report(f"f = {self.f!r}", found.doubt)
+        warn_if_unresolved(f"f = {self.f!r}", found.error_estimate)
         return found.coefficients.copy()
 
     def project_forcing(self, n: int) -> Projection:
@@ -416,7 +416,7 @@ class Equation:
         array([1., 3.])
         """
         found = self.project_initial(n)
-        report(f"u0 = {self.u0!r}", found.doubt)
+        warn_if_unresolved(f"u0 = {self.u0!r}", found.error_estimate)
         return found.coefficients
 
     def project_initial(self, n: int, roughly: bool = False) -> Projection:
@@ -433,4 +433,4 @@ class Equation:
         if not np.isfinite(found.coefficients).all():
             raise ValueError(f"u0 = {self.u0!r} must be finite on all of the domain")
         lift = self.space.lift_coefficients(n)
-        return Projection(found.coefficients - lift, found.plain - lift, found.doubt)
+        return Projection(found.coefficients - lift, found.plain - lift, found.error_estimate)

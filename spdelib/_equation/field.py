@@ -14,7 +14,7 @@ from scipy.special import roots_hermitenorm
 from .._reading.formula import Formula
 from .._reading.observables import Feature, Observable
 from .quadrature import choice
-from .quadrature.integrand import report
+from .quadrature.integrand import warn_if_unresolved
 from .space import AXES, SLOPES, Space
 
 HERMITE = ((-math.sqrt(3), 1 / 6), (0.0, 2 / 3), (math.sqrt(3), 1 / 6))  # for a standard normal
@@ -57,11 +57,15 @@ class Field:
             if feature.h and {*AXES[len(sizes) :], *SLOPES[len(sizes) :]} & {*feature.h.variables}:
                 raise ValueError(f"{name} names a direction beyond dim = {len(sizes)}")
             if feature.kind == "integral" and (plan := choice.plan(feature.h, self.space, 4)):
-                report(name, plan.doubt)
+                warn_if_unresolved(name, plan.error_estimate)
             x = np.array(feature.point)
             if x.size and (x.size != len(sizes) or (np.abs(x / sizes - 0.5) > 0.5 + 1e-12).any()):
                 middle = ", ".join(f"{size / 2:g}" for size in sizes)
                 raise ValueError(f"{name} needs a point of the domain, such as u({middle})")
+
+    def measure(self, phi: Observable, y: np.ndarray) -> np.ndarray:
+        """Return phi of each sample."""
+        return phi(y, field=self)
 
     def square_norm(self, y: np.ndarray) -> np.ndarray:
         flat = y.reshape(len(y), -1)

@@ -12,9 +12,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.fft
 import scipy.special
 
+from ..core import basis as core
 from .basis import Line, Real, Sines, Waves
 from .nufft import FAST, scattered
 
@@ -46,7 +46,7 @@ def grid_size(n: int, dim: int) -> int:
     """Quadrature points in each direction for the Galerkin projection on n modes."""
     if dim > 1:
         return max(24 if dim == 2 else 12, n + n // 2)
-    return max(32, n + 12 + n % 2) if n <= FAST else scipy.fft.next_fast_len(n + 12, real=True)
+    return core.grid_size(n)
 
 
 class TensorGrid:
@@ -90,15 +90,6 @@ class TensorGrid:
 
     def place(self, values: np.ndarray) -> np.ndarray:
         return np.tile(values.ravel().astype(self.u.dtype), self.y.shape[-1]).reshape(self.u.shape)
-
-
-class MatrixGrid(TensorGrid):
-    """The sine basis on the points x with weights h, in every direction."""
-
-    def __init__(
-        self, n: int, dim: int, length: float, x: np.ndarray, h: float, samples: int, dtype: Real
-    ) -> None:
-        super().__init__([Sines(length)] * dim, n, [(x, np.full(len(x), h))] * dim, samples, dtype)
 
 
 class ParityGrid:

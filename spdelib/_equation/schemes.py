@@ -7,13 +7,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import exprel
 
-from .._discrete import stages
+from .._reading import inputs
 from .._reading.functions import required
+from .._reading.grammar import shown
+from ..core import schemes as core
 from .step import Step
 
 Coefficients = dict[str, np.ndarray]
@@ -165,11 +167,7 @@ class Scheme:
         >>> y
         array([1. , 0.5])
         """
-        change = F(y)
-        change *= c["gain"]
-        change += w
-        y *= c["decay"]
-        y += change
+        core.step(c, y, F, w)
 
 
 def has_advance(scheme: Scheme) -> bool:
@@ -182,13 +180,6 @@ def has_advance(scheme: Scheme) -> bool:
     return [parameter.name for parameter in required(advance)][1:] == ["step"]
 
 
-def stage_times(scheme: Scheme, tau: float) -> list[float]:
-    """When within a step each call of F takes place, found by letting the scheme solve t' = 1."""
-    if has_advance(scheme):  # it names its own times, which lie between these
-        return [0.0, tau]
-    return stages.find(scheme, tau).times
-
-
 class ExponentialEuler(Scheme):
     """y <- E (y + tau F + sqrt(q tau) z). The scheme of Chen, Gan and Wang."""
 
@@ -196,8 +187,8 @@ class ExponentialEuler(Scheme):
     cutoff = 40.0  # exp(-40) = 4e-18
 
     def coefficients(self, lam: np.ndarray, tau: float) -> Coefficients:
-        E = np.exp(-lam * tau) * (lam * tau <= self.cutoff)
-        return {"decay": E, "gain": E * tau, "spread": E * math.sqrt(tau)}
+        kept = lam * tau <= self.cutoff
+        return {name: weight * kept for name, weight in core.exponential_euler(lam, tau).items()}
 
 
 class LinearImplicitEuler(Scheme):
@@ -206,8 +197,7 @@ class LinearImplicitEuler(Scheme):
     orders = (0.5, 1.0)
 
     def coefficients(self, lam: np.ndarray, tau: float) -> Coefficients:
-        R = 1 / (1 + lam * tau)
-        return {"decay": R, "gain": R * tau, "spread": R * math.sqrt(tau)}
+        return core.linear_implicit_euler(lam, tau)
 
 
 class AcceleratedExponentialEuler(Scheme):
@@ -382,3 +372,34 @@ SCHEMES: dict[str, Scheme] = _Table(
         "postprocessed": Postprocessed(),
     }
 )
+
+
+def built_in(scheme: Scheme) -> bool:
+    """Whether a scheme is one of the library's, unchanged."""
+    return type(scheme).__module__ == Scheme.__module__ and not vars(scheme)
+
+
+def read_scheme(scheme: Any) -> Scheme:
+    """A scheme from its name, or as it is."""
+    if isinstance(scheme, Scheme):
+        return scheme
+    if isinstance(scheme, type) and issubclass(scheme, Scheme):
+        raise TypeError(f"scheme = {scheme.__name__} is a class; write {scheme.__name__}()")
+    if not isinstance(scheme, str):
+        raise TypeError(
+            f"scheme = {shown(scheme)} must be one of {', '.join(scheme_names())}, or an object "
+            "of a subclass of Scheme"
+        )
+    return SCHEMES[inputs.choice("scheme", scheme, scheme_names())]
+
+
+def has_user_step(scheme: Scheme) -> bool:
+    """Whether its `step` is a user's, and not only its coefficients. So may `advance` be."""
+    step = scheme.advance if has_advance(scheme) else scheme.step
+    return getattr(step, "__module__", None) != Scheme.__module__
+
+
+def name_of(scheme: Scheme) -> str:
+    """Return a scheme's name in `SCHEMES`, or else the name of its class."""
+    known = (name for name in scheme_names() if type(SCHEMES[name]) is type(scheme))
+    return next(known, type(scheme).__name__)

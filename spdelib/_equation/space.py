@@ -14,11 +14,16 @@ import scipy.fft
 from .._reading import inputs
 from .._reading.grammar import shown
 from .basis import LINES, Line, Real, Sines, Waves
-from .grids import FourierGrid, Grid, ParityGrid, SlopeGrid, grid_on_rules, grid_size, midpoint_rule
-from .grids import MatrixGrid as MatrixGrid
-from .grids import Rule as Rule
-from .grids import TensorGrid as TensorGrid
-from .grids import gauss as gauss
+from .grids import (
+    FourierGrid,
+    Grid,
+    ParityGrid,
+    SlopeGrid,
+    gauss,
+    grid_on_rules,
+    grid_size,
+    midpoint_rule,
+)
 from .nufft import FAST, scattered
 from .quadrature.panels import Cover
 
@@ -205,29 +210,6 @@ class Space:
 @functools.lru_cache(12)
 def _matrix(line: Line, n: int, x: bytes, power: int, slopes: bool) -> np.ndarray:
     return line.values(n, np.frombuffer(x), slopes) ** power
-
-
-# The sine basis on (0, length)^dim, as plain functions.
-
-
-def eigenvalues(n: int, dim: int, diffusion: float, length: float) -> np.ndarray:
-    return Space.of("dirichlet", length, dim).eigenvalues(n, diffusion)
-
-
-def sines(n: int, x: np.ndarray, length: float) -> np.ndarray:
-    return Sines(length).values(n, x)
-
-
-def one(n: int, dim: int, length: float) -> np.ndarray:
-    return Space.of("dirichlet", length, dim).one(n)
-
-
-def project(function: Callable[..., np.ndarray], n: int, dim: int, length: float) -> np.ndarray:
-    return Space.of("dirichlet", length, dim).project(function, n)
-
-
-def midpoint_grid(n: int, m: int, dim: int, length: float, samples: int, dtype: Real) -> Grid:
-    return Space.of("dirichlet", length, dim).grid(n, m, samples, dtype)
 
 
 def collocation_grid(n: int, m: int, dim: int, length: float, samples: int, dtype: Real) -> Grid:

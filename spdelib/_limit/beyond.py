@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .._discrete.drift import Drift
 from .._discrete.level import Level
+from .._discrete.terms import Drift
 from .._equation import basis
 from .._equation.problem import Problem
 from .._reading.observables import Observable
@@ -58,7 +58,7 @@ class Beyond:
         self._found: dict[int, float] = {}
 
     def _measure(self, level: Level, y: np.ndarray) -> np.ndarray:
-        return level.measure(self.phi, np.moveaxis(y, -1, 0))
+        return level.field.measure(self.phi, np.moveaxis(y, -1, 0))
 
     def missed(self, n: int) -> float:
         """A bound on how much of the mean of phi a level with n modes is seen to miss, or 0."""

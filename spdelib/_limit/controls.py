@@ -49,11 +49,11 @@ def _fitted(total: Sum, plan: Plan, n: int) -> tuple[int, Plan] | None:
         return max(n // _FEWER_MODES, 1 << math.ceil(math.log2(modes) / p.dim), _LEAST_N)
 
     first = total.level(total.problem, enough(_MODES_PER_VARIABLE * fitting.TIERS[0][0]), tau)
-    task._as_released = fitting._begun_by_release(task, plan, first)
-    worth = _WORTH_AS_RELEASED if task._as_released else _WORTH
-    for tier, (modes, most, paths) in enumerate(fitting._tiers(task)):
+    task.earlier_tiers = fitting.earlier_tiers(task, plan, first)
+    worth = _WORTH_AS_RELEASED if task.earlier_tiers else _WORTH
+    for tier, (modes, most, paths) in enumerate(task.earlier_tiers or fitting.TIERS):
         size = enough(
-            modes + _SPARE_AS_RELEASED if task._as_released else _MODES_PER_VARIABLE * modes
+            modes + _SPARE_AS_RELEASED if task.earlier_tiers else _MODES_PER_VARIABLE * modes
         )
         level = total.level(total.problem, size, tau)
         cost = paths * fitting.LOOKS * most * (1 + most / _ENTRIES_PER_WORK)  # of the fit

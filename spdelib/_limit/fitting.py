@@ -8,7 +8,6 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import scipy.linalg
@@ -17,7 +16,7 @@ from .._discrete.chain import Chain
 from .._discrete.job import Job
 from .._discrete.level import Level
 from .._engine.ensemble import states
-from .._engine.storage import keys
+from .._engine.storage import checkpoint
 from .._engine.storage.checkpoint import FRESH
 from .._reading.fast_numpy import one_thread
 from .generator import Generator, Polynomials
@@ -27,8 +26,7 @@ from .task import LimitError, Task
 # A change to these numbers can change g, and with it the keys of checkpoints.
 
 #: Ever richer polynomials: modes of their own, monomials, and the paths that fit them.
-_TIERS = ((4, 64, 64), (6, 260, 128), (8, 500, 192))
-TIERS = ((4, 64, 96), (6, 260, 384), (8, 800, 1536))  #: those of release 472aa3c
+TIERS = ((4, 64, 64), (6, 260, 128), (8, 500, 192))
 LOOKS = 64  # on each path: many, as each path first has to settle
 CHUNK = 1024  # states at once: enough for quick matrix products, and a cap on their memory
 _SETTLE = 3  # times the time in which paths forget, before the first look: exp(-3) is 5%
@@ -90,7 +88,7 @@ def _symmetries(task: Task, level: Level, states: np.ndarray) -> list[np.ndarray
 
     def seen(signs: np.ndarray) -> list[np.ndarray]:
         F = chain.F.untamed(np.moveaxis(states * signs, 0, -1)) * signs[..., None]
-        return [F, level.measure(task.phi, states * signs), fixed * signs]
+        return [F, level.field.measure(task.phi, states * signs), fixed * signs]
 
     odd = [line.is_sine(i) if p.space.periodic else i % 2 == 0 for line in p.space.lines]
     mirrors = [np.ones_like(fixed, bool), *np.meshgrid(*odd, indexing="ij")]
@@ -117,22 +115,15 @@ def _sample(task: Task, plan: Plan, level: Level, paths: int) -> np.ndarray:
     return states(job, task.workers, task.options)
 
 
-def _begun_by_release(task: Task, plan: Plan, level: Level) -> bool:
-    """Whether release 472aa3c left the paths of its first fit in the checkpoint.
-
-    The keys of its later runs hold the bits of its g, so the same fit must then be made again.
-    """
+def earlier_tiers(task: Task, plan: Plan, level: Level) -> tuple[tuple[int, ...], ...]:
+    """Return the tiers of an earlier release if that began this limit's checkpoint, or else ()."""
     if (folder := task.options.get("checkpoint")) is None or FRESH in os.environ:
-        return False
-    paths = TIERS[0][2]
-    key = keys.key(
-        _job(task, plan, level, paths + paths // _FITTING_PER_JUDGE, (task.streams + 1,))
-    )
-    return isinstance(folder, str | Path) and any(Path(folder).expanduser().glob(f"{key}-*.npz"))
+        return ()
 
+    def first_fit(paths: int) -> Job:
+        return _job(task, plan, level, paths + paths // _FITTING_PER_JUDGE, (task.streams + 1,))
 
-def _tiers(task: Task) -> tuple[tuple[int, int, int], ...]:
-    return TIERS if task._as_released else _TIERS
+    return checkpoint.old_keys.tiers_begun(folder, first_fit)
 
 
 def _every(plan: Plan, level: Level) -> int:
@@ -171,7 +162,7 @@ def _least_squares(
         design[0] = 1  # L 1 = 0, so its place serves the mean
         design *= weight
         gram += design @ design.T
-        right += design @ (weight * level.measure(task.phi, y))
+        right += design @ (weight * level.field.measure(task.phi, y))
     if not (np.isfinite(gram).all() and np.isfinite(right).all()):
         return None
     norms = np.sqrt(gram.diagonal()) + _TINY
@@ -181,15 +172,15 @@ def _least_squares(
 
 def fit(task: Task, plan: Plan, level: Level, tier: int) -> Fit | None:
     """The best g of a tier, on this level. None if the states hardly vary."""
-    modes, most, paths = _tiers(task)[tier]
+    modes, most, paths = (task.earlier_tiers or TIERS)[tier]
     found = _sample(task, plan, level, paths + paths // _FITTING_PER_JUDGE)
     task.spend(LOOKS * found.shape[1] * (level.work + most))
     own, others = (part.reshape(-1, *found.shape[2:]) for part in np.split(found, [paths], 1))
-    if not level.q.any() or not np.ptp(own, axis=0).max() > _STILL * np.abs(own).max():
+    if not level.modes.q.any() or not np.ptp(own, axis=0).max() > _STILL * np.abs(own).max():
         return None
     with one_thread():
         given = plan.linear, task.problem, np.moveaxis(own, 0, -1), modes, most
-        if task._as_released:
+        if task.earlier_tiers:
             basis, coefficients = Polynomials(*given), None
         else:
             basis = Polynomials(*given, _symmetries(task, level, own[-paths:]), _LATER)
@@ -200,7 +191,8 @@ def fit(task: Task, plan: Plan, level: Level, tier: int) -> Fit | None:
             return None
         control = Generator(basis, level, coefficients)
         pairs = [
-            (level.measure(task.phi, y), control(chain)) for chain, y in _chunks(level, others)
+            (level.field.measure(task.phi, y), control(chain))
+            for chain, y in _chunks(level, others)
         ]
     plain, subtracted = np.hstack(pairs).reshape(2, LOOKS, -1)
     before, after = (

@@ -42,7 +42,8 @@ def _rest(level: Level) -> tuple[np.ndarray, float] | None:
     with np.errstate(all="ignore"):
         while len(moves) < _STEPS:
             before = chain.y.copy()
-            if not chain.step(np.zeros_like(before), not moves):
+            chain.move(np.zeros_like(before), 0.0, None if moves else chain.first_drift())
+            if not chain.finite:
                 return None
             moves.append(float(np.linalg.norm(chain.y - before)))
             largest = max(largest, moves[-1])
@@ -64,7 +65,7 @@ def _wells(above: Level, below: Level) -> _Wells | None:
     if high is None or low is None:
         return None
     gap = float(np.linalg.norm(high[0] - low[0]))
-    if gap <= _APART * np.linalg.norm(above.start - below.start):
+    if gap <= _APART * np.linalg.norm(above.modes.initial - below.modes.initial):
         return None
     return _Wells(gap, max(high[1], low[1]))
 
@@ -76,7 +77,7 @@ def not_forgotten(above: Level, below: Level, t: float, gaps: list[float]) -> st
     starts = f"paths from u = {high:.2g} and u = {low:.2g}"
     if p.conserved_mean is not None:
         starts = "paths from two opposite waves about the mean of u0"
-    if wells and not above.q.any():
+    if wells and not above.modes.q.any():
         return (
             f"the limit depends on u0: there is no noise, and {starts} come to rest in different "
             f"states, {wells.gap:.2g} apart. Use expectation with a large T for the one from u0"

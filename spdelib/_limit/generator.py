@@ -18,8 +18,8 @@ import numpy as np
 
 from .._discrete.backend import NUMPY
 from .._discrete.chain import Chain
-from .._discrete.increments import Multiplicative
 from .._discrete.level import Level
+from .._discrete.terms import Multiplicative
 from .._equation.basis import resize
 from .._equation.problem import Problem
 
@@ -156,7 +156,7 @@ class Polynomials:
         return np.array([self.derivatives[j][1][k] for k, j in enumerate(variable)]), variable
 
     def monomials(self, v: np.ndarray) -> np.ndarray:
-        return NUMPY._monomials(*self._recipe, v)
+        return NUMPY.monomials(*self._recipe, v)
 
 
 class Generator:
@@ -169,7 +169,7 @@ class Generator:
         self.basis, self.lam = basis, p.eigenvalues(n).reshape(-1, 1)
         self.explicit: Any = np.ravel_multi_index(basis.modes, (n,) * p.dim)
         self.rest = basis.rest(n)
-        self.q = level.q.ravel()
+        self.q = level.modes.q.ravel()
         self.matrix = p.noise_covariance(n) * p.strength**2 if p.covariance else None
         self.rows, self.columns = np.array(basis.pairs).T
         if coefficients is not None:
@@ -197,22 +197,22 @@ class Generator:
 
         Under diagonal noise this is plain arithmetic, which the compiled path records.
         """
-        basis, kit, y, p = self.basis, chain._kit, chain.y, chain.level.problem
+        basis, backend, y, p = self.basis, chain.backend, chain.y, chain.level.problem
         lam, q, weights, shift = (
             one.reshape(*(chain.level.n,) * p.dim, 1) for one in (self.lam, self.q, *self.rest[:2])
         )
-        b, slope = chain.F.ahead(y) - lam * y, weights * (2 * y + shift)
+        b, slope = chain.F.precompute(y) - lam * y, weights * (2 * y + shift)
         picks = np.zeros((len(basis.scale), lam.size))
         picks[range(len(self.explicit)), self.explicit] = 1
         is_s, scale = 1 - picks.sum(1, keepdims=True), basis.scale[:, None]
-        s = kit._inner(weights, y * (y + shift)) - self.rest[2]
-        drift_of_s = kit._inner(slope, b) + float(self.rest[0] @ self.q)
-        x = (kit._product(picks, y) + is_s * s - basis.centre[:, None]) / scale
-        drift, square = kit._product(picks, b) + is_s * drift_of_s, 1 + x * x
+        s = backend.inner(weights, y * (y + shift)) - self.rest[2]
+        drift_of_s = backend.inner(slope, b) + float(self.rest[0] @ self.q)
+        x = (backend.product(picks, y) + is_s * s - basis.centre[:, None]) / scale
+        drift, square = backend.product(picks, b) + is_s * drift_of_s, 1 + x * x
         first = 1 / (np.sqrt(square) * scale)  # derivative of asinh, and its second:
         second = -first * x / (square * scale)
         if p.diagonal:
-            variances = picks @ q.reshape(-1, 1) + is_s * kit._inner(q, slope * slope)
+            variances = picks @ q.reshape(-1, 1) + is_s * backend.inner(q, slope * slope)
             spread = variances * first * first / 2
         else:
             covariances, same = self._covariances(chain, slope), self.rows == self.columns
@@ -237,11 +237,11 @@ class Generator:
 
     def __call__(self, chain: Chain) -> np.ndarray:
         """L g."""
-        kit, (v, *both) = chain._kit, self._parts(chain)
-        monomials = kit._monomials(*self.basis._recipe, v)
+        backend, (v, *both) = chain.backend, self._parts(chain)
+        monomials = backend.monomials(*self.basis._recipe, v)
         tables = np.split(self.table, [len(self.basis.scale)])
         first, second = (
-            kit._inner(factors, kit._product(table, monomials))
+            backend.inner(factors, backend.product(table, monomials))
             for table, factors in zip(tables, both, strict=True)
         )
         return first + second

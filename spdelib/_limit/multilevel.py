@@ -20,9 +20,8 @@ import pandas as pd
 
 from .. import exact
 from .._analysis.estimate import Estimate, plus_minus
-from .._discrete.job import PRECISIONS
-from .._discrete.level import Options
-from .._engine.solver import BlowUpError
+from .._discrete.blow_up import BlowUpError
+from .._discrete.job import PRECISIONS, Options
 from .._equation.field import Field
 from .._equation.problem import Problem, checked
 from .._reading import inputs

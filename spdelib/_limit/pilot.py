@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from .._analysis.simulation import Paths
-from .._discrete.blow_up import Culprit
+from .._discrete.blow_up import BlowUpError, FailureFinder
 from .._discrete.job import Job
 from .._discrete.level import Level
-from .._engine.solver import Block, BlowUpError
+from .._engine.block import Block
 from .._equation import basis, stability
 from .._equation.problem import Problem
 from .._reading import inputs
@@ -170,7 +170,7 @@ def _far_starts(p: Problem, reach: float) -> tuple[float, float]:
     return (float(defined[0]), float(defined[-1])) if defined.size else (reach, -reach)
 
 
-def _pausing(job: Job, culprit: Culprit | None = None) -> Block:
+def _pausing(job: Job, culprit: FailureFinder | None = None) -> Block:
     """A block that pauses after every other step."""
     block = Block(job, 0, culprit)
     block.normals = noise.Normals(block.shape)
@@ -197,7 +197,7 @@ def _watch(
                 seen.append(now)
             if met:
                 return 2 * tau * np.arange(len(gaps)), np.array(gaps), seen
-            if _out_of_patience(gaps, cost * len(gaps) / task.max_work, levels[0].q.any()):
+            if _out_of_patience(gaps, cost * len(gaps) / task.max_work, levels[0].modes.q.any()):
                 raise LimitError(
                     forgetting.not_forgotten(levels[1], levels[2], block.step * tau, gaps)
                 )
@@ -205,7 +205,7 @@ def _watch(
             try:
                 block.run(0)
             except BlowUpError:
-                again = _pausing(job, Culprit())  # to find a function that was not defined
+                again = _pausing(job, FailureFinder())  # to find a function that was not defined
                 for _ in gaps:
                     again.run(0)
                 raise
@@ -248,7 +248,8 @@ def survey(task: Task, leftover: float) -> tuple[int, Plan]:
     scale = reach * math.sqrt(volume)
     times, gap, seen = _watch(task, levels, scale)
     goal = leftover / max(
-        _sensitivity(partial(levels[0].measure, task.phi), seen), _LEAST_DECAY * leftover / scale
+        _sensitivity(partial(levels[0].field.measure, task.phi), seen),
+        _LEAST_DECAY * leftover / scale,
     )
     # The rate is the slower of that while many paths carry the gap, and that at the end.
     few, met = (int(np.argmax(gap <= part * scale)) for part in (_FEW, MET))

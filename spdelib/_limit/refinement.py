@@ -16,7 +16,6 @@ from .._equation.space import AXES
 from . import stiff
 from .beyond import Beyond
 from .fitting import Fit
-from .level import LimitLevel
 from .missing import HighModes
 from .pilot import Plan
 from .sobol import GaussianTerm
@@ -105,7 +104,7 @@ class Sum:
     def tail(self, n: int) -> float:
         return self.high.energy(n) if self.high and self.task.phi.typed else 0.0
 
-    def _plain_level(self, problem: Problem, n: int, tau: float) -> LimitLevel:
+    def _plain_level(self, problem: Problem, n: int, tau: float) -> Level:
         missing = self.high.spread(n) if self.high and self.averaged else None
         return self.task.level(problem, n, tau, self.tail(n), missing)
 

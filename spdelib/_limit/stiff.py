@@ -34,7 +34,7 @@ def bias(level: Level, phi: Observable, linear: Problem, states: np.ndarray) -> 
     shake = shake * noise.Normals(y.shape).draw(noise.bits(0))[0]
     with np.errstate(all="ignore"):
         plain, up, down = (
-            level.measure(phi, np.moveaxis(one, -1, 0)) for one in (y, y + shake, y - shake)
+            level.field.measure(phi, np.moveaxis(one, -1, 0)) for one in (y, y + shake, y - shake)
         )
         gains = np.nan_to_num((up + down) / 2 - plain)
     return float(abs(gains.mean()) + gains.std() / math.sqrt(gains.size))

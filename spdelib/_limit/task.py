@@ -11,13 +11,13 @@ import numpy as np
 
 from .._analysis import smoothness
 from .._analysis.tails import Tails, deterministic
-from .._discrete.level import Level, Options
+from .._discrete.job import Options
+from .._discrete.level import Level
 from .._equation import assumptions, stability
 from .._equation.problem import Problem
 from .._equation.schemes import SCHEMES
 from .._reading.grammar import shown
 from .._reading.observables import Observable
-from .level import LimitLevel
 from .telescope import _SURE
 
 _OFFER = 8  # times the tolerance that an estimate of the work allows, as those are lower bounds
@@ -85,6 +85,8 @@ class LimitError(ValueError):
     Raise tol or max_work. For this problem, exact.gibbs(problem, phi) needs no sampling
     """
 
+    __module__ = "spdelib"  # Tracebacks and pickles give this name.
+
 
 @dataclass
 class Task:
@@ -104,7 +106,8 @@ class Task:
     tails: Tails | None = field(init=False, default=None)  #: if phi has rare values that matter
     scalable: bool = field(init=False, default=False)  #: whether the work left falls as tol rises
     beta: float = field(init=False)  #: the regularity of what phi reads
-    _as_released: bool = field(init=False, default=False)  #: to resume a release's checkpoint
+    #: The sizes of an earlier release's fits, if its checkpoint is being resumed.
+    earlier_tiers: tuple[tuple[int, ...], ...] = field(init=False, default=())
     #: gives a sentence on what makes the work large, once the pilot can tell
     obstacle: Callable[[], str] = field(init=False, default=str)
 
@@ -179,11 +182,13 @@ class Task:
 
     def level(
         self, problem: Problem, n: int, tau: float, tail: float = 0.0, missing: Any = None
-    ) -> LimitLevel:
+    ) -> Level:
         """An `etd2` level. Its grid is lean, as the quadrature error is part of the bias in n."""
         tamed = self.tamed and not problem.affine
-        level = LimitLevel(
-            problem, n, tau, SCHEMES["etd2"], tamed=tamed, tail=tail, missing=missing
-        )
+        level = Level(problem, n, tau, SCHEMES["etd2"], tamed=tamed, tail=tail, missing=missing)
         lean = _LEAN_LINE * n if problem.dim == 1 else int(_LEAN_OTHER * n) + 1
-        return replace(level, grid=min(level.points(n), lean)) if level.degree is None else level
+        return (
+            replace(level, grid=min(level.quadrature.points(n), lean))
+            if level.quadrature.degree is None
+            else level
+        )

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 
-from .._discrete.job import Job, Probe
+from .._discrete.job import Job
 from .._discrete.level import Level
+from .._discrete.probes import Probe
 from .._engine import ensemble
 from .pilot import Plan
 from .task import Task

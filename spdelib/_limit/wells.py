@@ -13,8 +13,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._discrete.job import Job, Probe
+from .._discrete.job import Job
 from .._discrete.level import Level
+from .._discrete.probes import Probe
 from .._engine import ensemble
 from .._equation import assumptions, stability
 from .._reading import inputs
@@ -44,7 +45,7 @@ def seldom_visited(levels: Sequence[Level], states: np.ndarray, reach: float) ->
     if p.linear_part.slowest(np.nan_to_num(slopes, nan=_NO_SLOPE).max()) > 0:
         return []  # there is one well
     rests: list[np.ndarray] = []
-    apart = _APART * np.linalg.norm(levels[1].start - levels[2].start)
+    apart = _APART * np.linalg.norm(levels[1].modes.initial - levels[2].modes.initial)
     for found in filter(None, map(_rest, levels)):
         if all(np.linalg.norm(found[0][..., 0] - other) > apart for other in rests):
             rests.append(found[0][..., 0])

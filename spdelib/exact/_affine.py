@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._checks import omitted_terms
-from .._checks.user_scheme import own_step
 from .._discrete.level import Level
-from .._discrete.rehearsal import Rehearsal
-from .._discrete.trial import Trial
-from .._engine.storage.dependencies import Reach
-from .._equation.schemes import has_advance
+from .._discrete.trial import AdvanceTrial, CoefficientTrial
+from .._engine.storage.dependencies import Dependencies
+from .._equation.schemes import has_advance, has_user_step, name_of
+from .._reading import inputs
 
 Map = Callable[[np.ndarray], np.ndarray]
 TOLERANCE = 1e-6  # of the change in a step; it leaves room for a step that iterates
@@ -36,12 +35,12 @@ class Probe:
         self.strength = 1.0 if self.advances else level.problem.strength
         self.blur = np.zeros(1)
         if not self.advances:
-            self.blur = Trial(level.scheme, self.lam, level.tau).c.get("blur", self.blur)
+            self.blur = CoefficientTrial(level.scheme, self.lam, level.tau).c.get("blur", self.blur)
 
     def _copy(self, samples: int = 1) -> Any:
         if self.advances:
-            return Rehearsal(self.level, samples)
-        return Trial(self.level.scheme, self.lam, self.level.tau, samples)
+            return AdvanceTrial(self.level, samples)
+        return CoefficientTrial(self.level.scheme, self.lam, self.level.tau, samples)
 
     def _step(self, copy: Any, y: Any, z: Any, b: Any, count: int = 0) -> np.ndarray:
         """By this copy of the scheme, after so many steps, with this constant in F."""
@@ -64,7 +63,8 @@ class Probe:
         shift = self._step(first := self._copy(), 0, 0, self.b)
         if not self.advances:
             return shift, added(unit, 0, 0), added(0, unit, 0)
-        omitted_terms.warn(self.level, first.stepper._used)
+        for message in omitted_terms.findings(self.level, first.adapter.used):
+            inputs.warn(message)
         # f itself may be used, with its constant. So that is taken off, and must not drown them.
         size = 2.0 ** np.frexp(1 + np.abs(shift).max())[1]
         y, z = added(size * unit, 0, self.b), added(0, size * unit, self.b)
@@ -84,7 +84,7 @@ class Probe:
         those of the first steps, and of others up to the last of the `span`.
         """
         scheme, lam = self.level.scheme, self.lam
-        if not (own_step(scheme) or self.advances):
+        if not (has_user_step(scheme) or self.advances):
             return
         steps = min(max(NUMBERS // lam.size // (_DEAR if self.advances else 1), FEWEST), MOST)
         late = np.geomspace(1, span or _FOR_EVER, steps - steps // 2).round().astype(int) - 1
@@ -105,13 +105,13 @@ class Probe:
                     afresh = self._step(self._copy(), y, z, self.b)
                     raise _refusal(self.level, remembers=np.abs(found - afresh).max() > allowed)
             if self.advances:  # weights that are kept do no harm, but a count may act later
-                memories.add(Reach(copy.stepper.memory).digest)
+                memories.add(Dependencies(copy.adapter.step.memory).digest)
         if len(memories) > 1:
             raise _refusal(self.level, remembers=True)
 
 
 def _refusal(level: Level, remembers: bool) -> ValueError:
-    start = f"scheme = {level._name} has no exact law here, as its step"
+    start = f"scheme = {name_of(level.scheme)} has no exact law here, as its step"
     sample = "Sample it with expectation or time_average"
     if remembers:
         hint = (

@@ -53,9 +53,11 @@ def _by_model(p: Problem, sums: np.ndarray, n: int) -> tuple[float, float] | Non
     before, factor = shells / model[:2]
     if not abs(before - factor) < _FOLLOWS * factor:
         return None
-    rest, doubt = _aitken(model[-_SHELLS:].cumsum())
+    rest, error_estimate = _aitken(model[-_SHELLS:].cumsum())
     tail = model[2:].sum() + rest
-    return float(factor * tail), float(2 * abs(before - factor) * tail + _SLOW * factor * doubt)
+    return float(factor * tail), float(
+        2 * abs(before - factor) * tail + _SLOW * factor * error_estimate
+    )
 
 
 def of(p: Problem, energy: np.ndarray) -> tuple[float, float]:

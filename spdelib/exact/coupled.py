@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 from scipy.linalg import expm
 
-from .._discrete.drift import Drift
 from .._discrete.level import Level
-from .._discrete.rates import rates
+from .._discrete.terms import Drift
+from .._discrete.trial import convolution_rates
 from .._equation import covariance, stability
 from .._equation.problem import Problem
 from .._equation.schemes import Scheme
@@ -45,9 +45,9 @@ def _discrete(
 ) -> tuple[Step, np.ndarray, Callable[..., None]]:
     """A scheme's step for F = B y + b, the covariance of its blur, and a check of that step."""
     probe = _affine.Probe(level, lambda v: B @ v, b[:, None])
-    C, lam = level._covariance * probe.strength**2, probe.lam
+    C, lam = level.modes.covariance * probe.strength**2, probe.lam
     if level.scheme.convolved:
-        own = rates(level.scheme, lam, level.tau)
+        own = convolution_rates(level.scheme, lam, level.tau)
         C = covariance.convolved(C, lam if own is None else own, level.tau)
     shift, G, R = probe.parts(np.eye(len(lam)))
     check = partial(probe.check, lambda y, z: G @ y + shift + R @ z, np.sqrt(np.abs(C.diagonal())))
@@ -72,7 +72,7 @@ def moments(
     size, shape, lam = n**p.dim, (n,) * p.dim, p.eigenvalues(n).ravel()
     level = Level(p, n, 1.0, Scheme(), grid=p.space.points(n, 2, False))
     inputs.require_memory(
-        f"n = {n} in dim = {p.dim}", 60.0 * size * level.points(n) ** p.dim, "Lower n"
+        f"n = {n} in dim = {p.dim}", 60.0 * size * level.quadrature.points(n) ** p.dim, "Lower n"
     )
     F = Drift(level, n, size + 1, np.float64)(np.eye(size, size + 1).reshape(*shape, -1)).reshape(
         size, -1

@@ -10,12 +10,12 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import exprel
 
-from .._discrete.level import Level, read_scheme
+from .._discrete.level import Level
 from .._equation import basis, covariance, stability
 from .._equation.problem import Problem, checked
 from .._equation.quadrature.integrand import integrand
 from .._equation.quadrature.panels import landmarks
-from .._equation.schemes import Scheme
+from .._equation.schemes import Scheme, read_scheme
 from .._equation.space import AXES, Space
 from .._reading import inputs
 from .._reading.formula import Formula
@@ -327,7 +327,7 @@ class _Recursion:
 
     def __init__(self, level: Level, a: np.ndarray, b: np.ndarray) -> None:
         probe = _affine.Probe(level, lambda v: a[..., None] * v, b[..., None])
-        self.q = level._variances * probe.strength**2
+        self.q = level.modes.variances * probe.strength**2
         self.forcing, self.growth, self.kick = (part[..., 0] for part in probe.parts(1.0))
         self.blur = probe.blur[..., 0]
         self.check = partial(probe.check, self.step, np.sqrt(self.q))

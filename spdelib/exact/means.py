@@ -40,12 +40,12 @@ def _halving(h: Curve, edges: np.ndarray) -> tuple[float, float, float]:
         nodes = (left + width / 2)[:, None] + inner * np.linspace(-1, 1, 5)
         values = h(nodes.ravel()).reshape(-1, 5)
         boole = values @ [7, 32, 12, 32, 7] * width / 90
-        doubt = np.abs(values @ [1, -4, 6, -4, 1]) * width
+        error_estimate = np.abs(values @ [1, -4, 6, -4, 1]) * width
         # By medians, as one node beside a pole would set too loose a standard.
         scale = size + np.median(np.abs(values), axis=1) @ width
-        done = ~(doubt > 1e-11 * scale) | (width < 1e-13 * span) | (left.size > 10**5)
+        done = ~(error_estimate > 1e-11 * scale) | (width < 1e-13 * span) | (left.size > 10**5)
         total, size = total + boole[done].sum(), size + np.abs(boole[done]).sum()
-        unsettled += doubt[done & (width < 1e-13 * span)].sum()
+        unsettled += error_estimate[done & (width < 1e-13 * span)].sum()
         left = np.r_[left[~done], left[~done] + width[~done] / 2]
         width = np.tile(width[~done] / 2, 2)
     return float(total), size, unsettled

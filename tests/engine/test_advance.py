@@ -10,7 +10,7 @@ from conftest import Euler, agrees
 from scipy.special import exprel
 
 import spdelib as sp
-from spdelib._engine import ensemble
+from spdelib._engine import ensemble, workers
 
 PROBLEMS = {
     "paper": {"f": "1 + u + sin(u)", "u0": "sin(pi*x)"},
@@ -156,7 +156,7 @@ def test_workers_and_a_killed_run_change_no_bit(scheme, tmp_path, either_path):
     with warnings.catch_warnings(action="error"):
         np.testing.assert_array_equal(paths(workers=2), whole)
     with (
-        mock.patch.object(ensemble, "SLICE", 0),
+        mock.patch.object(workers, "SLICE", 0),
         mock.patch.object(ensemble.Checkpoint, "save", dying),
     ):
         with contextlib.suppress(KeyboardInterrupt):

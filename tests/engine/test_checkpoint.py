@@ -12,8 +12,7 @@ import pytest
 from conftest import PHI, SAMPLES, ended, python, wait_for
 
 import spdelib as sp
-from spdelib._compat import first_keys
-from spdelib._engine import ensemble
+from spdelib._engine import ensemble, workers
 from spdelib._engine.storage import checkpoint
 
 SCRIPT = """
@@ -22,7 +21,7 @@ import numpy as np
 import spdelib as sp
 from spdelib.engine import ensemble
 
-ensemble.SLICE = 0.02
+workers.SLICE = 0.02
 problem = sp.Problem(lambda u: 1 + u + np.sin(u))
 table = sp.temporal_errors(
     problem, "exp(-r^2)", 64, [2**-4, 2**-6], 2**-10, 16, 40, 1, scheme="aee", workers=2,
@@ -68,7 +67,7 @@ def test_dying_during_a_write_leaves_the_state_before_it(tmp_path, monkeypatch):
             raise SystemExit
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(ensemble, "SLICE", 0)
+        patch.setattr(workers, "SLICE", 0)
         patch.setattr("os.fsync", dying)
         patch.setattr(Path, "unlink", lambda *_, **__: None)  # a killed process tidies nothing
         small(tmp_path)
@@ -144,7 +143,7 @@ def test_none_is_the_same_as_no_keyword(tmp_path, monkeypatch):
     small(None)
     assert len(list(tmp_path.iterdir())) == 2
     monkeypatch.setenv(ensemble.CHECKPOINT, "")
-    monkeypatch.setenv(ensemble.WORKERS, "")
+    monkeypatch.setenv(workers.WORKERS, "")
     assert small(None) == small(tmp_path)
 
 
@@ -212,17 +211,6 @@ def test_a_releases_checkpoint_resumes_or_is_kept_with_a_reason(
     assert all(path.read_bytes() == content for path, content in stored.items())
     for again in (folder, None):  # and the message does not come twice
         np.testing.assert_allclose(result, CALLS[name](checkpoint=again), atol=1e-6)
-
-
-def test_the_first_releases_checkpoint_of_a_limit_is_recognised(tmp_path):
-    """The release gave this name to the first file of the limit. A smaller one stands in for it."""
-    folder, problem = tmp_path, sp.Problem("u - u^3")
-    (small_file,) = (EARLIER / "04ce571" / "step").iterdir()
-    shutil.copy(small_file, folder / "e825c079bf4bc034b7a7b139dc05cd2e-0.npz")
-    with pytest.warns(UserWarning, match="kept but not resumed"):
-        first_keys.explain_limit(folder, problem, 0, "double")
-    first_keys.explain_limit(folder, problem, 1, "double")
-    first_keys.explain_limit(folder, problem.replace(q=2), 0, "double")
 
 
 def test_the_stored_sample_of_format_1_resumes(tmp_path):

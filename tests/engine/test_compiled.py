@@ -13,10 +13,10 @@ from scipy.interpolate import interp1d
 from scipy.special import erf
 
 import spdelib as sp
+from spdelib._discrete.adapter import AdvanceAdapter
 from spdelib._discrete.job import Job
 from spdelib._discrete.level import Level
-from spdelib._discrete.step_parts import Stepper
-from spdelib._engine import choice, ensemble, solver
+from spdelib._engine import block, choice, ensemble, solver, workers
 from spdelib._engine.compiled import screening
 
 pytestmark = pytest.mark.skipif(bool(choice.obstacle()), reason=choice.obstacle())
@@ -170,8 +170,8 @@ def test_advance_is_recorded_if_it_is_plain_arithmetic(scheme, arguments, precis
         calls.append(given[0].shape[-1])
         return move(self, *given)
 
-    calls, move, problem = [], Stepper._move, sp.Problem(**arguments)
-    monkeypatch.setattr(Stepper, "_move", counted)
+    calls, move, problem = [], AdvanceAdapter._move, sp.Problem(**arguments)
+    monkeypatch.setattr(AdvanceAdapter, "_move", counted)
     same_paths(problem, 6, steps=11, samples=7, scheme=scheme, precision=precision)
     assert (calls.count(7) >= 22) == isinstance(scheme, Switching | Remembering)
 
@@ -220,8 +220,8 @@ def test_time_averages_of_features_are_recorded(n, arguments, precision, monkeyp
         looks.append(type(self))
         return phis(self, *given)
 
-    problem, looks, phis = sp.Problem(WELL, **arguments), [], solver.Block._phis
-    monkeypatch.setattr(solver.Block, "_phis", counted)
+    problem, looks, phis = sp.Problem(WELL, **arguments), [], block.Block._phis
+    monkeypatch.setattr(block.Block, "_phis", counted)
     texts = [text.replace("P", ", ".join(["0.3"] * problem.dim)) for text in FEATURES]
     texts = texts[: 8 if precision == "double" else 7]  # round-off would move a node across a jump
 
@@ -231,7 +231,7 @@ def test_time_averages_of_features_are_recorded(n, arguments, precision, monkeyp
 
     close = 1e3 * round_off() if precision == "double" else 1e-4
     assert on("compiled", call) == pytest.approx(on("numpy", call), rel=close, abs=close / 100)
-    assert len(looks) - looks.count(solver.Block) <= 1 < looks.count(solver.Block)
+    assert len(looks) - looks.count(block.Block) <= 1 < looks.count(block.Block)
 
 
 @pytest.mark.parametrize(
@@ -372,7 +372,7 @@ def test_a_block_that_has_left_the_compiled_path_stays_off_it(monkeypatch):
         return np.minimum(u, 50) if kind(u) is np.ndarray else u
 
     monkeypatch.setenv(choice.ENGINE, "compiled")
-    monkeypatch.setattr(ensemble, "SLICE", 0)
+    monkeypatch.setattr(workers, "SLICE", 0)
     monkeypatch.setitem(ensemble.seconds, "compiled", 0)
     paths = sp.simulate(sp.Problem(f, 0, 100, boundary="neumann"), 2, 2**-9, 1, 2)
     assert paths.coefficients[-1, 0, 0] == pytest.approx(150) and not ensemble.seconds["compiled"]
@@ -429,7 +429,7 @@ def test_pauses_and_workers_change_no_bit(example, monkeypatch):
         return sp.time_average(example, PHI, 16, 2**-8, 0.25, 21, blocks=3, workers=workers)
 
     whole = on("compiled", lambda: call(1))
-    monkeypatch.setattr(ensemble, "SLICE", 0)
+    monkeypatch.setattr(workers, "SLICE", 0)
     assert whole == on("compiled", lambda: call(1)) == on("compiled", lambda: call(2))
 
 
@@ -510,7 +510,7 @@ def test_a_draw_by_another_thread_does_not_choose_the_path(monkeypatch):
             random.random()
         return recorded(*arguments)
 
-    f, recorded, calls = sp.Problem(lambda u: u - u**3).f, screening._recorded, itertools.count()
+    f, recorded, calls = sp.Problem(lambda u: u - u**3).f, screening.traced, itertools.count()
     quiet = screening.of_function(f)
-    monkeypatch.setattr(screening, "_recorded", disturbed)
+    monkeypatch.setattr(screening, "traced", disturbed)
     assert screening.of_function(f) == quiet != ""

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 import spdelib as sp
 from spdelib._command import cli
-from spdelib._engine import ensemble
+from spdelib._engine import ensemble, workers
 
 LOOPBACK = "127.0.0.1"
 
@@ -50,7 +50,7 @@ def test_a_cluster_gives_the_local_numbers(client, example):
 
 
 def test_killing_a_worker_midway_changes_nothing(client, monkeypatch, tmp_path):
-    monkeypatch.setattr(ensemble, "SLICE", 0.1)
+    monkeypatch.setattr(workers, "SLICE", 0.1)
     victim = psutil.Process(next(iter(client.run(lambda: psutil.Process().pid).values())))
     monkeypatch.setenv(ensemble.CHECKPOINT, str(tmp_path))
 

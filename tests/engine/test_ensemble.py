@@ -9,7 +9,7 @@ from conftest import PHI
 from scipy.special import erf
 
 import spdelib as sp
-from spdelib._engine import choice, ensemble, progress
+from spdelib._engine import choice, progress, workers
 
 
 def peak(function, *arguments, **keywords):
@@ -49,7 +49,7 @@ def test_pausing_changes_no_number(example, scheme, monkeypatch):
         return sp.temporal_errors(example, PHI, 100, [0.1, 0.06], 0.02, 3, 40, 1, scheme=scheme)
 
     whole = errors()
-    monkeypatch.setattr(ensemble, "SLICE", 0)
+    monkeypatch.setattr(workers, "SLICE", 0)
     assert errors().equals(whole)
 
 
@@ -91,7 +91,7 @@ def test_threads_leave_the_process_as_it_was(monkeypatch):
         return sp.time_average(problem, "r", 4, 2**-6, 4, 32, blocks=8)
 
     alone = run()
-    monkeypatch.setattr(ensemble, "SLICE", 0)
+    monkeypatch.setattr(workers, "SLICE", 0)
     with threadpoolctl.threadpool_limits(2), joblib.parallel_config("threading", n_jobs=4):
         before = limits(), list(warnings.filters)
         for engine in ("numpy", "numpy" if choice.obstacle() else "compiled"):

@@ -7,7 +7,7 @@ import pytest
 from conftest import agrees
 
 import spdelib as sp
-from spdelib._engine import ensemble
+from spdelib._engine import workers
 from spdelib.replication.comparison import estimates
 
 SCHEMES = ["ee", "lie", "aee", "etd2"]
@@ -144,7 +144,7 @@ def test_features_combine_with_workers_pauses_and_mixed_precision(callables, mon
             g=lambda u, t: 1 + t * u / 4,
             covariance=lambda x, y: np.exp(-np.abs(x - y)),
         )
-    monkeypatch.setattr(ensemble, "SLICE", 0)
+    monkeypatch.setattr(workers, "SLICE", 0)
     for options in (
         {"workers": 2},
         {"checkpoint": tmp_path},

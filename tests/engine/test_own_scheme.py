@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spdelib as sp
-from spdelib._engine import ensemble, solver
+from spdelib._engine import ensemble, solver, workers
 
 LIE, AEE, EE = (type(sp.SCHEMES[name]) for name in ("lie", "aee", "ee"))
 AFFINE = [sp.Problem("10 + 2*u"), sp.Problem("10 + 2*x*u")]  # independent modes, and coupled ones
@@ -126,7 +126,7 @@ def test_a_pause_loses_no_memory(scheme, either_path, monkeypatch):
         return sp.simulate(sp.Problem("sin(u)"), 2, 2**-6, T, 3, scheme=scheme).coefficients
 
     whole = run(Averaging())
-    monkeypatch.setattr(ensemble, "SLICE", 0)
+    monkeypatch.setattr(workers, "SLICE", 0)
     np.testing.assert_array_equal(run(scheme()), whole)
 
 

@@ -14,7 +14,7 @@ from conftest import PHI, python
 from scipy.interpolate import interp1d
 
 import spdelib as sp
-from spdelib._engine import ensemble
+from spdelib._engine import ensemble, workers
 from spdelib._engine.storage import dependencies
 
 MODEL = """
@@ -204,7 +204,7 @@ def test_a_library_is_known_wherever_it_was_found(tmp_path):
 
 
 def test_joblibs_own_setting_is_obeyed(monkeypatch):
-    monkeypatch.setattr(ensemble, "SMALL", 0)
+    monkeypatch.setattr(workers, "SMALL", 0)
     seen = []
     with joblib.parallel_config(n_jobs=1):
         sp.expectation(sp.Problem(), lambda y: seen.append(len(y)) or y[:, 0], 4, T=1, blocks=2)

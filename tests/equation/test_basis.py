@@ -7,15 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spdelib as sp
-from spdelib._discrete.drift import Drift
+from spdelib._compat import old_interfaces
 from spdelib._discrete.level import Level
-from spdelib._equation import grids, space
+from spdelib._discrete.terms import Drift
+from spdelib._equation import grids
 
 
 @given(st.integers(1, 400), st.integers(1, 5), st.floats(0.1, 10))
 def test_a_grid_returns_the_coefficients_and_keeps_the_norm(n, samples, length):
     m = grids.grid_size(n, 1)
-    grid = space.midpoint_grid(n, m, 1, length, samples, np.float64)
+    grid = old_interfaces.midpoint_grid(n, m, 1, length, samples, np.float64)
     y = np.sin(np.arange(1.0, n * samples + 1)).reshape(n, samples)
     grid.synthesise(y)
     assert (grid.u**2).sum() * length / m == pytest.approx((y**2).sum())

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import spdelib as sp
-from spdelib._discrete.drift import Drift
 from spdelib._discrete.level import Level
+from spdelib._discrete.terms import Drift
 
 NAMES = ["dirichlet", "neumann", "periodic"]
 

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..._discrete.step_parts import Stepper
+from ..._discrete.adapter import AdvanceAdapter
 from .symbols import _MODES_LAST, DOUBLE, Node, Symbol, Untraceable, node_of
 
 
@@ -22,20 +22,21 @@ def _modes_last(dim: int) -> Iterator[None]:
 
 
 class Recorder:
-    """The parts of a `Stepper` that are plain arithmetic. A scheme that asks for another is called.
+    """The parts of `Step` that are plain arithmetic. A scheme that uses another is not traced.
 
     A symbol has no axis for the samples, so only the arrays that meet it need to be turned.
     """
 
-    def __init__(self, stepper: Stepper) -> None:
-        self._real, self._level = stepper, stepper._level
-        self.tau, self.lam, self.additive = stepper.tau, stepper.lam, stepper.additive
-        self.mobility = stepper.mobility
+    def __init__(self, adapter: AdvanceAdapter) -> None:
+        self._real, self._level = adapter, adapter.level
+        step = adapter.step
+        self.tau, self.lam, self.additive = step.tau, step.lam, step.additive
+        self.mobility = step.mobility
 
-    def _move(self, y: Any, z: Any, elapsed: Any) -> None:
+    def move(self, y: Any, z: Any, elapsed: Any) -> None:
         self._z, self._elapsed = z, elapsed
         with _modes_last(self.lam.ndim):
-            new = self._real._scheme.advance(y.copy(), self)  # type: ignore[arg-type]
+            new = self._real.scheme.advance(y.copy(), self)  # type: ignore[arg-type]
         y[...] = self._state(new)
 
     def __getattr__(self, name: str) -> NoReturn:
@@ -49,20 +50,20 @@ class Recorder:
     @property
     def t(self) -> Any:
         """A new symbol each time, as `t += tau` changes a symbol where it replaces a number."""
-        return self._level._since + self._elapsed
+        return self._level.clock.start + self._elapsed
 
     @property
     def dW(self) -> Any:
-        return self._z.astype(float) * self._real._factor
+        return self._z.astype(float) * self._real.factor
 
     def F(self, y: Any, t: Any = None) -> Any:
         with _modes_last(0):
-            time = self._level._time(self._elapsed, 0.0 if t is None else t - self.t)
-            return self._real._drift(self._state(y), time).astype(float)
+            time = self._level.time(self._elapsed, 0.0 if t is None else t - self.t)
+            return self._real.drift(self._state(y), time).astype(float)
 
     def noise(self, y: Any) -> Any:
         with _modes_last(0):
-            return self._real._noise(self._z, self._state(y), self._elapsed).astype(float)
+            return self._real.noise(self._z, self._state(y), self._elapsed).astype(float)
 
     def norm(self, y: Any) -> Any:
         return np.sqrt(Symbol(Node("sum", (node_of(np.square(self._state(y))),), DOUBLE)))

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks.user_scheme import own_step
-from ..._discrete.blow_up import Mismatch, Watching
+from ..._discrete.blow_up import CompiledMismatch, InspectedBackend
 from ..._discrete.chain import Chain
 from ..._discrete.job import Job
+from ..._discrete.trial import trial
+from ..._equation.schemes import has_user_step
 from ..._reading.formula import Formula
 from ..._reading.functions import Pointwise
 from . import screening
@@ -25,12 +26,12 @@ TOLERANCE = 1e-9  # a record's powers are products, and may differ by round-off
 def _compare(call: Callable[..., Any], trace: Callable[..., Any], *arrays: np.ndarray) -> None:
     try:
         truth = call(*(array.copy() for array in arrays))
-        values, _ = screening._recorded(trace, *arrays)
+        values, _ = screening.traced(trace, *arrays)
     except (Exception, Untraceable) as error:  # if it is the code's own, NumPy's path will meet it
-        raise Mismatch from error
+        raise CompiledMismatch from error
     floor = TOLERANCE * np.abs(truth[np.isfinite(truth)]).max(initial=0)
     if not np.allclose(values, truth, TOLERANCE, floor, equal_nan=True):
-        raise Mismatch
+        raise CompiledMismatch
 
 
 def _function(
@@ -52,9 +53,9 @@ class Audit:
         self.chain, level = chain, chain.level
         self.last = job.steps // chain.stride
         self.samples = min(SAMPLES, chain.y.shape[-1])
-        kit = Watching(partial(_function, functions))
-        self.twin = Chain(level, job.tau, self.samples, np.float64, kit)
-        self.copy = screening._Copy(level) if scheme else None
+        backend = InspectedBackend(partial(_function, functions))
+        self.twin = Chain(level, job.tau, self.samples, np.float64, backend)
+        self.copy = trial(level, level.tau) if scheme else None
 
     @classmethod
     def of(
@@ -64,7 +65,7 @@ class Audit:
         p, scheme = chain.level.problem, chain.level.scheme
         pairs = {"f": p.f, "g": p.g}.items()
         functions = {name for name, h in pairs if isinstance(h, Pointwise) and traceable(h)}
-        own = recordable and own_step(scheme)
+        own = recordable and has_user_step(scheme)
         return cls(chain, job, functions, own) if functions or own else None
 
     def after(self, step: int) -> int:
@@ -80,10 +81,12 @@ class Audit:
         largest = np.argsort(np.square(y).reshape(-1, y.shape[-1]).sum(0))[-self.samples :]
         twin.y[...], t = y[..., largest], (step - 1) * twin.level.tau
         w = twin.noise(z[twin.modes][..., largest], twin.y, t)
-        twin.F.begin(t)
+        twin.F.begin_step(t)
         drift = twin.F(twin.y)
         if self.copy:
-            advance = partial(self.copy.step, lambda v: drift[..., -1:] + np.sin(v), t)
-            noise = z[twin.modes][..., largest] if twin._stepper else w
+            advance = partial(
+                screening.trial_step, self.copy, lambda v: drift[..., -1:] + np.sin(v), t
+            )
+            noise = z[twin.modes][..., largest] if twin.adapter else w
             _compare(advance, advance, twin.y[..., -1:], noise[..., -1:])
         return self.after(step)

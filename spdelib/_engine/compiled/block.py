@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 import time
 from typing import Any
 
 import numpy as np
 
-from ..._checks.user_scheme import own_step
-from ..._discrete.blow_up import Mismatch
+from ..._discrete.blow_up import CompiledMismatch, NotFinite
 from ..._discrete.chain import Chain
-from ..._discrete.increments import Correlated
-from ..._discrete.job import PRECISIONS, Job, Probe
+from ..._discrete.job import PRECISIONS, Job
+from ..._discrete.probes import Probe
+from ..._equation.schemes import has_user_step
 from ..._reading.observables import Observable
-from ..block import FLUSH, Block, State
-from ..coupling import Sum
+from ...core import loop
+from ...core.noise import IncrementSum
+from ..block import Block
+from ..coupling import Increments
+from ..storage.spot_checks import State
 from . import normals, screening
 from .advancing import Recorder
 from .audit import Audit
@@ -27,25 +31,35 @@ from .tape import ONCE, Handler, Tape
 from .tracing import Tracing, reading, step_number
 from .writer import Writer
 
-SELDOM = 256  # steps between those that a witness sees, if a digest vouches for the code
+SELDOM = 256  # steps between those that a spot_checks sees, if a digest vouches for the code
+
+
+def _when_due(observers: list[loop.Observer]) -> Handler:
+    """Make a handler that calls the observers that are due, and names the next step for that."""
+    rising = [one.steps if isinstance(one.steps, range) else list(one.steps) for one in observers]
+
+    def handler(step: int) -> int:
+        loop.observe(observers, step)
+        later = ((steps, bisect.bisect_right(steps, step)) for steps in rising)
+        return min((steps[k] for steps, k in later if k < len(steps)), default=ONCE)
+
+    return handler
 
 
 class CompiledBlock(Block):
     def __init__(self, job: Job, index: int) -> None:
         super().__init__(job, index)
         self.tiles = Tiles(self.samples, PRECISIONS[job.precision], job.dim == 1)
-        self.bits, self.kit = np.zeros(4, np.uint64), Tracing()
+        self.bits, self.backend = np.zeros(4, np.uint64), Tracing()
         self.pair = aligned((2, *self.shape), np.float32)  # the normals of an odd and an even step
         self.sums = self.tiles.padded(self.sums)
-        for total, *_ in self.merges:
+        for total, *_ in self.summations:
             total.sum = self.tiles.padded(total.sum)
 
-    def run(self, seconds: float) -> None:
-        deadline, stretch = time.monotonic() + seconds, 2
-        self.averages = self.job.averages
+    def _advance(self, deadline: float) -> None:
         if self.step == 0:
-            self._look(0)
-        self.bits[:] = self.generator.state["state"]["state"]
+            loop.observe([*self.time_averages.values(), *self.recorders], 0)
+        self.bits[:], stretch = self.generator.state["state"]["state"], 2
         (tape := self._tape()).start(self.step)
         while True:
             began, stop = time.monotonic(), min(self.step + stretch, self.job.steps)
@@ -63,55 +77,53 @@ class CompiledBlock(Block):
         """The loop of `Block.run`, part for part."""
         tape, pair = Tape(), self.pair.reshape(2, -1)
         tape.group(1, 2)
-        used = self.live * math.prod(self.shape[1:]) + self.tiles.lanes  # spare lanes read on
+        used = self.active * math.prod(self.shape[1:]) + self.tiles.lanes  # spare lanes read on
         normals.draw(tape, self.bits, pair, min(used, pair.shape[1]))
-        for merge in self.merges:
-            self._merge(tape, *merge)
-        twins = {feed.place: twin for feed in self.feeds if (twin := self._chain(tape, *feed))}
-        self.averages = [pair for pair in self.averages if not self._average(tape, twins, *pair)]
-        tape.python(1, 1, self._look_if_due)
-        tape.python(FLUSH, FLUSH, self._flush)
+        for summation in self.summations:
+            self._merge(tape, *summation)
+        traced = {k: self._chain(tape, k, self.chains[k], s) for k, s in self.sources.items()}
+        twins = {k: twin for k, twin in traced.items() if twin}
+        untraced = [
+            one for k, one in self.time_averages.items() if not self._average(tape, twins, k)
+        ]
+        tape.python(1, 1, _when_due([*untraced, *self.recorders]))
         return tape
 
-    def _look_if_due(self, step: int) -> int:
-        due = self._next_look(step - 1)
-        return self._look(step) if step == due else due
-
-    def _increments(self, source: Sum | None, step: int) -> np.ndarray:
+    def _increments(self, source: IncrementSum | None, step: int) -> np.ndarray:
         return source.sum if source else self.pair[1 - step % 2]
 
-    def _buffer(self, source: Sum | None) -> Buffer:
+    def _buffer(self, source: IncrementSum | None) -> Buffer:
         return self.tiles.over(self._increments(source, 0), 0 if source else -self.pair.strides[0])
 
-    def _merge(self, tape: Tape, total: Sum, stride: int, source: Sum | None, finer: int) -> None:
-        if isinstance(total, Correlated):
-            return tape.python(1, 1, lambda step: total.add(self._increments(None, step)))
+    def _merge(
+        self, tape: Tape, total: IncrementSum, stride: int, source: IncrementSum | None, finer: int
+    ) -> None:
+        if not isinstance(total, Increments):
+            return tape.python(1, 1, lambda step: total.add(self._increments(None, step), True))
         target, z = self.tiles.over(total.sum), reading(self._buffer(source).cut(total.modes))
         Writer(tape, self.tiles, finer, stride).store(constant(0.0), target)
-        kept = reading(target) if total.fade is None else reading(target) * total.fade[..., :1]
+        kept = reading(target) if total.decay is None else reading(target) * total.decay[..., :1]
         Writer(tape, self.tiles, finer, finer).store((kept + z).node, target)
 
-    def _chain(self, tape: Tape, k: int, chain: Chain, source: Sum | None) -> Chain | None:
+    def _chain(self, tape: Tape, k: int, chain: Chain, source: IncrementSum | None) -> Chain | None:
         """Add the steps of a level. Return a chain on its symbol, unless NumPy must take them."""
         job, level, stride = self.job, chain.level, chain.stride
 
         def by_numpy(step: int) -> None:
-            z, t = self._increments(source, step), (step - stride) * job.tau
-            if not chain.step(z, step == stride, t):
-                raise self._blow_up(chain, step)
+            chain.advance(self._increments(source, step), step)
 
-        if witness := self.witness:
-            witness.traces[k] = screening.of_level(level)
-            period = stride * (SELDOM if witness.traces[k] else 1)
+        if spot_checks := self.view.spot_checks:
+            spot_checks.traces[k] = screening.of_level(level)
+            period = stride * (SELDOM if spot_checks.traces[k] else 1)
             tape.python(
                 stride,
                 period,
-                lambda step: witness.step(
+                lambda step: spot_checks.before_step(
                     k, chain, self._increments(source, step), (step - stride) * job.tau
                 ),
             )
         recordable = bool(screening.of_scheme(level))
-        if audit := Audit.of(chain, job, self.kit.traceable, recordable):
+        if audit := Audit.of(chain, job, self.backend.traceable, recordable):
             tape.python(
                 stride * audit.after(self.step // stride),
                 stride,
@@ -122,43 +134,46 @@ class CompiledBlock(Block):
                 raise Untraceable
             return self._record(tape, chain, source, by_numpy)
         except Untraceable:
-            chain.F = Drift(level, chain.y, self.tiles, self.kit)
+            chain.F = Drift(level, chain.y, self.tiles, self.backend)
             tape.python(stride, stride, by_numpy)
             return None
 
-    def _record(self, tape: Tape, chain: Chain, source: Sum | None, by_numpy: Handler) -> Chain:
+    def _record(
+        self, tape: Tape, chain: Chain, source: IncrementSum | None, by_numpy: Handler
+    ) -> Chain:
         """If the step is `Untraceable`, that shows before anything is added to the tape."""
         level, stride, tiles = chain.level, chain.stride, self.tiles
-        twin, y = Chain(level, self.job.tau, 1, chain.dtype, self.kit), tiles.padded(chain.y)
+        twin, y = Chain(level, self.job.tau, 1, chain.dtype, self.backend), tiles.padded(chain.y)
         twin.y = after = reading(state := tiles.over(y))
-        if twin._stepper:
-            twin._stepper = Recorder(twin._stepper)  # type: ignore[assignment]
-        special = level.live < level.n  # its first step is NumPy's
-        if level._amends and not special:
-            twin.F = ahead = _Ahead(level, y, tiles, self.kit)
+        if twin.adapter:
+            twin.adapter = Recorder(twin.adapter)  # type: ignore[assignment]
+        special = level.modes.active < level.n  # its first step is NumPy's
+        if level.control and not special:
+            twin.F = ahead = _Ahead(level, y, tiles, self.backend)
         z = reading(self._buffer(source).cut(chain.modes))
         twin.move(z, (step_number() - stride) * self.job.tau)
         chain.y, twin.y, kept = y, reading(state), [state]
 
         def alarm(step: int) -> None:
             if not chain.finite:
-                raise self._blow_up(chain, step)
+                raise NotFinite(level, step)
             for buffer in kept:
                 tiles.tidy(buffer)
 
         if special:
             tape.python(stride, ONCE, by_numpy)
-        elif level._amends:
+        elif level.control:
             kept.append(ahead.renew(Writer(tape, tiles, self.step + 1, ONCE), state))
         writer = Writer(tape, tiles, stride * (1 + special), stride)
-        writer.store(after.node, state, not (own_step(level.scheme) or level.problem.affine))
-        if level._amends and not special:
+        writer.store(after.node, state, not (has_user_step(level.scheme) or level.problem.affine))
+        if level.control and not special:
             ahead.renew(writer, state)
         writer.watch(state.cut((slice(1),) * self.job.dim), alarm)
         return twin
 
-    def _average(self, tape: Tape, twins: dict[int, Chain], index: int, probe: Probe) -> bool:
-        """Add a time average of formulas. False if it needs more, and is left to `_look`."""
+    def _average(self, tape: Tape, twins: dict[int, Chain], index: int) -> bool:
+        """Add a time average of formulas. False if it needs more, and is left to NumPy."""
+        probe = self.job.probes[index]
         phis, levels = self.job.phis, [k for k, _ in probe.weights]
         if type(probe) is not Probe or not all(phi.typed for phi in phis):
             return False
@@ -171,9 +186,9 @@ class CompiledBlock(Block):
 
         def alarm(step: int) -> None:
             for k in levels:
-                self._phis(k, step)
+                self.view.phis(k, step)
             if not np.isfinite(self.sums[index]).all():  # which NumPy's values are
-                raise Mismatch
+                raise CompiledMismatch
             self.tiles.tidy(self.tiles.over(self.sums))
 
         writer = Writer(tape, self.tiles, probe.start or probe.stride, probe.stride)
@@ -183,4 +198,5 @@ class CompiledBlock(Block):
         return True
 
     def _phi(self, phi: Observable, twin: Chain) -> Any:
-        return twin.level._recorded(Measuring(twin.level.field, twin.y, self.kit)(phi), twin)
+        values, control = Measuring(twin.level.field, twin.y, self.backend)(phi), twin.level.control
+        return values - control(twin) if control else values

@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from ..._discrete import drift
+from ..._discrete import terms
 from ..._discrete.level import Level
 from .memory import Buffer, Tiles
 from .symbols import node_of
@@ -15,12 +15,12 @@ from .tracing import Tracing, reading
 from .writer import Writer
 
 
-class Drift(drift.Drift):
-    def __init__(self, level: Level, y: np.ndarray, tiles: Tiles, kit: Tracing) -> None:
+class Drift(terms.Drift):
+    def __init__(self, level: Level, y: np.ndarray, tiles: Tiles, backend: Tracing) -> None:
         dtype = tiles.dtype.type
-        super().__init__(level, level.live, 1, dtype)
+        super().__init__(level, level.modes.active, 1, dtype)
         self.y, self.F, self.time = map(tiles.padded, (y, y.astype(dtype), np.zeros(tiles.samples)))
-        twin, self.tape = drift.Drift(level, level.live, 1, dtype, kit), Tape()
+        twin, self.tape = terms.Drift(level, level.modes.active, 1, dtype, backend), Tape()
         twin.times = itertools.repeat(reading(tiles.over(self.time)))
         F = twin.untamed(reading(tiles.over(self.y)))
         Writer(self.tape, tiles, 1, 1).store(node_of(F), tiles.over(self.F))
@@ -33,17 +33,17 @@ class Drift(drift.Drift):
         return self.F
 
 
-class _Ahead(drift.Drift):
+class _Ahead(terms.Drift):
     """F on symbols. That of each new state is kept, for a control and for the next step."""
 
-    def __init__(self, level: Level, y: np.ndarray, tiles: Tiles, kit: Tracing) -> None:
-        super().__init__(level, level.live, 1, tiles.dtype.type, kit)
+    def __init__(self, level: Level, y: np.ndarray, tiles: Tiles, backend: Tracing) -> None:
+        super().__init__(level, level.modes.active, 1, tiles.dtype.type, backend)
         self.buffer = tiles.over(tiles.padded(y.astype(tiles.dtype)))
-        self.known = reading(self.buffer)
+        self.precomputed = reading(self.buffer)
 
     def renew(self, writer: Writer, state: Buffer) -> Buffer:
         writer.store(node_of(self.untamed(reading(state))), self.buffer)
         return self.buffer
 
-    def ahead(self, y: np.ndarray) -> np.ndarray:
+    def precompute(self, y: np.ndarray) -> np.ndarray:
         return reading(self.buffer)  # type: ignore[no-any-return]

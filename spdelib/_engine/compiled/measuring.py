@@ -32,20 +32,20 @@ class _Points:
 class Measuring:
     """For one state, which has n modes in each direction."""
 
-    def __init__(self, field: Field, y: Any, kit: Tracing) -> None:
-        self.field, self.space, self.y, self.kit = field, field.space, y, kit
+    def __init__(self, field: Field, y: Any, backend: Tracing) -> None:
+        self.field, self.space, self.y, self.backend = field, field.space, y, backend
         self.n = y.node.shape[0]
 
     def _apply(self, formula: Formula, given: Given) -> Any:
-        if not self.kit.traceable(formula):
+        if not self.backend.traceable(formula):
             raise Untraceable
         return screening.apply(formula, *(Symbol(node_of(given[v])) for v in formula.variables))
 
     def _against(self, coefficients: np.ndarray) -> Any:
-        return self.kit._inner(coefficients[..., None], self.y)
+        return self.backend.inner(coefficients[..., None], self.y)
 
     def _norm(self) -> Any:
-        square = self.kit.square_sum(self.y)
+        square = self.backend.square_sum(self.y)
         if self.space.ends:
             square += (
                 2 * self._against(self.space.lift_coefficients(self.n)) + self.space.lift_energy
@@ -84,7 +84,9 @@ class Measuring:
             spread = grid.place(self.field.missing.deviation(nodes.axes))
             moved = ((w, given | {"u": given["u"] + z * spread}) for z, w in HERMITE)
             values = sum(w * self._apply(nodes.function, there) for w, there in moved)
-        return self.kit._inner(grid.place(nodes.weights.reshape([*map(len, nodes.axes)])), values)
+        return self.backend.inner(
+            grid.place(nodes.weights.reshape([*map(len, nodes.axes)])), values
+        )
 
     def _extreme(self, h: Formula, sign: int, inner: Given) -> Any:
         axes = choice.of_extreme(h, self.space, self.n)

@@ -16,13 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._discrete.level import Level, built_in
-from ..._discrete.rehearsal import trial
-from ..._discrete.trial import Trial
+from ..._discrete.level import Level
+from ..._discrete.trial import CoefficientTrial, Trial, trial
+from ..._equation.schemes import built_in
 from ..._reading.formula import Formula
 from ..._reading.functions import Pointwise
 from ..._reading.grammar import OPERATIONS
-from ..storage.dependencies import Reach
+from ..storage.dependencies import Dependencies
 from .advancing import Recorder
 from .symbols import _SCREENING, Node, Symbol, Untraceable, constant, node_of
 
@@ -74,10 +74,10 @@ def _generators() -> tuple[Any, bytes]:
 
 def _state(code: Any) -> tuple[Any, ...]:
     """What a call may change: all that the code reaches, and the global random generators."""
-    return Reach(code).digest, *_generators()
+    return Dependencies(code).digest, *_generators()
 
 
-def _recorded(trace: Callable[..., Any], *probes: np.ndarray) -> tuple[np.ndarray, str]:
+def traced(trace: Callable[..., Any], *probes: np.ndarray) -> tuple[np.ndarray, str]:
     """What a record gives on these arrays, and its digest."""
     token = _SCREENING.set(True)
     try:
@@ -102,13 +102,15 @@ def _screened(code: Any, call: Callable[..., Any], trace: Callable[..., Any], *p
 def _tried(code: Any, call: Callable[..., Any], trace: Callable[..., Any], *probes: Any) -> str:
     with np.errstate(all="ignore"):
         try:
-            if "type" in Reach(code)._builtins:  # the one question that a symbol cannot refuse
+            if (
+                "type" in Dependencies(code).builtins
+            ):  # the one question that a symbol cannot refuse
                 return ""
             before = _state(code)
             call(*(0 * probe + 0 for probe in probes))
             if _state(code) != before:  # it might keep a symbol, so it is shown none
                 return ""
-            (values, digest), (_, again) = _recorded(trace, *probes), _recorded(trace, *probes)
+            (values, digest), (_, again) = traced(trace, *probes), traced(trace, *probes)
             truth = call(*(probe.copy() for probe in probes))  # only plain arithmetic gets here
             same = again == digest and np.allclose(values, truth, 1e-12, 1e-12, equal_nan=True)
             return digest if same and _state(code) == before else ""
@@ -125,40 +127,33 @@ def of_function(function: Formula | Pointwise) -> str:
     return _screened(code, function, lambda *symbols: apply(function, *symbols), *probes)
 
 
-class _Copy:
-    """A copy of a level's scheme that takes single steps, on arrays or on symbols."""
-
-    def __init__(self, level: Level) -> None:
-        self.trial = trial(level, level.tau)
-
-    @property
-    def code(self) -> list[Any]:
-        own = self.trial
-        return [own.scheme, own.c] if isinstance(own, Trial) else [own.stepper._scheme]
-
-    def step(self, F: Callable[[Any], Any], t: float, y: Any, w: Any) -> Any:
-        if isinstance(self.trial, Trial):
-            self.trial.scheme.step(self.trial.c, y, F, w)
-            return y
-        stepper = self.trial.stepper
-        # These stand-ins feel every argument, so a record that passes another one shows.
-        stepper._drift = lambda v, time: F(v) + (time - t) / stepper.tau
-        stepper._noise = lambda z, v, _: z * (2 + np.cos(v))
-        if type(y) is Symbol:
-            Recorder(stepper)._move(y, w, Symbol(constant(np.full(1, t))))
-        else:
-            stepper._move(y, w, t)
+def trial_step(copy: Trial, F: Callable[[Any], Any], t: float, y: Any, w: Any) -> Any:
+    """Advance y in place with a copy of a scheme, on arrays or on symbols, and return it."""
+    if isinstance(copy, CoefficientTrial):
+        copy.scheme.step(copy.c, y, F, w)
         return y
+    adapter = copy.adapter
+    # These stand-ins depend on every argument, so that a trace which passes a wrong one shows.
+    adapter.drift = lambda v, time: F(v) + (time - t) / adapter.level.tau
+    adapter.noise = lambda z, v, _: z * (2 + np.cos(v))
+    if type(y) is Symbol:
+        Recorder(adapter).move(y, w, Symbol(constant(np.full(1, t))))
+    else:
+        adapter.move(y, w, t)
+    return y
 
 
 def of_scheme(level: Level) -> str:
     if built_in(level.scheme):
         return "built in"
     try:
-        own = _Copy(level)
+        own = trial(level, level.tau)
     except Exception:
         return ""
-    step, shape = partial(own.step, np.cos, level.tau), (level.live,) * level.problem.dim
+    step, shape = (
+        partial(trial_step, own, np.cos, level.tau),
+        (level.modes.active,) * level.problem.dim,
+    )
     y, w = (np.resize(np.roll(PROBE, k), (*shape, 1)) for k in (0, 1))
     return _screened(own.code, step, step, y, w)
 

@@ -11,8 +11,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._discrete.job import Job, Probe
+from ..._discrete.job import Job
 from ..._discrete.level import Level
+from ..._discrete.probes import Probe
 from ..._equation.problem import Problem
 from ..._equation.schemes import SCHEMES
 from ..._reading.formula import Formula

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..._discrete.backend import Kit
+from ..._discrete.backend import Backend
 from ..._equation.basis import Line, Real
 from ..._equation.grids import Grid, Rule
 from ..._equation.nufft import scattered
@@ -90,7 +90,7 @@ class TracedGrid:
         return ordered[..., None].astype(self.u.dtype)
 
 
-class Tracing(Kit):
+class Tracing(Backend):
     """A function that cannot be recorded is called from the record, on all tiles at once."""
 
     def __init__(self) -> None:
@@ -102,7 +102,7 @@ class Tracing(Kit):
     def grid(self, grid: Grid, lines: Sequence[Line], n: int, along: int | None) -> Any:
         return TracedGrid(grid, lines, n, along)
 
-    def everywhere(self, number: Any, like: Any) -> Any:
+    def broadcast(self, number: Any, like: Any) -> Any:
         return number
 
     def bind(self, function: Formula | Pointwise, *arrays: Any) -> Callable[[], Any]:
@@ -116,13 +116,13 @@ class Tracing(Kit):
 
     def square_sum(self, y: Any) -> Any:
         y = y.astype(float)
-        return self._inner(y, y)
+        return self.inner(y, y)
 
-    def _inner(self, a: Any, b: Any) -> Any:
+    def inner(self, a: Any, b: Any) -> Any:
         return Symbol(Node("sum", ((b * a).node,), DOUBLE))
 
-    def _product(self, matrix: np.ndarray, a: Any) -> Any:
+    def product(self, matrix: np.ndarray, a: Any) -> Any:
         return Symbol(Node("product", (a.node,), DOUBLE, matrix.shape[:1], Bands(matrix)))
 
-    def _monomials(self, lower: np.ndarray, variable: np.ndarray, v: Any) -> Any:
+    def monomials(self, lower: np.ndarray, variable: np.ndarray, v: Any) -> Any:
         return Symbol(Node("monomials", (v.node,), DOUBLE, lower.shape, (lower, variable)))

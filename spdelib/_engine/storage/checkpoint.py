@@ -1,14 +1,16 @@
-"""Keep the state of each block in a folder, so that a killed run can resume.
+"""Keep the state of each block in a folder, so that a run that was killed can resume.
 
-Format 1: FOLDER/KEY-BLOCK.npz holds plain arrays and no pickles. KEY is the job's fingerprint.
-"format" is the version, "name" repeats KEY-BLOCK, "digest" is the SHA-256 of the other arrays,
-and the rest is the solver's state. If the job runs a user's code, that includes its witness.
-Both paths of the solver write the same arrays. Older files lack the "compiled" seconds, and the
-"last" states of a finished block. Arrays named "memory..." hold what a user's step keeps, and
-"astray" marks a block that has left the compiled path.
+Format 1: FOLDER/KEY-BLOCK.npz holds plain arrays and no pickles. KEY comes from `keys.key`. The
+array "format" is the version, "name" repeats KEY-BLOCK, and "digest" is the SHA-256 of the other
+arrays. The rest is the state of the block, which is the same on both paths of the solver:
+
+- "step", "generator", "y...", "increments...", "sums" and "records" come from `Block.save`. A
+  finished block has only "step", "records" and, except in older files, its "last..." states.
+- "memory..." holds what a user's scheme keeps between steps.
+- "witness ...", "answer ..." and "trace ..." are the spot checks of a user's code.
+- "seconds" is the time spent, and "compiled", which older files lack, the part on the compiled
+  path. "astray" marks a block that has left that path.
 """
-
-from __future__ import annotations
 
 import contextlib
 import hashlib
@@ -19,20 +21,21 @@ from typing import Any
 
 import numpy as np
 
-from ..._compat import first_keys
+from ..._compat import old_keys as old_keys  # The library's only use of `_compat`.
 from ..._discrete.job import Job
 from ..._reading import inputs
 from ..._reading.grammar import shown
 from ..compiled import screening
-from ..solver import State
 from . import files, keys, spot_checks
+from .spot_checks import State
 
 FORMAT = 1
-LEDGER = "SPDELIB_LEDGER"  # names a file that lists the keys which a run of a notebook has used
-FRESH = "SPDELIB_FRESH"  # if set, nothing is resumed
+LEDGER = "SPDELIB_LEDGER"  # This variable names a file that lists the keys which a run has used.
+FRESH = "SPDELIB_FRESH"  # If this variable is set, nothing is resumed.
 
 
 def digest_of(arrays: State) -> str:
+    """Return the SHA-256 of the names, types, shapes and contents of some arrays."""
     digest = hashlib.sha256()
     for name, array in sorted(arrays.items()):
         digest.update(f"{name} {array.dtype.str} {array.shape}".encode() + array.tobytes())
@@ -40,23 +43,30 @@ def digest_of(arrays: State) -> str:
 
 
 class Checkpoint:
-    """The files of one job."""
+    """The checkpoint files of one job."""
 
     def __init__(self, folder: Any, job: Job) -> None:
         if not isinstance(folder, str | os.PathLike) or not str(folder).strip():
             raise TypeError(f"checkpoint = {shown(folder)} must be the path of a folder")
-        self.folder, self.key = Path(folder).expanduser(), keys.key(job)
+        corrections = old_keys.corrections(job)
+        self.folder, self.key = Path(folder).expanduser(), keys.key(job, corrections)
         if self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"checkpoint = {shown(str(folder))} is a file; give a folder")
         self.folder.mkdir(parents=True, exist_ok=True)
-        if job.user_code and not self._has(self.key) and self._has(old := keys._misread(job)):
-            self.key = old
+        if job.user_code and not self._has(self.key):
+            self.key = old if self._has(old := old_keys.key_with_names_as_files(job)) else self.key
         first = self.key
-        while job.user_code and not self._trusted(job):  # another equation's files stay as they are
+        # Code that fails the spot checks is another equation's, so those files stay as they are.
+        while job.user_code and not self._passes_spot_checks(job):
             self.key = hashlib.sha256(self.key.encode()).hexdigest()[:32]
-        self._earlier = ""  # another key, whose files serve for blocks that have none of their own
+        self._earlier = ""  # The files under this key serve blocks that have none of their own.
         if FRESH not in os.environ:
-            self._consider_releases(job, first)
+            earlier = old_keys.earlier_files(self.folder, job, corrections)
+            if first != self.key and self._has_an_untrusted_trace(job, first):
+                earlier.setdefault(
+                    first, "ran a compiled copy of your code that may differ from it"
+                )
+            self._adopt(earlier)
         if LEDGER in os.environ:
             with contextlib.suppress(FileNotFoundError), open(os.environ[LEDGER], "a") as ledger:
                 print(self.key, file=ledger)
@@ -64,27 +74,24 @@ class Checkpoint:
     def _has(self, key: str) -> bool:
         return any(self.folder.glob(f"{key}-*.npz"))
 
-    def _consider_releases(self, job: Job, first: str) -> None:
-        """Adopt a release's files, or say why not, until this job has files of its own."""
-        found = [keys._superseded(job)]
-        if first != self.key and self._has_a_refused_record(job, first):
-            found.append((first, "ran a record of your code that may not stand for it"))
-        found.append(first_keys.find(self.folder, job, keys._as_released(job)))
-        for key, doubts in dict(filter(None, reversed(found))).items():
-            if not doubts:
+    def _adopt(self, earlier: dict[str, str]) -> None:
+        """Use an earlier release's files, or say why not until this job has files of its own."""
+        for key, reason in earlier.items():
+            if not reason:
                 self._earlier = key
             elif self._has(key) and not self._has(self.key):
                 inputs.warn(
                     f"the checkpoint {self.folder / key}-*.npz is kept but not resumed, as an "
-                    f"earlier version of spdelib {doubts}. The run starts afresh"
+                    f"earlier version of spdelib {reason}. The run starts afresh"
                 )
 
-    def _has_a_refused_record(self, job: Job, key: str) -> bool:
+    def _has_an_untrusted_trace(self, job: Job, key: str) -> bool:
+        """Tell whether these files come from compiling code that today's screening refuses."""
         state = self._read(0, key)[0] or {}
-        recorded = (one for k, one in enumerate(job.levels) if f"{spot_checks.TRACE} {k}" in state)
-        return not all(map(screening.of_level, recorded))
+        traced = (one for k, one in enumerate(job.levels) if f"{spot_checks.TRACE} {k}" in state)
+        return not all(map(screening.of_level, traced))
 
-    def _trusted(self, job: Job) -> bool:
+    def _passes_spot_checks(self, job: Job) -> bool:
         states = (self._read(block, self.key)[0] for block in range(job.blocks))
         return all(spot_checks.agrees(job, state) for state in states if state)
 
@@ -102,7 +109,7 @@ class Checkpoint:
             files.write(path, buffer.getvalue())
 
     def load(self, block: int) -> State | None:
-        """The saved state, or None if there is none or it is damaged."""
+        """Return the saved state of a block, or None if there is none or it is damaged."""
         key = self._earlier if self._earlier and not self.path(block).exists() else self.key
         state, damage = (None, "") if FRESH in os.environ else self._read(block, key)
         if damage:
@@ -111,6 +118,7 @@ class Checkpoint:
         return state
 
     def _read(self, block: int, key: str) -> tuple[State | None, str]:
+        """Return the state in a file, or None. Also return the damage, if there is any."""
         path = self.folder / f"{key}-{block}.npz"
         try:
             content = io.BytesIO(path.read_bytes())

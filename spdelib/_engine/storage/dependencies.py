@@ -112,14 +112,14 @@ def _is_output(path: str) -> bool:
     return False
 
 
-class Reach:
+class Dependencies:
     """A walk from some objects. `digest` holds no file name of code and no address."""
 
     def __init__(self, *things: Any) -> None:
-        self._builtins: set[str] = set()  # the names in use that no module of the user's defines
-        self._names: set[str] = set()
-        self._files: set[str] = set()
-        self._random = False  # whether a random generator was met
+        self.builtins: set[str] = set()  # the names in use that no module of the user's defines
+        self.names: set[str] = set()
+        self.files: set[str] = set()
+        self.has_generator = False  # whether a random generator was met
         self.modules: dict[str, set[str]] = {}  #: the user's own, with the attributes in use
         self.environment: dict[str, str | None] = {}  #: every string that may name a variable
         self._seen: dict[int, Any] = {}  # held, so that no address is used twice
@@ -133,14 +133,14 @@ class Reach:
             self.environment[text] = os.environ.get(text)
         with contextlib.suppress(OSError, ValueError):
             if os.path.isfile(text) and not _is_output(text):
-                self._files.add(text)
+                self.files.add(text)
                 with open(text, "rb") as file:
                     content = hashlib.file_digest(file, "sha256").hexdigest()
         return [text, self.environment.get(text), content]
 
     def _name(self, name: str) -> Any:
         """As a string that names nothing."""
-        self._names.add(name)
+        self.names.add(name)
         return [name, None, None]
 
     def _attributes(self, things: list[Any], names: list[str]) -> list[Any]:
@@ -162,7 +162,7 @@ class Reach:
     def _globals(self, function: types.FunctionType) -> list[Any]:
         """The values of the global names that a function reads."""
         scope, loaded = function.__globals__, _names(function.__code__, "LOAD_GLOBAL", "LOAD_NAME")
-        self._builtins.update(name for name in loaded if name not in scope)
+        self.builtins.update(name for name in loaded if name not in scope)
         return [scope[name] for name in loaded if name in scope]
 
     def _function(self, function: types.FunctionType) -> list[Any]:
@@ -217,7 +217,7 @@ class Reach:
             return [type(thing), {_Name(k): v for part in parts for k, v in (part or {}).items()}]
         if hasattr(thing, "__wrapped__") or isinstance(thing, np.vectorize):
             return [thing.pyfunc if isinstance(thing, np.vectorize) else thing.__wrapped__]
-        self._random |= isinstance(thing, GENERATORS)
+        self.has_generator |= isinstance(thing, GENERATORS)
         if thing is not os.environ:
             with contextlib.suppress(Exception):  # such as a lock or an open file
                 return [joblib.hash(thing)]

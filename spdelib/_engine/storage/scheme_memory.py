@@ -1,20 +1,18 @@
-"""What a user's step keeps, in itself, `c` or `step.memory`, as arrays for a block's state."""
-
-from __future__ import annotations
+"""Save and restore what a user's scheme keeps between steps: in itself, `c` or `step.memory`."""
 
 from typing import Any
 
 import numpy as np
 
 from ..._discrete.chain import Chain
-from .dependencies import Reach
+from .dependencies import Dependencies
 
 Memory = dict[str, np.ndarray]
-"""By "PLACE KIND NAME". The place is "self", "c" or "step"; the kind is "number" or "array"."""
+"""Its keys are "PLACE KIND NAME": "self", "c" or "step", then "number" or "array", then a name."""
 
 
 def _places(chain: Chain) -> dict[str, dict[str, Any]]:
-    memory = chain._stepper.memory if chain._stepper else {}
+    memory = chain.adapter.step.memory if chain.adapter else {}
     return {"self": vars(chain.scheme), "c": chain.c, "step": memory}
 
 
@@ -27,20 +25,21 @@ def _is_stored(name: Any, value: Any) -> bool:
 
 
 def restore(chain: Chain, memory: Memory) -> None:
-    if chain._stepper:
-        chain._stepper._begun = True
+    """Put a saved memory back into the scheme of a chain."""
+    if chain.adapter:
+        chain.adapter.begun = True
     for label, array in memory.items():
         place, kind, name = label.split(" ", 2)
         held = _places(chain)[place]
         old = held.get(name)
         if isinstance(old, np.ndarray) and (old.shape, old.dtype) == (array.shape, array.dtype):
-            old[...] = array  # in place, as something else may be a view of it
+            old[...] = array  # This is in place, as something else may be a view of it.
         else:
             held[name] = array.item() if kind == "number" else array.copy()[()]
 
 
 def of(chain: Chain, fresh: Chain) -> Memory | None:
-    """What turns a fresh chain's scheme into this one's, or None if arrays cannot do that."""
+    """Return the arrays that turn a fresh chain's scheme into this one's, or None if none do."""
     memory = {}
     for place, held in _places(chain).items():
         for name, value in held.items():
@@ -51,5 +50,5 @@ def of(chain: Chain, fresh: Chain) -> Memory | None:
             elif place == "step":
                 return None
     restore(fresh, memory)
-    ours, rebuilt = (Reach(one.scheme, one.c).digest for one in (chain, fresh))
+    ours, rebuilt = (Dependencies(one.scheme, one.c).digest for one in (chain, fresh))
     return memory if ours == rebuilt else None

@@ -4,21 +4,124 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._reading import inputs
 from ..._reading.formula import Formula
+from ..._reading.functions import Pointwise
 from ..._reading.grammar import OPERATIONS
-from ..grids import gauss
-from ..space import SLOPES, Space
-from .integrand import Panelled, Plan, integrand
+from ..data import Equation
+from ..grids import Rule, gauss, midpoint_rule
+from ..nufft import FAST
+from ..space import AXES, SLOPES, Space
+from .integrand import Integrand, Panelled, Plan, integrand, shared
 
 _STATE = ("u", *SLOPES)
 _SWITCHES = {"<", "<=", ">", ">=", "abs", "sign", "floor", "ceil", "minimum", "maximum", "mod"}
 _LEAST = {1: 256, 2: 48, 3: 20}  # nodes in a direction, for an integrand that is no polynomial
 _FINER = {1: 64, 2: 12, 3: 5}  # times as many, if it jumps in u and no noise blurs the jump
+
+
+_DENSE = 2048  # Beyond so many modes, the midpoint rule gets the first mode of a constant to 1e-7.
+_ARRAYS = 30  # A step may hold so many arrays of values, as the stages of a flow do.
+
+
+class AdvanceGrid(NamedTuple):
+    """The grid on which a scheme's `advance` sees values."""
+
+    rules: list[Rule]
+    equispaced: bool  #: Whether the rules are the midpoint rule.
+    error_estimate: float = 0.0
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """Chooses the rules that project f and g, for one level with n modes in each direction."""
+
+    problem: Equation
+    n: int
+    projection: str
+    grid: int | None
+    times: tuple[float, tuple[float, ...], float]  #: `until`, `instants` and `since` of `Integrand`
+
+    @functools.cached_property
+    def smooth(self) -> bool:
+        """Whether the terms extend smoothly past the boundary, as the midpoint rule needs."""
+        p = self.problem
+        if p.space.ends or set(AXES) & {*p.f.variables, *p.g.variables}:
+            return False
+        timed_at_boundary = p.space.dirichlet and "t" in p.f.variables
+        return p.space.periodic or (p.additive and not p.slopes and not timed_at_boundary)
+
+    @functools.cached_property
+    def degree(self) -> float | None:
+        """The highest degree in u of the terms to project, or None for a reaction f(u) alone."""
+        p = self.problem
+        if set(p.f.variables) <= {"u", "t"} and p.additive and self.smooth:
+            return None
+        names, most = ["u", *p.slopes], 8 if p.slopes or not p.additive else 2
+        f, g = (h.degree(names) if isinstance(h, Formula) else math.inf for h in (p.f, p.g))
+        return min(max(3 if math.isinf(d) else d for d in (f, g + 1)), most)
+
+    def points(self, n: int) -> int:
+        """Return the number of points in each direction of the standard rule, on n modes."""
+        if self.projection == "collocation":
+            return self.n
+        return self.grid or self.problem.space.points(n, self.degree, self.smooth)
+
+    def integrand(self, function: Formula | Pointwise, n: int) -> Integrand:
+        factors = 1 if function is self.problem.f else 2
+        return integrand(function, self.problem.space, n, factors, *self.times)
+
+    @functools.cached_property
+    def _special_rules(self) -> dict[tuple[bool, int], Plan | None]:
+        return {}
+
+    def special_rule(self, function: Formula | Pointwise, n: int) -> Plan | None:
+        """Return the rule for f or g on n modes, if the standard rule does not resolve it in x."""
+        if (key := (function is self.problem.f, n)) not in self._special_rules:
+            self._special_rules[key] = self.integrand(function, n).plan(self.points(n))
+        return self._special_rules[key]
+
+    def rule_for_step(self, function: Formula | Pointwise, n: int) -> Plan | None:
+        """Return a special rule, or a quicker one than Gauss's, or None for the standard rule."""
+        if (rule := self.special_rule(function, n)) or self.smooth or self.grid:
+            return rule
+        return self.integrand(function, n).quicker(self.points(n))
+
+    def size(self, n: int) -> int:
+        """Return the number of points in the largest rule. An affine f needs only the n modes."""
+        p = self.problem
+        special = filter(None, (self.special_rule(function, n) for function in (p.f, p.g)))
+        sizes = [math.prod(len(x) for x, _ in rule.rules) for rule in special]
+        return max([int((n if p.affine else self.points(n)) ** p.dim), *sizes])
+
+    @functools.cached_property
+    def advance_grid(self) -> AdvanceGrid:
+        """The grid of F if that will do for any term, and otherwise a Gauss rule."""
+        p, n, points, degree = self.problem, self.n, self.points(self.n), self.degree
+        if self.projection == "collocation":
+            h = p.length / (n + 1)
+            return AdvanceGrid([(np.arange(1, n + 1) * h, np.full(n, h))] * p.dim, False)
+        equispaced = self.smooth
+        if equispaced and p.space.dirichlet:  # The rule is poor for a term that is not 0 there.
+            equispaced = p.dim == 1 and n > (FAST if p.f0 == 0 else _DENSE)
+        if not (equispaced and p.additive):
+            degree = degree or (1 if p.affine else 3)
+            degree += 0 if p.additive else 1  # Allow for a term with dW^2.
+            points = max(points, p.space.points(n, degree, equispaced))
+        numbers = _ARRAYS * points**p.dim + (0 if p.dim == 1 and n > FAST else 3 * n * points)
+        what = f"a scheme that works on a grid, with n = {n} in dim = {p.dim},"
+        inputs.require_memory(what, 8.0 * numbers, "Give n a lower value")
+        if equispaced:
+            return AdvanceGrid([midpoint_rule(points, size) for size in p.space.lengths], True)
+        terms = [replace(self.integrand(h, n), factors=2) for h in (p.f, p.g)]  # f(0) counts too.
+        plain = [gauss(points, size) for size in p.space.lengths]
+        rules, error_estimate = shared(terms, plain, math.ceil((degree or 3) + 1) * n)
+        return AdvanceGrid(rules, False, error_estimate)
 
 
 def switches(h: Formula) -> bool:
@@ -61,7 +164,9 @@ def _for_integral(h: Formula, space: Space, n: int, sharp: bool) -> Nodes:
         count = m * (_FINER[len(space.lines)] if sharp else 1)
         even = [one.even(count) for one in integrand(h, space, n).joint.panels]
         pairs = zip(even, rule.rules, strict=True)
-        rule = Panelled(h, [max(pair, key=lambda one: len(one[0])) for pair in pairs], rule.doubt)
+        rule = Panelled(
+            h, [max(pair, key=lambda one: len(one[0])) for pair in pairs], rule.error_estimate
+        )
     assert isinstance(rule.function, Formula)
     axes, weights = (list(each) for each in zip(*rule.rules, strict=True))
     flat = functools.reduce(np.multiply.outer, weights).ravel()

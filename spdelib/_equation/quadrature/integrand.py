@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -39,7 +39,7 @@ class Panelled:
 
     function: Formula | Pointwise
     rules: list[Rule]
-    doubt: float
+    error_estimate: float
     lifted = True
 
     def weights(self, axes: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
@@ -263,11 +263,16 @@ def _typed(program: tuple[float | str, ...], names: tuple[str, ...], *rest: Any)
     return Integrand(Formula.of("", list(program), names), *rest)
 
 
-def report(name: str, doubt: float, cure: str = _SMOOTH) -> None:
-    """Warn if a quadrature is in doubt."""
-    if doubt > TOLERABLE:
-        inputs.warn(
+def unresolved(name: str, error_estimate: float, remedy: str = _SMOOTH) -> Iterator[str]:
+    """Yield the text of a warning if the estimated error of a quadrature is too large."""
+    if error_estimate > TOLERABLE:
+        yield (
             f"{name} has a feature in space that the quadrature does not resolve, such as a "
-            f"curved or moving edge or a pole: its integrals may be off by {doubt:.2%} of their "
-            f"size. {cure}"
+            "curved or moving edge or a pole: its integrals may be off by "
+            f"{error_estimate:.2%} of their size. {remedy}"
         )
+
+
+def warn_if_unresolved(name: str, error_estimate: float, remedy: str = _SMOOTH) -> None:
+    for message in unresolved(name, error_estimate, remedy):
+        inputs.warn(message)

@@ -2,7 +2,7 @@
 
 Each direction is cut at the function's landmarks, and its panels are halved until a polynomial
 fits on each. That follows a jump along a line of the grid exactly. A curved edge is only fenced in
-by small panels, so the rule is compared with a coarser one, and their gap is its `doubt`.
+by small panels, so the rule is compared with a coarser one, and their gap is its `error_estimate`.
 
 Where a function of one variable may jump or peak, read off its own arithmetic.
 
@@ -301,12 +301,12 @@ class Cover:
         return most, self._gap(coarse, fine)
 
     @property
-    def doubt(self) -> float:
+    def error_estimate(self) -> float:
         """About the error of `rules`, beside the integral of |function|."""
         return self._spread[1]
 
     def rules(self, halves: float) -> list[Rule]:
-        """Good to round-off, or to `doubt`, for the function times up to so many half waves."""
+        """Integrate the function times up to so many half waves, to `error_estimate` at worst."""
         return [one.rule(halves, 2, self._spread[0]) for one in self.panels]
 
     def project(self, lines: Sequence[Line], n: int) -> np.ndarray:

@@ -19,17 +19,11 @@ from .panels import Cover, of_program
 class Projection(NamedTuple):
     coefficients: np.ndarray
     plain: np.ndarray  #: as a fixed rule finds them
-    doubt: float = 0.0
+    error_estimate: float = 0.0
 
     @classmethod
     def of(cls, coefficients: np.ndarray) -> Projection:
         return cls(coefficients, coefficients)
-
-    @property
-    def corrected(self) -> bool:
-        """Whether the fixed rule is off by more than a part in a million."""
-        gap = np.abs(self.coefficients - self.plain).max()
-        return bool(gap > 1e-6 * np.abs(self.coefficients).max())
 
 
 def _found(
@@ -40,7 +34,7 @@ def _found(
             return Projection.of(plain)
         panels = cover()
         return Projection(
-            space._refined(plain, panels), plain, 0.0 if panels.whole else panels.doubt
+            space._refined(plain, panels), plain, 0.0 if panels.whole else panels.error_estimate
         )
 
 

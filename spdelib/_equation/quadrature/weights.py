@@ -37,7 +37,7 @@ class Fitted:
     function: Formula
     series: dict[str, tuple[list[Line], np.ndarray]]  #: of each weight
     rules: list[Rule]
-    doubt: float
+    error_estimate: float
     lifted = False
 
     def weights(self, axes: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
@@ -85,11 +85,11 @@ class _Term:
         size, lengths = max(sizes), tuple(line.length for line in self.lines)
         if set(AXES) & set(self.a):
             cover = of_program(tuple(self.a), lengths)
-            whole, doubt = cover.project(self.lines, size), cover.doubt
+            whole, error_estimate = cover.project(self.lines, size), cover.error_estimate
         else:
             ones = [line.one(size) for line in self.lines]
-            whole, doubt = functools.reduce(np.multiply.outer, ones) * self.number, 0.0
-        return whole[tuple(map(slice, sizes))], doubt
+            whole, error_estimate = functools.reduce(np.multiply.outer, ones) * self.number, 0.0
+        return whole[tuple(map(slice, sizes))], error_estimate
 
     @property
     def number(self) -> float:
@@ -158,10 +158,10 @@ class Polynomial:
             if all(map(term.flat, range(len(steps)))):
                 weighted.append((term.number, term.factors))
                 continue
-            values, doubt = term.series(steps)
+            values, error_estimate = term.series(steps)
             series[name := f"@{len(series)}"] = term.lines, values
             weighted.append((name, term.factors))
-            doubts.append(doubt)
+            doubts.append(error_estimate)
         return Fitted(
             Formula.of(self.formula.text, _nested(weighted), [*self.formula.variables, *series]),
             series,

@@ -1,0 +1,30 @@
+"""Warn if the quadrature does not resolve f or g at the values of u that the run has reached.
+
+A function that is no sum of products h(u) a(x) was tried at only a few small values of u, when its
+rule was chosen. If the run has reached much larger ones, the rule is tried on those.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._equation.grids import gauss
+from .._equation.quadrature.integrand import unresolved
+from .run import Run
+
+
+def check(run: Run) -> Iterator[str]:
+    p, quadrature, n = run.level.problem, run.level.quadrature, run.level.modes.active
+    for name, function in {"f": p.f, "g": p.g}.items():
+        integrand, rule = quadrature.integrand(function, n), quadrature.special_rule(function, n)
+        if not integrand.positional or integrand.terms is not None:
+            continue
+        axes = [np.linspace(0, size, 17) for size in p.space.lengths]
+        u = np.quantile(p.space.contract(np.moveaxis(run.final, -1, 0), axes), [0.02, 0.5, 0.98])
+        if np.abs(u).max() < 2 * max(map(abs, integrand.values)):
+            continue
+        plain = [gauss(quadrature.points(n), size) for size in p.space.lengths]
+        error = replace(integrand, values=(0.0, *u)).error(rule.rules if rule else plain)
+        if error > 10 * (rule.error_estimate if rule else 0):  # Otherwise it is known already.
+            yield from unresolved(f"{name} = {function!r}", error)
