@@ -40,9 +40,9 @@ def test_each_spelling_in_both_precisions(texts, expected):
     for text in texts:
         for dtype, tolerance in ((np.float64, 1e-15), (np.float32, 1e-6)):
             with np.errstate(invalid="ignore"):
-                found = Formula("f", text, "u")(U.astype(dtype))
-            assert found.dtype == dtype
-            np.testing.assert_allclose(found, 1.0 * expected, rtol=tolerance, err_msg=text)
+                values = Formula("f", text, "u")(U.astype(dtype))
+            assert values.dtype == dtype
+            np.testing.assert_allclose(values, 1.0 * expected, rtol=tolerance, err_msg=text)
 
 
 CONDITIONS = st.recursive(
@@ -108,7 +108,7 @@ def test_the_degree_in_u(text, degree):
     assert (formula.degree(["u"]), formula.degree(["u", "x"])) == (degree, np.inf)
 
 
-def test_sympys_own_objects():
+def test_sympy_piecewise_and_heaviside_are_read():
     u = sympy.Symbol("u", real=True)
     cases = [(1, (u < -2) | (u > 2)), (u, (u > 0) & sympy.Ne(u, 1)), (sympy.Mod(u, 2), True)]
     for f in (sympy.Piecewise(*cases), sympy.Heaviside(u) + sympy.Heaviside(u - 1, 0)):
@@ -129,7 +129,7 @@ def test_sympys_own_objects():
     ],
     ids=["where", "mod"],
 )
-def test_a_run_on_either_path(text, function, engine, precision, monkeypatch):
+def test_either_engine_matches_the_callable(text, function, engine, precision, monkeypatch):
     def run(f, **options):
         return sp.simulate(sp.Problem(f), 8, 2**-5, 0.5, 4, **options).coefficients
 

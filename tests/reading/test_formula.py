@@ -105,7 +105,7 @@ LEAVES = st.just(("u", U)) | st.integers(0, 3).map(lambda k: (str(k), np.full(4,
 
 
 @given(st.recursive(LEAVES, _joined, max_leaves=8))
-def test_any_expression_tree_has_its_value_and_leaves_its_argument(tree):
+def test_any_expression_has_its_value_and_leaves_its_argument_unchanged(tree):
     u = U.copy()
     evaluate = Formula("f", tree[0], "u").bind(u)
     for _ in range(2):
@@ -141,7 +141,7 @@ def test_affine_formulas_are_recognised(text, affine):
     assert Formula("f", text, "u").is_affine == affine
 
 
-def test_the_fast_sine_is_good_to_a_few_last_places():
+def test_the_fast_sine_is_accurate_to_a_few_units_in_the_last_place():
     u = np.concatenate([np.geomspace(1e-300, 1e15, 2000), -np.pi * np.arange(500)])
     expected = [math.sin(x) for x in u]
     np.testing.assert_allclose(Formula("f", "sin(u)", "u")(u), expected, rtol=2e-15)

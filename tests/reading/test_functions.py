@@ -78,7 +78,7 @@ def test_several_test_functions_share_a_run(example):
     assert [r.value for r in results.values()] == pytest.approx([alone.value] * 2, abs=1e-14)
 
 
-def test_vectorize_does_not_cast_down():
+def test_vectorize_does_not_cast_results_to_integers():
     step = np.vectorize(lambda lam: 1 if lam < 20 else 0.5)
     assert sp.Problem(q=step).noise_variances(3).tolist() == [1, 0.5, 0.5] and step.otypes is None
     ramp = np.vectorize(lambda u: 0 if u < 0.3 else u - 0.3)
@@ -101,15 +101,15 @@ def test_masked_values_are_not_taken_for_numbers():
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_tables_need_only_cover_the_run(sign, tmp_path):
-    """Without noise this solution stays between 0 and its start."""
+def test_interpolated_tables_need_only_cover_the_values_of_the_run(sign, tmp_path):
+    """Without noise this solution stays between 0 and its initial condition."""
     x, u = np.linspace(0, 0.5, 2001), sign * np.array([0, 0.05])
     f, u0 = interp1d(u, 2 * u), interp1d(x, sign * 0.04 * np.sin(2 * np.pi * x))
     q, phi = interp1d([39, 40], [0, 0]), lambda y: interp1d([0, 0.019], [0, 0.019])(np.abs(y[:, 0]))
     problem = sp.Problem(f, q, u0, length=0.5)
     for _ in range(2):
-        found = sp.expectation(problem, phi, 1, 2**-8, 2**-4, 2, checkpoint=tmp_path)
-        assert found.value == pytest.approx(
+        estimate = sp.expectation(problem, phi, 1, 2**-8, 2**-4, 2, checkpoint=tmp_path)
+        assert estimate.value == pytest.approx(
             0.02 * math.exp(-(4 * math.pi**2) / 16) * (1 + 2**-7) ** 16, rel=1e-5
         )
 
@@ -125,19 +125,19 @@ def test_a_callable_sees_only_the_values_of_the_run(tmp_path):
     assert min(seen) >= -1e-12 and max(seen) <= 0.01
 
 
-def test_the_limit_for_a_table():
+def test_the_ergodic_limit_accepts_an_interpolated_f():
     limit = sp.ergodic_limit(sp.Problem(interp1d([-4, 4], [-7, 9])), PHI, 2e-3)
     assert agrees(limit, 0.90053628903)
 
 
 def test_sympy_expressions_are_formulas():
     u, r, a = sympy.symbols("u r a")
-    ours = sp.Problem(
+    symbolic = sp.Problem(
         u * abs(u) / 3 - sympy.sech(u), u0=sympy.Lambda(a, sympy.E * a), length=sympy.pi
     )
-    typed = sp.Problem("u*abs(u)/3 - 1/cosh(u)", u0="e*x", length=math.pi)
-    assert sp.expectation(ours, sympy.exp(-(r**2)), 4, T=0.25) == sp.expectation(
-        typed, PHI, 4, T=0.25
+    from_text = sp.Problem("u*abs(u)/3 - 1/cosh(u)", u0="e*x", length=math.pi)
+    assert sp.expectation(symbolic, sympy.exp(-(r**2)), 4, T=0.25) == sp.expectation(
+        from_text, PHI, 4, T=0.25
     )
     for wrong in (a * u, sympy.Symbol("e") * u, sympy.I * u, r):
         with pytest.raises(ValueError, match="^f = "):

@@ -120,11 +120,11 @@ def test_python_latex_and_matlab_are_read_back(expression):
     assume(np.abs(value).max() < 1e6)
     for text in texts:
         try:
-            found = Formula("f", text, "u")(U)
+            values = Formula("f", text, "u")(U)
         except ValueError as error:  # a/b(c), and |a|b|c|
             assert text is texts[1] and ("ambiguous" in str(error) or "two ways" in str(error))
         else:
-            np.testing.assert_allclose(found, value, rtol=1e-6, atol=1e-6, err_msg=text)
+            np.testing.assert_allclose(values, value, rtol=1e-6, atol=1e-6, err_msg=text)
 
 
 @settings(max_examples=100)
@@ -135,10 +135,10 @@ def test_what_sympy_prints_is_read_back(expression):
     symbolic = sympy.sympify(plain, {"u": sympy.Symbol("u", real=True)})
     for printer in (sympy.sstr, sympy.latex, sympy.octave_code, sympy.pycode):
         try:
-            found = Formula("f", printer(symbolic), "u")(U)
+            values = Formula("f", printer(symbolic), "u")(U)
         except ValueError:
             assert printer is not sympy.sstr
         else:
             np.testing.assert_allclose(
-                found, value, rtol=1e-6, atol=1e-6, err_msg=printer(symbolic)
+                values, value, rtol=1e-6, atol=1e-6, err_msg=printer(symbolic)
             )

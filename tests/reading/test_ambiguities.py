@@ -1,4 +1,4 @@
-"""What may have been meant otherwise keeps its numbers and draws a warning; nothing else does."""
+"""An ambiguous argument gives a warning and keeps its meaning. A clear one gives no warning."""
 
 import functools
 
@@ -41,7 +41,7 @@ def final(problem):
         ({"u0": lambda x, z, y: z, **BOX}, "y", "lambda x, y, z:"),
     ],
 )
-def test_a_doubtful_argument_warns_once_and_keeps_its_numbers(given, read_as, words):
+def test_an_ambiguous_argument_warns_once_and_keeps_its_meaning(given, read_as, words):
     with pytest.warns(UserWarning, match=words) as seen:
         problem = sp.Problem(**given)
     assert [warning.filename for warning in seen] == [__file__]
@@ -60,8 +60,8 @@ def test_a_doubtful_argument_warns_once_and_keeps_its_numbers(given, read_as, wo
     ],
 )
 def test_the_advice_gives_the_other_meaning(given, meant):
-    typed = sp.Problem(**{next(iter(given)): meant})
-    np.testing.assert_allclose(final(sp.Problem(**given)), final(typed), atol=1e-6)
+    formula = sp.Problem(**{next(iter(given)): meant})
+    np.testing.assert_allclose(final(sp.Problem(**given)), final(formula), atol=1e-6)
 
 
 @pytest.mark.filterwarnings("error")
@@ -80,7 +80,7 @@ def test_the_advice_gives_the_other_meaning(given, meant):
         {"u0": lambda a, b: a, **SQUARE},
     ],
 )
-def test_a_plain_argument_is_silent(given):
+def test_an_unambiguous_argument_gives_no_warning(given):
     assert sp.Problem(**given).dim == given.get("dim", 1)
 
 
@@ -106,7 +106,7 @@ def test_grid_values_warn_and_stay_coefficients(values):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("n", [3, 8, 16, 40, 100])
-def test_true_coefficients_are_silent(n):
+def test_true_coefficients_give_no_warning(n):
     i = I[:n]
     lists = [1 / i, i**-0.51, 0.9**i if n > 8 else 0.5**i, i == 3, np.sin(i**2), 0 * i]
     for boundary in ("dirichlet", "neumann", "periodic"):
@@ -120,9 +120,9 @@ def test_true_coefficients_are_silent(n):
 
 
 @pytest.mark.filterwarnings("ignore:u0.*resolve")
-def test_the_way_to_give_grid_values():
-    line = sp.Problem(u0=lambda x: np.interp(x, X, np.sin(np.pi * X)))
-    np.testing.assert_allclose(line.initial(2), [0.5**0.5, 0], atol=1e-4)
+def test_grid_values_can_be_interpolated_as_the_warning_advises():
+    interval = sp.Problem(u0=lambda x: np.interp(x, X, np.sin(np.pi * X)))
+    np.testing.assert_allclose(interval.initial(2), [0.5**0.5, 0], atol=1e-4)
     values = np.outer(np.sin(np.pi * X), np.sin(2 * np.pi * X))
     square = sp.Problem(u0=lambda x, y: scipy.interpolate.interpn((X, X), values, (x, y)), **SQUARE)
     np.testing.assert_allclose(square.initial(2), [[0, 0.5], [0, 0]], atol=1e-3)
