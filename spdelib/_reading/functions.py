@@ -1,6 +1,8 @@
-"""The user's functions (f, g, q, u0), whether numbers, formulas or callables, in one shape."""
+"""Give the user's functions (f, g, q, u0, ...) one interface, however they were given.
 
-from __future__ import annotations
+A number or a text becomes a `Formula`, and a callable becomes a `Pointwise`. Both are called with
+one array per variable, and both have the methods `bind`, `checked` and `where_defined`.
+"""
 
 import contextlib
 import inspect
@@ -19,7 +21,10 @@ Function = inputs.Number | Callable[..., Any]
 
 
 def real(name: str, result: Any) -> np.ndarray:
-    """What a callable returned, with masked entries as NaN and Python's numbers as floats."""
+    """Return the result of a user's callable as an array of real numbers, or raise TypeError.
+
+    Masked entries become NaN, and an array of Python objects is converted to floats.
+    """
     values = np.asarray(result)
     if values.dtype.kind == "O" and all(isinstance(x, numbers.Real) for x in values.flat):
         values = values.astype(float)
@@ -29,7 +34,7 @@ def real(name: str, result: Any) -> np.ndarray:
 
 
 class Vectorised:
-    """np.vectorize, which casts every result to the type of the first, without that cast."""
+    """A replacement for np.vectorize that does not cast every result to the type of the first."""
 
     def __init__(self, given: Any) -> None:
         self.function, self.signature = given.pyfunc, given.signature
@@ -42,62 +47,68 @@ class Vectorised:
         return f"np.vectorize({self.__name__})"
 
 
-def uncast(function: Any) -> Any:
+def without_casting(function: Any) -> Any:
+    """Return an np.vectorize object as a `Vectorised`, and any other function unchanged."""
     return Vectorised(function) if isinstance(function, np.vectorize) else function
 
 
-def separate(function: Callable[..., np.ndarray], items: Sequence[np.ndarray], whole: Any) -> bool:
-    """Whether a few of the items give their part of `whole` by themselves, whichever is first.
+def acts_separately(function: Callable[..., Any], items: Sequence[np.ndarray], whole: Any) -> bool:
+    """Return whether a function treats the rows of its arguments independently of each other.
 
-    Items lie along the first axis. Those taken range from the smallest to the largest.
+    `items` are the arguments, and `whole` is the result for all rows. Up to 8 rows, ranging from
+    the smallest to the largest, are evaluated again without the others and compared with `whole`.
+    Each of these rows comes first once, since np.vectorize takes its type from the first result.
     """
     first = items[0].reshape(len(whole), -1)
     order = np.argsort(first[:, 0] if first.shape[1] == 1 else np.abs(first).sum(1))
-    picks = order[
-        np.linspace(0, len(order) - 1, min(8, max(1, len(order) - 1))).round().astype(int)
-    ]
-    close = 1e-4 if items[0].dtype == np.float32 else 1e-6
-    floor = close * np.abs(whole[np.isfinite(whole)]).max(initial=0) / 100
+    count = min(8, max(1, len(order) - 1))
+    picks = order[np.linspace(0, len(order) - 1, count).round().astype(int)]
+    rtol = 1e-4 if items[0].dtype == np.float32 else 1e-6
+    atol = rtol * np.abs(whole[np.isfinite(whole)]).max(initial=0) / 100
     for rolled in (np.roll(picks, k) for k in range(len(picks))):
         part = function(*(item[rolled] for item in items))
-        if (np.abs(part - whole[rolled]) > floor + close * np.abs(part)).any():
+        if (np.abs(part - whole[rolled]) > atol + rtol * np.abs(part)).any():
             return False
     return True
 
 
-CAUSES = (
+# The end of the error message for a callable that fails `acts_separately`.
+SEPARATION_ADVICE = (
     "without sums over them or random numbers. If it uses np.vectorize or np.apply_along_axis, "
     "return floats only: they cast every result to the type of the first"
 )
 
 
 class Pointwise:
-    """A callable that must act on each entry of its arrays separately.
+    """A user's callable that must act on each entry of its arrays separately.
 
-    That is checked on values from the run itself, as it may be defined nowhere else.
+    This is checked on values from the run itself, because the callable may be undefined for any
+    others. The argument `arity` is not used.
     """
 
-    variables: tuple[str, ...] = ("u",)  #: for f and g, the names of its arguments
-    order: tuple[str, ...] = ("u",)  #: the same, as the callable lists them
-    keywords = 0  #: how many of the last of those must be passed by name
+    variables: tuple[str, ...] = ("u",)  #: for f and g, the variables that `__call__` takes
+    order: tuple[str, ...] = ("u",)  #: for f and g, the variables of the user's callable, in order
+    keywords = 0  #: how many variables at the end of `order` are keyword-only
 
     def __init__(self, name: str, function: Callable[..., Any], arity: int) -> None:
-        self.name, self.function = name, uncast(function)
+        self.name, self.function = name, without_casting(function)
 
     def __call__(self, *arrays: np.ndarray) -> np.ndarray:
-        """The values. The arguments may be overwritten."""
-        like = arrays[0]
-        values = real(
-            self.name, self._call(arrays) if self.variables[1:] else self.function(*arrays)
-        )
-        if values.ndim == 0:
-            return np.full_like(like, values)
-        if values.shape != like.shape:
-            raise ValueError(f"{self.name} turned shape {like.shape} into {values.shape}")
-        return values.astype(like.dtype, copy=False)
+        """Return the values, with the shape and dtype of the first array.
 
-    def _call(self, arrays: Sequence[np.ndarray]) -> Any:
-        """Each argument is the callable's own, and t is a plain number."""
+        The user's callable may overwrite the arrays.
+        """
+        template = arrays[0]
+        result = self._call_on_copies(arrays) if self.variables[1:] else self.function(*arrays)
+        values = real(self.name, result)
+        if values.ndim == 0:
+            return np.full_like(template, values)
+        if values.shape != template.shape:
+            raise ValueError(f"{self.name} turned shape {template.shape} into {values.shape}")
+        return values.astype(template.dtype, copy=False)
+
+    def _call_on_copies(self, arrays: Sequence[np.ndarray]) -> Any:
+        """Call the user's function with a copy of each array, and with t as a float."""
         pairs = zip(self.variables, arrays, strict=True)
         given = {
             name: float(array.flat[0]) if name == "t" else array.copy() for name, array in pairs
@@ -105,14 +116,17 @@ class Pointwise:
         return self.by_name(given)
 
     def by_name(self, given: dict[str, Any]) -> Any:
-        """What the callable returns for these values of its variables."""
+        """Call the user's function with the values in `given`, which is keyed by variable."""
         first = len(self.order) - self.keywords
         return self.function(
             *map(given.get, self.order[:first]), **{k: given[k] for k in self.order[first:]}
         )
 
     def checked(self, *arrays: np.ndarray) -> np.ndarray:
-        """The values, refused unless entries give the same ones by themselves."""
+        """Return the values, after checking that the callable acts on each entry separately.
+
+        Raise ValueError if it does not, and `Undefined` if it fails on these arrays.
+        """
         with np.errstate(all="ignore"):
             try:
                 whole = self(*(array.copy() for array in arrays)).copy()
@@ -121,17 +135,21 @@ class Pointwise:
                     f"{self.name} = {shown(self.function)} failed on values from "
                     f"{arrays[0].min():.6g} to {arrays[0].max():.6g}. It must be defined there, "
                     f"take {len(arrays)} NumPy array(s) and act on each entry: use np.sin for "
-                    f"math.sin and np.where for if. It said: {error}"
+                    f"math.sin and np.where for if. The error was: {error}"
                 ) from error
-            if not separate(self, [array.ravel() for array in arrays], whole.ravel()):
+            if not acts_separately(self, [array.ravel() for array in arrays], whole.ravel()):
                 raise ValueError(
                     f"{self.name} = {shown(self.function)} must act on each entry separately and "
-                    f"repeatably, {CAUSES}"
+                    f"repeatably, {SEPARATION_ADVICE}"
                 )
         return whole
 
     def where_defined(self, u: np.ndarray, *others: np.ndarray) -> np.ndarray:
-        """The values on the range around 0 that raises no error, as a table's does; else NaN."""
+        """Return the values on the range of u around 0 where no error is raised, and NaN outside.
+
+        An interpolated table, for example, raises an error beyond its ends. Each end of the range
+        is found by bisection among the entries of u.
+        """
         with contextlib.suppress(Exception):
             return self(u.copy(), *others)
         flat, values = u.ravel(), np.full(u.size, np.nan)
@@ -141,18 +159,19 @@ class Pointwise:
             while width and done < len(outward):
                 part = outward[done : done + width]
                 try:
-                    values[part], done = (
-                        self(*(a.ravel()[part] for a in (u, *others))),
-                        done + width,
-                    )
+                    values[part] = self(*(a.ravel()[part] for a in (u, *others)))
+                    done += width
                 except Exception:
                     width //= 2
         return values.reshape(u.shape)
 
     def bind(self, *arrays: np.ndarray) -> Callable[[], np.ndarray]:
-        """A function that evaluates this one on whatever the arrays then hold."""
+        """Return a function that evaluates the callable on the current contents of the arrays.
+
+        The calls that `check_is_due` selects go through `checked`.
+        """
         calls = itertools.count(1)
-        return lambda: (self.checked if due(next(calls)) else self)(*arrays)
+        return lambda: (self.checked if check_is_due(next(calls)) else self)(*arrays)
 
     def __repr__(self) -> str:
         return getattr(self.function, "__name__", type(self.function).__name__)
@@ -162,39 +181,49 @@ class Undefined(TypeError, ValueError):
     """A user's callable raised an error."""
 
 
-def due(call: int) -> bool:
-    """Checks come at calls 1, 4, 16, 64, ..., which costs next to nothing."""
+def check_is_due(call: int) -> bool:
+    """Return whether this is call 1, 4, 16, 64, ... Checks so rare cost next to nothing."""
     return call.bit_count() == 1 and call.bit_length() % 2 == 1
 
 
 def pointwise(
     name: str, value: Any, variables: Sequence[str], arity: int | None = None
 ) -> Formula | Pointwise:
-    """A number, a formula in `variables`, or a callable of the first `arity` of them."""
+    """Return a number, text or SymPy expression as a `Formula`, and a callable as a `Pointwise`.
+
+    A formula may use all `variables`. A callable is meant to take the first `arity` of them, which
+    is not checked here.
+    """
     if isinstance(value, Formula | Pointwise):
         value = value.text if isinstance(value, Formula) else value.function
-    value = inputs.symbolic(name, value, variables)
+    value = inputs.sympy_as_text(name, value, variables)
     if callable(value):
         return Pointwise(name, value, arity or len(variables))
     text = value if isinstance(value, str) else f"{inputs.number(name, value)!r}"
     return Formula(name, text, variables)
 
 
-def required(function: Any) -> list[inspect.Parameter]:
-    """The parameters of a callable that have no default."""
+def named_parameters(function: Any) -> list[inspect.Parameter]:
+    """Return a callable's parameters except *args and **kwargs; none if it has no signature."""
+    function = function.function if isinstance(function, Vectorised) else function
     try:
-        listed = inspect.signature(
-            function.function if isinstance(function, Vectorised) else function
-        )
+        parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return []
-    return [
-        p for p in listed.parameters.values() if p.default is p.empty and "VAR" not in p.kind.name
-    ]
+    return [p for p in parameters if "VAR" not in p.kind.name]
+
+
+def required(function: Any) -> list[inspect.Parameter]:
+    """Return the named parameters of a callable that have no default."""
+    return [p for p in named_parameters(function) if p.default is p.empty]
 
 
 def of_field(name: str, value: Any, variables: Sequence[str]) -> Formula | Pointwise:
-    """f or g: a function of u and of those other `variables` that it names."""
+    """Read f or g: a function of u, and of any other of the `variables` that it names.
+
+    A callable with at most one required parameter is called with u alone. With more, the names of
+    the parameters say which variables they receive; the first receives u if it names no variable.
+    """
     function = pointwise(name, value, variables)
     if isinstance(function, Formula):
         return Formula.of(function.text, function.program, variables)
@@ -207,9 +236,7 @@ def of_field(name: str, value: Any, variables: Sequence[str]) -> Formula | Point
                 f"{name} = {shown(value)} takes {', '.join(p.name for p in needed)}. Name its "
                 f"parameters from {', '.join(variables)}, or give them defaults"
             )
-        function.order, function.variables = (
-            tuple(order),
-            tuple(v for v in variables if v in (*order, "u")),
-        )
+        function.order = tuple(order)
+        function.variables = tuple(v for v in variables if v in (*order, "u"))
         function.keywords = sum(p.kind is p.KEYWORD_ONLY for p in needed)
     return function

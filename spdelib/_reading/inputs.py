@@ -1,6 +1,8 @@
-"""Read and check numbers, lists and names. Every route into the library passes through here."""
+"""Read and check the numbers, lists and names that a user gives, by any route into the library.
 
-from __future__ import annotations
+A reader such as `number(name, value)` returns the value in a standard form, or raises an error
+that quotes the parameter's `name`. A number may also be given as text, such as "2^-6".
+"""
 
 import difflib
 import math
@@ -33,15 +35,16 @@ Item = TypeVar("Item")
 
 
 class Default(int):
-    """A default that can be told from the same number given."""
+    """A default value that `isinstance` can tell from the same number passed by the user."""
 
 
 def in_library(frame: Any) -> bool:
+    """Return whether a stack frame runs code of one of spdelib's submodules."""
     return bool(frame.f_globals.get("__name__", "").startswith("spdelib."))
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn in the name of the nearest caller outside the library."""
+    """Issue a warning that points at the nearest caller outside the library."""
     frame: Any = sys._getframe()
     level = 1
     while frame.f_back and in_library(frame):
@@ -49,14 +52,15 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def symbolic(name: str, value: Any, variables: Sequence[str] = ()) -> Any:
-    """A SymPy expression as the text of a formula, and anything else as it is."""
+def sympy_as_text(name: str, value: Any, variables: Sequence[str] = ()) -> Any:
+    """Return a SymPy expression as the text of a formula, and any other value unchanged."""
     sympy = sys.modules.get("sympy")
     if sympy is None or not isinstance(value, sympy.Basic):
         return value
     if isinstance(value, sympy.Lambda) and len(value.variables) <= len(variables):
         value = value(*sympy.symbols(list(variables[: len(value.variables)])))
-    for symbol in map(str, value.free_symbols):  # one named e or pi must not pass for a constant
+    # In the text, a free symbol named e or pi would be mistaken for the constant.
+    for symbol in map(str, value.free_symbols):
         if ALIASES.get(symbol, symbol) not in variables:
             advice = f"; the variables are {', '.join(variables)}" if variables else ""
             raise ValueError(f"{name} = {shown(value)} needs a value for {symbol}{advice}")
@@ -64,8 +68,8 @@ def symbolic(name: str, value: Any, variables: Sequence[str] = ()) -> Any:
 
 
 def number(name: str, value: Any) -> float:
-    """A finite real number."""
-    value = symbolic(name, value)
+    """Return the value as a finite float."""
+    value = sympy_as_text(name, value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, str):
@@ -80,14 +84,14 @@ def number(name: str, value: Any) -> float:
         raise ValueError(f"{name} = {shown(value)} must be a finite number")
     if isinstance(value, np.float32 | np.float16):  # float32(0.02) stands for 1/50
         for digits in range(1, 16):
-            simple = float(Fraction(result).limit_denominator(10**digits))
-            if type(value)(simple) == value:
-                return simple
+            fraction = float(Fraction(result).limit_denominator(10**digits))
+            if type(value)(fraction) == value:
+                return fraction
     return result
 
 
 def positive(name: str, value: Any) -> float:
-    """A number above zero."""
+    """Return the value as a float greater than 0."""
     result = number(name, value)
     if result <= 0:
         raise ValueError(f"{name} = {shown(value)} must be greater than 0")
@@ -95,7 +99,7 @@ def positive(name: str, value: Any) -> float:
 
 
 def nonnegative(name: str, value: Any) -> float:
-    """A number from zero up."""
+    """Return the value as a float that is at least 0."""
     result = number(name, value)
     if result < 0:
         raise ValueError(f"{name} = {shown(value)} must be 0 or more")
@@ -103,18 +107,19 @@ def nonnegative(name: str, value: Any) -> float:
 
 
 def count(name: str, value: Any, least: int = 1, most: int = MAX_COUNT) -> int:
-    """A whole number in a range. Round-off is forgiven, as in np.geomspace(2, 64, 6)."""
+    """Return the value as an integer from `least` to `most`.
+
+    Round-off is tolerated, such as that in the entries of np.geomspace(2, 64, 6).
+    """
     result = number(name, value)
-    if (
-        abs(result - round(result)) > min(1e-13 * result, 1e-4)
-        or not least <= round(result) <= most
-    ):
+    tolerance = min(1e-13 * result, 1e-4)
+    if abs(result - round(result)) > tolerance or not least <= round(result) <= most:
         raise ValueError(f"{name} = {shown(value)} must be a whole number from {least} to {most:,}")
     return round(result)
 
 
 def seed(name: str, value: Any) -> int:
-    """A seed. Integers and strings of digits keep all of their digits."""
+    """Return a seed. Integers and strings of digits are not rounded to floating point."""
     if value is None or type(value).__module__.startswith(("numpy.random", "random")):
         source = "rng" if isinstance(value, np.random.Generator) else "np.random.default_rng()"
         raise TypeError(
@@ -129,7 +134,7 @@ def seed(name: str, value: Any) -> int:
 
 
 def flag(name: str, value: Any) -> bool:
-    """True or false, also as the words that papermill and YAML pass on."""
+    """Return True or False. The words that papermill and YAML pass on are accepted too."""
     word = str(value).strip().lower()
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise ValueError(f"{name} = {shown(value)} must be true or false")
@@ -137,25 +142,26 @@ def flag(name: str, value: Any) -> bool:
 
 
 def nearest(word: str, names: Collection[str]) -> str:
-    """Advice for a name that is not among `names`."""
+    """Return advice for an unknown word: the closest of `names`, if any, and a list of them all."""
     lower = {name.lower(): name for name in names if name != word}
-    near = difflib.get_close_matches(word.lower(), lower, n=1, cutoff=0.5)
-    return (f"did you mean {lower[near[0]]}? " if near else "") + f"Choose from {', '.join(names)}"
+    matches = difflib.get_close_matches(word.lower(), lower, n=1, cutoff=0.5)
+    hint = f"did you mean {lower[matches[0]]}? " if matches else ""
+    return f"{hint}Choose from {', '.join(names)}"
 
 
 def choice(name: str, value: Any, names: Collection[str]) -> str:
-    """The one of `names` that is meant, in any letter case."""
+    """Return the entry of `names` that the value spells, ignoring case and surrounding spaces."""
     if not isinstance(value, str):
         raise TypeError(f"{name} = {shown(value)} must be one of {', '.join(names)}")
     word = value.strip()
-    for known in (value, word, word.lower(), *names):  # names may differ in their case alone
+    for known in (value, word, word.lower(), *names):  # an exact match takes precedence
         if known in names and known.strip().lower() == word.lower():
             return known
     raise ValueError(f"{name} = {shown(value)} is not known: {nearest(word, names)}")
 
 
 def split(text: str) -> list[str]:
-    """The items of a typed list: "[2, 4]", "2,4", "2; 4" or "2 4"."""
+    """Return the items of a list that is given as text: "[2, 4]", "2,4", "2; 4" or "2 4"."""
     text = text.strip()
     if text[:1] + text[-1:] in ("[]", "{}") or re.fullmatch(r"\([^()]*\)", text):
         text = text[1:-1].strip()
@@ -166,7 +172,7 @@ def split(text: str) -> list[str]:
 
 
 def several(name: str, value: Any, read: Callable[[str, Any], Item]) -> list[Item]:
-    """A list of distinct items; a single item gives a list of one."""
+    """Return a list of distinct items, each read by `read`. A single item gives a list of one."""
     if isinstance(value, str):
         items = split(value)
     elif isinstance(value, Mapping | bytes):
@@ -187,22 +193,22 @@ def several(name: str, value: Any, read: Callable[[str, Any], Item]) -> list[Ite
 
 
 def steps(span_name: str, span: float, step_name: str, step: float) -> int:
-    """How often `step` goes into `span`. Only the round-off of the division is forgiven."""
+    """Return span/step, and raise ValueError unless it is a positive integer up to round-off."""
     ratio = span / step
     pair = f"{span_name} = {span:.15g} and {step_name} = {step:.15g}"
     if ratio > MAX_STEPS:
         raise ValueError(f"{pair} give {ratio:.3g} steps; the limit is {MAX_STEPS:.0e}")
     if round(ratio) < 1 or abs(ratio - round(ratio)) > 1e-13 * ratio:
-        above = max(1, math.ceil(ratio))
+        rounded_up = max(1, math.ceil(ratio))
         raise ValueError(
             f"{pair} do not fit: {span_name} must be a whole multiple of {step_name}. "
-            f"Use {span_name} = {above * step:.15g} or {step_name} = {span / above:.15g}"
+            f"Use {span_name} = {rounded_up * step:.15g} or {step_name} = {span / rounded_up:.15g}"
         )
     return round(ratio)
 
 
 def at_most(name: str, value: float, limit_name: str, limit: float) -> None:
-    """Refuse a value beyond another parameter."""
+    """Raise ValueError if the parameter `name` exceeds the parameter `limit_name`."""
     if value > limit:
         raise ValueError(
             f"{name} = {value:g} exceeds {limit_name} = {limit:g}. "
@@ -210,12 +216,15 @@ def at_most(name: str, value: float, limit_name: str, limit: float) -> None:
         )
 
 
-def require_memory(what: str, size: float, cure: str) -> None:
-    """Refuse a request for `size` bytes, before anything is allocated, if it is too large."""
+def require_memory(what: str, size: float, remedy: str) -> None:
+    """Raise ValueError if `size` bytes exceed the memory limit. Call this before allocating them.
+
+    The message says that `what` needs the memory, and recommends `remedy`.
+    """
     setting = "SPDELIB_MAX_GB"
     limit = positive(setting, os.environ.get(setting, MAX_GIGABYTES))
     if size > limit * 1e9:
         raise ValueError(
             f"{what} would need about {size / 1e9:.3g} GB of memory and the limit is {limit:g} GB. "
-            f"{cure}, or raise the environment variable {setting}"
+            f"{remedy}, or raise the environment variable {setting}"
         )
