@@ -1,6 +1,4 @@
-"""Execute one notebook through papermill, on a kernel of this very interpreter."""
-
-from __future__ import annotations
+"""Execute one notebook with papermill, on a kernel of the Python that runs this command."""
 
 import json
 import logging
@@ -18,23 +16,25 @@ import nbformat
 import papermill
 
 from .._engine.progress import STATUS
-from . import catalogue, declarations, faults
-from .declarations import Expression
+from . import catalogue
+from .catalogue import DERIVED_TAG, INJECTED_TAG, Expression, has_tag
 
-KERNEL = "spdelib-private"
-DERIVED = "derived-parameters"
+KERNEL = "spdelib-private"  #: the name of the temporary kernel specification
 
 
 class NotebookError(RuntimeError):
-    """A notebook stopped before its end. `notebook` is as far as it came."""
+    """A notebook stopped before its end.
+
+    `notebook` is the partly executed notebook, or None if the kernel died.
+    """
 
     def __init__(self, message: str, notebook: Any) -> None:
         super().__init__(message)
         self.notebook = notebook
 
 
-def _joined(outputs: list[Any]) -> list[Any]:
-    """Printed text in one piece. Where the kernel cuts it depends on the clock."""
+def _merge_streams(outputs: list[Any]) -> list[Any]:
+    """Join consecutive outputs of one stream, which the kernel splits according to timing."""
     result: list[Any] = []
     for output in outputs:
         if result and output.output_type == "stream" and result[-1].get("name") == output.name:
@@ -44,46 +44,51 @@ def _joined(outputs: list[Any]) -> list[Any]:
     return result
 
 
-def tidy(notebook: Any) -> Any:
-    """Remove what differs from run to run or names this machine: times, paths and random ids."""
+def normalise(notebook: Any) -> Any:
+    """Remove the metadata that depends on the run or the machine: times, paths and random ids."""
     kernel = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
     notebook.metadata.update(kernelspec=kernel, language_info={"name": "python"})
     notebook.metadata.pop("papermill", None)
-    notebook.nbformat_minor = max(5, notebook.nbformat_minor)  # which has cell ids
+    notebook.nbformat_minor = max(5, notebook.nbformat_minor)  # Cell ids need nbformat 4.5.
+    transient = ("papermill", "execution", "lines_to_next_cell")
     for k, cell in enumerate(notebook.cells):
         cell.id = f"cell-{k}"
-        passing = ("papermill", "execution", "lines_to_next_cell")
-        cell.metadata = {k: v for k, v in cell.metadata.items() if k not in passing and v != []}
+        cell.metadata = {k: v for k, v in cell.metadata.items() if k not in transient and v != []}
         if cell.get("outputs"):
-            cell.outputs = _joined(cell.outputs)
+            cell.outputs = _merge_streams(cell.outputs)
     return nbformat.from_dict(notebook)
 
 
 def _parameterise(notebook: Any, given: Mapping[str, Any]) -> dict[str, Any]:
-    """What papermill is to inject. Defaults that follow from those are then worked out again."""
-    own = declarations.declared(notebook)
+    """Return the given values that differ from the defaults, for papermill to inject.
+
+    A default such as `T/64` may depend on those values. If so, a cell that evaluates such defaults
+    again is inserted into the notebook, and runs after the injected cell.
+    """
+    declared = catalogue.parameters_of(notebook)
     changed = {
-        name: value
-        for name, value in given.items()
-        if not isinstance(value, Expression) and (name not in own or value != own[name].default)
+        k: v
+        for k, v in given.items()
+        if not isinstance(v, Expression) and (k not in declared or v != declared[k].default)
     }
-    stale, lines = set(changed), []
-    for name, p in own.items():
-        if isinstance(p.default, Expression) and name not in changed:
-            if stale & set(re.findall(r"\w+", p.text)):
-                stale.add(name)
-                lines.append(f"{name} = {p.text}")
+    affected, lines = set(changed), []
+    for name, parameter in declared.items():
+        if isinstance(parameter.default, Expression) and name not in changed:
+            if affected & set(re.findall(r"\w+", parameter.text)):
+                affected.add(name)
+                lines.append(f"{name} = {parameter.text}")
     if lines:
-        cell = nbformat.v4.new_code_cell("\n".join(lines), metadata={"tags": [DERIVED]})
-        at = [k for k, c in enumerate(notebook.cells) if "parameters" in c.metadata.get("tags", [])]
-        notebook.cells.insert(at[0] + 1, cell)
+        derived = nbformat.v4.new_code_cell("\n".join(lines), metadata={"tags": [DERIVED_TAG]})
+        position = next(k for k, cell in enumerate(notebook.cells) if has_tag(cell, "parameters"))
+        notebook.cells.insert(position + 1, derived)
     return changed
 
 
 @contextmanager
-def _environment(settings: Mapping[str, str]) -> Iterator[None]:
+def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """Set these environment variables inside the block, and restore the environment after it."""
     before = dict(os.environ)
-    os.environ.update(settings)
+    os.environ.update(variables)
     try:
         yield
     finally:
@@ -92,8 +97,12 @@ def _environment(settings: Mapping[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _reporting(label: str, status: Path) -> Iterator[None]:
-    """Relay the kernel's progress: on one line of a terminal, or a line a minute into a log."""
+def _show_progress(label: str, status: Path) -> Iterator[None]:
+    """Show on stderr the progress that the kernel writes into the file `status`.
+
+    On a terminal, one line is rewritten every second. A log gets a new line every 15 seconds
+    during the first minute, and then every minute.
+    """
     done, terminal, began = threading.Event(), sys.stderr.isatty(), time.monotonic()
 
     def relay() -> None:
@@ -113,54 +122,55 @@ def _reporting(label: str, status: Path) -> Iterator[None]:
         print(f"\r{'':79}\r" if terminal else "", end="", file=sys.stderr, flush=True)
 
 
+def _traceback_if_bug(traceback: list[str]) -> str:
+    """Return a kernel's traceback without colours if it suggests a bug in spdelib, and else "".
+
+    A traceback suggests a bug if it passes through spdelib and does not end at a `raise`.
+    """
+    text = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(traceback))
+    in_spdelib = re.search(r"^File .*\bspdelib[/\\]\w+[/\\][\w/\\]+\.py", text, re.M)
+    lines = re.findall(r"^-*> *\d+ +(.*)", text, re.M)  # An arrow marks each frame's current line.
+    return f"\n{text}" if in_spdelib and lines and not lines[-1].startswith("raise") else ""
+
+
 def execute(
     source: Path, given: Mapping[str, Any], scratch: Path, settings: Mapping[str, str], label: str
 ) -> Any:
-    """The executed notebook, with `settings` in its environment.
+    """Execute a notebook with the given parameters and return it, or raise NotebookError.
 
-    The kernel runs in the notebook's folder, as under JupyterLab; for ours, in `scratch`.
+    `settings` are environment variables for the kernel, `label` opens each line of progress, and
+    `scratch` is a folder for temporary files. A user's notebook runs in its own folder, as under
+    JupyterLab. A shipped notebook runs in `scratch`.
     """
-    spec = scratch / "kernels" / KERNEL
-    spec.mkdir(parents=True)
-    argv = [
-        sys.executable,
-        "-m",
-        "ipykernel_launcher",
-        "-f",
-        "{connection_file}",
-        "--log-level=ERROR",
-    ]
     notebook, result, status = catalogue.read(source), scratch / "out.ipynb", scratch / "status"
-    if given:  # an executed copy holds the values of its own run, which would win
-        tags = {"injected-parameters", DERIVED}
-        notebook.cells = [c for c in notebook.cells if not tags & {*c.metadata.get("tags", [])}]
+    if given:  # An executed copy holds the values of its earlier run, which would override these.
+        notebook.cells = [c for c in notebook.cells if not has_tag(c, INJECTED_TAG, DERIVED_TAG)]
     changed = _parameterise(notebook, given)
-    nbformat.write(tidy(notebook), scratch / "in.ipynb")
+    nbformat.write(normalise(notebook), scratch / "in.ipynb")
     folder = scratch if source.parent == catalogue.FOLDER else source.parent
-    private = {
-        "JUPYTER_PATH": str(scratch),
-        "IPYTHONDIR": str(scratch / "ipython"),
-        STATUS: str(status),
-    }
+    variables = {"JUPYTER_PATH": str(scratch), "IPYTHONDIR": str(scratch / "ipython")}
+    launcher = [sys.executable, "-m", "ipykernel_launcher"]
+    argv = [*launcher, "-f", "{connection_file}", "--log-level=ERROR"]
     if any(path.stem in sys.stdlib_module_names for path in folder.glob("*.py")):
-        private["PYTHONSAFEPATH"] = "1"  # or a types.py would end the kernel and its workers
+        # A file such as types.py would shadow the standard module and crash the kernel and its
+        # workers, so the folder goes at the end of sys.path and not at its beginning.
+        variables["PYTHONSAFEPATH"] = "1"
         argv.append(f"--IPKernelApp.code_to_run=__import__('sys').path.append({str(folder)!r})")
-    (spec / "kernel.json").write_text(
-        json.dumps({"argv": argv, "display_name": KERNEL, "language": "python"})
-    )
+    spec = scratch / "kernels" / KERNEL / "kernel.json"
+    spec.parent.mkdir(parents=True)
+    spec.write_text(json.dumps({"argv": argv, "display_name": KERNEL, "language": "python"}))
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    variables |= {STATUS: str(status), **settings}
     try:
-        with _environment({**private, **settings}), _reporting(label, status):
+        with _environment(variables), _show_progress(label, status):
             papermill.execute_notebook(
                 scratch / "in.ipynb", result, changed, kernel_name=KERNEL, cwd=str(folder),
                 progress_bar=False, request_save_on_cell_execute=False, autosave_cell_every=0,
             )  # fmt: skip
     except papermill.PapermillExecutionError as error:
-        cause = (
-            f"{source.stem} failed in cell [{error.exec_count}] with {error.ename}: {error.evalue}"
-        )
-        cause += faults.in_a_cell(error.traceback)
-        raise NotebookError(cause, tidy(nbformat.read(result, 4))) from None
-    except RuntimeError as error:  # the kernel died, perhaps for lack of memory
+        cause = f"{error.ename}: {error.evalue}{_traceback_if_bug(error.traceback)}"
+        message = f"{source.stem} failed in cell [{error.exec_count}] with {cause}"
+        raise NotebookError(message, normalise(nbformat.read(result, 4))) from None
+    except RuntimeError as error:  # The kernel died, perhaps for lack of memory.
         raise NotebookError(f"{source.stem} failed: {error}", None) from None
-    return tidy(nbformat.read(result, 4))
+    return normalise(nbformat.read(result, 4))

@@ -1,11 +1,11 @@
-"""Run notebooks into an output folder, and keep a record of each run.
+"""Run notebooks into an output folder, and keep a record of each run: `spdelib reproduce`.
 
-For a notebook NAME the folder gets NAME.ipynb, NAME.html, and NAME/ with its figures, its tables
-and record.json. They replace an earlier result only once the notebook has finished.
+For a notebook NAME the folder gets NAME.ipynb, NAME.html, and NAME/ with the figures, the tables
+and record.json. These replace an earlier result only once the notebook has finished.
 """
 
-from __future__ import annotations
-
+import contextlib
+import hashlib
 import json
 import os
 import platform
@@ -29,41 +29,74 @@ from .._engine.storage.checkpoint import FRESH, LEDGER
 from .._reading import inputs
 from ..display.notebook import OUTPUT, SCHEDULER
 from . import catalogue, execution, origin, records, report, stored
-from .ledger import Ledger
+from .records import Record
 
+#: The packages whose versions every record lists.
 PACKAGES = ("numpy", "scipy", "pandas", "matplotlib", "joblib", "papermill")
-WAIT = "SPDELIB_WAIT"  # seconds to wait for a scheduler and its first worker
+#: The environment variable with the seconds to wait for a Dask scheduler and its first worker.
+WAIT = "SPDELIB_WAIT"
+
+
+def _read_keys(path: Path) -> set[str]:
+    """Return the checkpoint keys in a ledger's file. A missing file has none."""
+    with contextlib.suppress(FileNotFoundError):
+        return set(filter(str.isalnum, path.read_text().split()))
+    return set()
+
+
+class Ledger:
+    """The list of the checkpoints that a run has used, so that it removes no other run's.
+
+    The list is the file `.ID.keys` beside the notebook's checkpoints, where ID is a hash of the
+    notebook's path and parameters. The engine appends each checkpoint key as a line. If the file
+    is lost or deleted, the run's checkpoints only stay on the disk for longer.
+    """
+
+    def __init__(self, folder: Path, source: Path, parameters: Mapping[str, Any]) -> None:
+        name = hashlib.sha256(repr([str(source), *sorted(parameters.items())]).encode()).hexdigest()
+        self.folder, self.path = folder, folder / f".{name[:16]}.keys"
+
+    def remove_checkpoints(self) -> None:
+        """Remove the listed checkpoints that no other run lists, and then the list itself.
+
+        The folder and its parent are removed too, if that leaves them empty.
+        """
+        others = [_read_keys(path) for path in self.folder.glob(".*.keys") if path != self.path]
+        for key in _read_keys(self.path).difference(*others):
+            for path in [*self.folder.glob(f"{key}-*.npz"), *self.folder.glob(f".{key}-*.partial")]:
+                path.unlink(missing_ok=True)
+        self.path.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            self.folder.rmdir()
+            self.folder.parent.rmdir()
 
 
 def _check_output(output: Path, sources: list[Path]) -> None:
-    """Refuse to overwrite anything that an earlier run did not write."""
-    ours = records.load_all(output)
-    taken = [] if ours else [output / "index.html"]
+    """Raise ValueError if a result would overwrite its source, or a file that is not a result."""
+    earlier_runs, remedy = records.load_all(output), "choose another --output"
+    must_be_free = [] if earlier_runs else [output / "index.html"]
     for source in sources:
-        paths = [output / f"{source.stem}{end}" for end in (".ipynb", ".html", "")]
+        paths = [output / f"{source.stem}{suffix}" for suffix in (".ipynb", ".html", "")]
         if source.stem == "index":
             raise ValueError("a notebook named index would replace index.html; rename it")
-        if source.stem not in ours:
-            taken += paths
+        if source.stem not in earlier_runs:
+            must_be_free += paths
         elif paths[0].resolve() == source:
-            raise ValueError(
-                f"{source} would be replaced by its own result; choose another --output"
-            )
-    for path in taken:
+            raise ValueError(f"{source} would be replaced by its own result; {remedy}")
+    for path in must_be_free:
         if path.exists():
-            raise ValueError(
-                f"{path} exists and is not a result of spdelib; choose another --output"
-            )
+            raise ValueError(f"{path} exists and is not a result of spdelib; {remedy}")
 
 
 def _check_scheduler(address: str) -> None:
+    """Raise an error unless a Dask scheduler answers at this address and has a worker."""
     try:
         from distributed import Client
         from distributed.comm import parse_address, parse_host_port
     except ImportError:
         raise ValueError("--scheduler needs Dask: install spdelib with its extra [dask]") from None
     wait = inputs.positive(WAIT, os.environ.get(WAIT, 10))
-    try:  # Dask itself would keep trying
+    try:  # A plain socket fails at once if nothing listens, whereas Dask would keep trying.
         socket.create_connection(parse_host_port(parse_address(address)[1], 8786), wait).close()
         client = Client(address, timeout=wait)
     except OSError as error:
@@ -78,71 +111,79 @@ def _check_scheduler(address: str) -> None:
             ) from None
 
 
-def _edited(path: Path, record: dict[str, Any]) -> bool:
-    """Whether somebody has changed the cells of an executed notebook since its run."""
+def _was_edited(path: Path, record: Record) -> bool:
+    """Return whether the cells of an executed notebook have changed since the recorded run.
+
+    A file that exists but cannot be read counts as edited.
+    """
+    if "cells" not in record:
+        return False
     try:
-        return "cells" in record and " ".join(stored.marks(catalogue.read(path))) != record["cells"]
+        return " ".join(stored.cell_digests(catalogue.read(path))) != record["cells"]
     except ValueError:
         return path.exists()
 
 
-def _publish(source: Path, output: Path, notebook: Any, made: Path, record: dict[str, Any]) -> None:
-    """Write everything beside its place first, so that a full disk harms no earlier result."""
+def _publish(source: Path, output: Path, notebook: Any, saved: Path, record: Record) -> None:
+    """Move a finished run into the output folder, and update the report.
+
+    `saved` is the folder with the figures and tables that the notebook saved. All results are first
+    written into a staging folder and then renamed, so that a full disk harms no earlier result.
+    A file that the user added, or an executed notebook that the user edited, is backed up before
+    it is replaced.
+    """
     name = source.stem
-    stage, target, book = output / f".{name}.partial", output / name, output / f"{name}.ipynb"
-    shutil.rmtree(stage, ignore_errors=True)
-    old = records.load(target) if (target / records.NAME).exists() else {}
-    stale = {Path(file).name for file in old.get("files", [])}
-    theirs = [target / file for file in set(record["files"]) - stale] + [book] * _edited(book, old)
+    staging, target, ipynb = output / f".{name}.partial", output / name, output / f"{name}.ipynb"
+    shutil.rmtree(staging, ignore_errors=True)
+    old_record = records.load(target) if (target / records.NAME).exists() else {}
+    old_files = {Path(file).name for file in old_record.get("files", [])}
+    users_files = [target / file for file in set(record["files"]) - old_files]
+    users_files += [ipynb] if _was_edited(ipynb, old_record) else []
     try:
-        shutil.copytree(made, stage / name)
-        files.write(stage / name / records.NAME, records.dumps(record))
-        files.write(stage / book.name, nbformat.writes(notebook) + "\n")
-        files.write(stage / f"{name}.html", report.page(notebook, record, source.parent))
-        for path in filter(Path.exists, theirs):
-            print(
-                f"    {path.name} was yours, and is kept as {path.replace(files.backup(path)).name}"
-            )
+        shutil.copytree(saved, staging / name)
+        files.write(staging / name / records.NAME, records.dumps(record))
+        files.write(staging / ipynb.name, nbformat.writes(notebook) + "\n")
+        files.write(staging / f"{name}.html", report.page(notebook, record, source.parent))
+        for path in filter(Path.exists, users_files):
+            backup = path.replace(files.backup(path))
+            print(f"    your version of {path.name} is kept as {backup.name}")
         if target.exists():
-            for path in (target / file for file in stale):
+            for path in (target / file for file in old_files):
                 if path.is_dir():
                     shutil.rmtree(path)
                 elif path.name not in record["files"]:
                     path.unlink(missing_ok=True)
             for file in [*record["files"], records.NAME]:
-                (stage / name / file).replace(target / file)
+                (staging / name / file).replace(target / file)
         else:
-            (stage / name).replace(target)
-        for end in (".ipynb", ".html"):
-            (stage / f"{name}{end}").replace(output / f"{name}{end}")
+            (staging / name).replace(target)
+        for file in (ipynb.name, f"{name}.html"):
+            (staging / file).replace(output / file)
     finally:
-        shutil.rmtree(stage, ignore_errors=True)
+        shutil.rmtree(staging, ignore_errors=True)
     (output / f"{name}.failed.ipynb").unlink(missing_ok=True)
     report.link(output)
 
 
-def _run(
-    source: Path,
-    given: dict[str, Any],
-    output: Path,
-    profile: str,
-    settings: dict[str, str],
-    label: str,
+def _run_notebook(
+    source: Path, given: dict[str, Any], output: Path, profile: str, env: dict[str, str], label: str
 ) -> dict[str, Any]:
+    """Execute one notebook with the environment variables `env`, publish it, and return its record.
+
+    If a cell fails, the partly executed notebook is kept as NAME.failed.ipynb.
+    """
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        made, began = Path(scratch, "made"), time.monotonic()
-        made.mkdir()
-        code = origin.describe(output)
+        saved, began = Path(scratch, "saved"), time.monotonic()
+        saved.mkdir()
+        checkout, env = origin.describe(output), {**env, OUTPUT: str(saved)}
         try:
-            notebook = execution.execute(
-                source, given, Path(scratch), {**settings, OUTPUT: str(made)}, label
-            )
+            notebook = execution.execute(source, given, Path(scratch), env, label)
         except execution.NotebookError as error:
             if error.notebook:
                 files.write(output / f"{source.stem}.failed.ipynb", nbformat.writes(error.notebook))
             raise
         summary: dict[str, Any] = {"claims": [], "seconds": {}}
-        if (path := made / "summary.json").exists():
+        if (path := saved / "summary.json").exists():  # `Run.verdict` writes this file.
             summary = json.loads(path.read_text("utf-8"))
             path.unlink()
         total, compiled = (summary["seconds"].get(name, 0) for name in ("total", "compiled"))
@@ -157,20 +198,20 @@ def _run(
             "solver_seconds_resumed": round(summary["seconds"].get("resumed", 0), 3),
             "solver_seconds_compiled": round(compiled, 3),
             "engine": "numpy" if not compiled else "compiled" if compiled == total else "both",
-            **code,
+            **checkout,
             "machine": f"{platform.system()} {platform.machine()}, {joblib.cpu_count()} cores",
             "versions": {
                 "spdelib": __version__,
                 "python": platform.python_version(),
                 **{package: metadata.version(package) for package in PACKAGES},
-                **{found.name: found.version for found in metadata.distributions(name="llvmlite")},
+                **{extra.name: extra.version for extra in metadata.distributions(name="llvmlite")},
             },
-            "files": sorted(path.name for path in made.iterdir()),
-            "cells": " ".join(stored.marks(notebook)),
+            "files": sorted(path.name for path in saved.iterdir()),
+            "cells": " ".join(stored.cell_digests(notebook)),
             "claims": summary["claims"],
         }
         with files.locked(output):
-            _publish(source, output, notebook, made, record)
+            _publish(source, output, notebook, saved, record)
     return record
 
 
@@ -183,10 +224,10 @@ def reproduce(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> None:
-    """Run each notebook of the plan, resuming whatever an interrupted run left.
+    """Run each notebook of the plan, resuming from checkpoints unless `fresh` is set.
 
-    Checkpoints go under output/.checkpoints. When all is done this run's own are removed, unless
-    the caller names a folder for them.
+    By default, checkpoints go into output/.checkpoints, and those of this run are removed when all
+    notebooks have finished. If `checkpoint` names a folder, they go there and are kept.
     """
     if scheduler:
         _check_scheduler(scheduler)
@@ -195,20 +236,19 @@ def reproduce(
         _check_output(output, list(plan))
     store = (checkpoint or output / ".checkpoints").resolve()
     options = {ensemble.WORKERS: workers, SCHEDULER: scheduler, FRESH: fresh}
-    settings = {name: str(value) for name, value in options.items() if value}
+    env = {name: str(value) for name, value in options.items() if value}
     ledgers = {source: Ledger(store / source.stem, source, given) for source, given in plan.items()}
     for ledger in ledgers.values() if fresh else ():
-        ledger.forget()
-    for k, (source, given) in enumerate(plan.items(), 1):
+        ledger.remove_checkpoints()
+    for k, (source, ledger) in enumerate(ledgers.items(), 1):
         label = f"[{k}/{len(plan)}] {source.stem}"
         print(label, flush=True)
-        settings[ensemble.CHECKPOINT] = str(ledgers[source].folder)
-        settings[LEDGER] = str(ledgers[source].path)
-        record = _run(source, given, output.resolve(), profile, settings, label)
+        env |= {ensemble.CHECKPOINT: str(ledger.folder), LEDGER: str(ledger.path)}
+        record = _run_notebook(source, plan[source], output.resolve(), profile, env, label)
         for claim in record["claims"]:
             print(f"    {claim['verdict']:19} {claim['claim']}")
         resumed = ", resumed from checkpoints" if record["solver_seconds_resumed"] else ""
         print(f"    done in {record['seconds']:.0f} s{resumed}", flush=True)
     for ledger in ledgers.values() if checkpoint is None else ():
-        ledger.forget()
+        ledger.remove_checkpoints()
     print(f"Open {output / 'index.html'}")

@@ -1,6 +1,8 @@
-"""The paired notebooks on disk: copy them out, and refresh their stored outputs."""
+"""Copy notebooks and refresh their stored outputs: `spdelib copy` and `spdelib refresh`.
 
-from __future__ import annotations
+A notebook is a pair of files. NAME.py is its source, and NAME.ipynb holds the same cells with
+their outputs.
+"""
 
 import hashlib
 import tempfile
@@ -14,12 +16,12 @@ from .._engine.storage import files
 from .._reading.grammar import shown
 from . import catalogue, execution
 
-TIMING = "nbval-ignore-output"  # the tag of a cell whose output depends on the clock
+TIMING = "nbval-ignore-output"  #: the tag of a cell that prints timings, which vary between runs
 
 
 def copy(sources: Sequence[Path], folder: Path) -> None:
-    """Copy both files of each pair into a folder, overwriting nothing."""
-    originals = [source.with_suffix(end) for source in sources for end in (".ipynb", ".py")]
+    """Copy both files of each notebook into a folder, unless a different file would be replaced."""
+    originals = [source.with_suffix(suffix) for source in sources for suffix in (".ipynb", ".py")]
     contents = {folder / original.name: original.read_bytes() for original in originals}
     for path, content in contents.items():
         if path.exists() and path.read_bytes() != content:
@@ -29,32 +31,28 @@ def copy(sources: Sequence[Path], folder: Path) -> None:
         files.write(path, content)
 
 
-def _results(notebook: Any) -> list[Any]:
-    """The code of a notebook, with the outputs that do not depend on the clock."""
-    return [
-        (cell.source, None if TIMING in cell.metadata.get("tags", []) else cell.outputs)
-        for cell in notebook.cells
-        if cell.cell_type == "code"
-    ]
+def _code_and_outputs(notebook: Any) -> list[Any]:
+    """Return the source and the outputs of each code cell, with None in place of timings."""
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    return [(c.source, None if catalogue.has_tag(c, TIMING) else c.outputs) for c in code]
 
 
-def marks(notebook: Any) -> list[str]:
-    """A short digest of the text of each cell."""
+def cell_digests(notebook: Any) -> list[str]:
+    """Return a short hash of the type and the text of each cell."""
     texts = (f"{cell.cell_type} {cell.source.strip()}" for cell in notebook.cells)
     return [hashlib.sha256(text.encode()).hexdigest()[:8] for text in texts]
 
 
 def _require_no_loss(source: Path, target: Path) -> None:
-    """Refuse if the .ipynb holds a cell that is not in the .py, and was not at the last refresh."""
-    old, known = catalogue.read(target), set(marks(catalogue.read(source)))
+    """Raise ValueError if a cell of the .ipynb is neither in the .py nor from the last refresh."""
+    old, in_source = catalogue.read(target), set(cell_digests(catalogue.read(source)))
     recorded = old.metadata.get("spdelib", {}).get("cells")
-    later = source.stat().st_mtime >= target.stat().st_mtime
-    for k, (cell, mark) in enumerate(zip(old.cells, marks(old), strict=True), 1):
-        # Without that record, go by the ids that a refresh gives and by the file times.
-        refreshed = (
-            mark in recorded if recorded else later and cell.get("id", "").startswith("cell-")
-        )
-        if mark not in known and cell.source.strip() and not refreshed:
+    source_is_newer = source.stat().st_mtime >= target.stat().st_mtime
+    for k, (cell, digest) in enumerate(zip(old.cells, cell_digests(old), strict=True), 1):
+        # A refresh records its cells. Without that record, go by the file times and the cell ids.
+        looks_refreshed = source_is_newer and cell.get("id", "").startswith("cell-")
+        refreshed = digest in recorded if recorded else looks_refreshed
+        if digest not in in_source and cell.source.strip() and not refreshed:
             raise ValueError(
                 f"cell {k} of {target.name}, {shown(cell.source)}, is not in {source.name} and "
                 "would be lost. Copy it there, or pass --overwrite to move the .ipynb aside"
@@ -62,28 +60,31 @@ def _require_no_loss(source: Path, target: Path) -> None:
 
 
 def _carry_over(old: Any, notebook: Any, timings: bool) -> None:
-    """Keep what only the .ipynb holds: metadata, attachments, and timings unless `timings`."""
+    """Copy into the new notebook what only the old .ipynb holds: metadata and attachments.
+
+    The old timings are copied too, unless `timings` is set or any code or other output changed.
+    """
     notebook.metadata = {**old.metadata, **notebook.metadata}
-    before = dict(zip(marks(old), old.cells, strict=True))
-    attached = {k: v for cell in old.cells for k, v in cell.get("attachments", {}).items()}
-    same = not timings and _results(old) == _results(notebook)
-    for cell, mark in zip(notebook.cells, marks(notebook), strict=True):
-        if own := {k: v for k, v in attached.items() if f"attachment:{k}" in cell.source}:
-            cell.attachments = own
-        if mark in before:
-            cell.metadata = {
-                k: v for k, v in before[mark].metadata.items() if k != "tags"
-            } | cell.metadata
-            if same and TIMING in cell.metadata.get("tags", []):
-                cell.outputs = before[mark].outputs or cell.outputs
+    old_cells = dict(zip(cell_digests(old), old.cells, strict=True))
+    attachments = {k: v for cell in old.cells for k, v in cell.get("attachments", {}).items()}
+    keep_timings = not timings and _code_and_outputs(old) == _code_and_outputs(notebook)
+    for cell, digest in zip(notebook.cells, cell_digests(notebook), strict=True):
+        if used := {k: v for k, v in attachments.items() if f"attachment:{k}" in cell.source}:
+            cell.attachments = used
+        if digest in old_cells:
+            old_metadata = {k: v for k, v in old_cells[digest].metadata.items() if k != "tags"}
+            cell.metadata = old_metadata | cell.metadata
+            if keep_timings and catalogue.has_tag(cell, TIMING):
+                cell.outputs = old_cells[digest].outputs or cell.outputs
 
 
 def refresh(source: Path, timings: bool = False, overwrite: bool = False) -> None:
-    """Execute NAME.py into NAME.ipynb.
+    """Execute NAME.py, and write the result to NAME.ipynb.
 
     Stored timings are kept while the code and all other outputs stay the same, unless `timings`
-    is set, so that a refresh which changes nothing leaves no diff. An .ipynb whose cells may be
-    nowhere else is refused, or kept as NAME.ipynb.N.bak.
+    is set, so that a refresh which changes nothing leaves no diff. If the old .ipynb has cells that
+    would be lost, ValueError is raised unless `overwrite` is set. An .ipynb whose cells may exist
+    nowhere else is backed up as NAME.ipynb.N.bak before it is replaced.
     """
     source, target = source.with_suffix(".py"), source.with_suffix(".ipynb")
     if target.exists() and not overwrite:
@@ -91,14 +92,13 @@ def refresh(source: Path, timings: bool = False, overwrite: bool = False) -> Non
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         notebook = execution.execute(source, {}, Path(scratch), {}, source.stem)
     formats = notebook.metadata.get("jupytext", {}).get("formats", "ipynb,py:percent")
-    notebook.metadata.update(
-        jupytext={"formats": formats}, spdelib={"cells": " ".join(marks(notebook))}
-    )
+    digests = cell_digests(notebook)
+    notebook.metadata.update(jupytext={"formats": formats}, spdelib={"cells": " ".join(digests)})
     if target.exists():
         old = catalogue.read(target)
-        known = [*marks(notebook), *old.metadata.get("spdelib", {}).get("cells", "").split()]
-        if not set(marks(old)) <= set(known):
+        recorded = old.metadata.get("spdelib", {}).get("cells", "").split()
+        if not set(cell_digests(old)) <= {*digests, *recorded}:
             files.write(files.backup(target), target.read_bytes())
         _carry_over(old, notebook, timings)
     files.write(target, nbformat.writes(nbformat.from_dict(notebook)) + "\n")
-    source.touch()  # JupyterLab takes an .ipynb that is newer than its twin for a conflict
+    source.touch()  # JupyterLab reports a conflict if the .ipynb is newer than its paired .py.

@@ -154,7 +154,7 @@ def test_a_mistake_is_refused_before_anything_runs(tmp_path, monkeypatch, capsys
 
 @pytest.mark.parametrize("place", ["catalogue.find", "catalogue.parameters.read"])
 def test_a_fault_in_the_library_is_not_taken_for_bad_input(place, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(f"spdelib.command.{place}", lambda: None)  # it takes too few arguments
+    monkeypatch.setattr(f"spdelib._command.{place}", lambda: None)  # it takes too few arguments
     assert reproduce(tmp_path) == 1
     said = capsys.readouterr().err
     assert said.startswith("Traceback") and "TypeError" in said

@@ -8,7 +8,7 @@ import nbformat
 import pytest
 from conftest import SAMPLES, wait_for
 
-from spdelib._command import catalogue, cli, report
+from spdelib._command import catalogue, cli, records, report
 
 MINE = r"""# %% [markdown]
 # # Mine
@@ -116,7 +116,7 @@ def test_a_page_shows_every_formula_and_output_and_text_stays_text():
     ]
     outputs = [v4.new_output("display_data", {"text/plain": "plain", **one}) for one in data]
     cells = [*map(v4.new_markdown_cell, prose), v4.new_code_cell("1 < 2", outputs=outputs)]
-    record = report.records.load(SAMPLES / "results-1" / "00_overview")
+    record = records.load(SAMPLES / "results-1" / "00_overview")
     page = report.page(v4.new_notebook(cells=cells), record)
     assert page.count("<mtr>") == 4 and "<mi>&amp;</mi>" not in page
     for shown in ("x&lt;y", "<strong>bold", "<mfrac>", "data:image/svg+xml", "a &lt;widget&gt;"):
