@@ -24,7 +24,9 @@ _NAVIGATION = '<nav class="chapters">{}<a href="index.html">All claims</a>{}</na
 
 def _first_figure(notebook: Any) -> str:
     """Return a notebook's first PNG output as HTML, with the next output if that is a caption."""
-    outputs: list[Any] = [o.get("data", {}) for c in notebook.cells for o in c.get("outputs", ())]
+    outputs: list[dict[str, str]] = [
+        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())
+    ]
     for data, following in pairwise([*outputs, {}]):
         if "image/png" in data:
             alt, png = escape(data.get("text/plain", "")), escape(data["image/png"].strip())
