@@ -1,10 +1,15 @@
+"""The command, run on a small notebook. A run takes seconds, so tests share runs where they can."""
+
+import contextlib
 import errno
+import io
 import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import nbformat
 import psutil
@@ -21,6 +26,19 @@ TINY = SAMPLES / "tiny.py"
 
 def reproduce(output, *words):
     return cli.main(["reproduce", str(TINY), "--output", str(output), *words])
+
+
+def start(source, output, *words):
+    """Start the command in a process of its own, which reacts to Ctrl-C as in a terminal."""
+    return subprocess.Popen(
+        [sys.executable, "-m", "spdelib", "reproduce", source, "-o", output, *words],
+        stdout=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+
+
+def options(**parameters):
+    return [word for pair in parameters.items() for word in ("-p", *pair)]
 
 
 def contents(folder):
@@ -43,6 +61,49 @@ def output(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "output")
 
 
+@pytest.fixture(scope="module")
+def varied(tmp_path_factory):
+    """Repeat the run of `finished` under all the conditions that must not change its numbers.
+
+    The parameters are given as text, there are two workers, the checkpoints are kept, and Jupyter
+    has a broken kernel named python3.
+    """
+    output, jupyter = tmp_path_factory.mktemp("varied"), tmp_path_factory.mktemp("jupyter")
+    (spec := jupyter / "kernels" / "python3").mkdir(parents=True)
+    kernel = {"argv": ["no-such-python"], "language": "python"}
+    (spec / "kernel.json").write_text(json.dumps(kernel))
+    words = options(tau="2^{-4}", ns="2 4", samples="6.4e1", tamed="false")
+    words += ["--workers", "2", "--checkpoint", str(output / ".checkpoints")]
+    with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()) as stdout:
+        patch.setenv("JUPYTER_PATH", str(jupyter))
+        status = reproduce(output, *words)
+    return SimpleNamespace(output=output, status=status, printed=stdout.getvalue())
+
+
+@pytest.fixture(
+    scope="module", params=[(1, "numpy"), (2, "compiled")], ids=["1-numpy", "2-compiled"]
+)
+def joined(request, tmp_path_factory):
+    """Run on a chosen back end, into a folder that holds a record of an earlier format."""
+    version, engine = request.param
+    engine = "numpy" if choice.obstacle() else engine
+    output = tmp_path_factory.mktemp("joined") / "output"
+    (old,) = records.load_all(shutil.copytree(SAMPLES / f"results-{version}", output)).values()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(choice.ENGINE, engine)
+        assert reproduce(output) == 0
+    return SimpleNamespace(output=output, version=version, engine=engine, old=old)
+
+
+@pytest.fixture
+def saving_often(tmp_path_factory):
+    """Return a copy of the small notebook that saves checkpoints without the usual 4 s wait."""
+    source = tmp_path_factory.mktemp("source") / TINY.name
+    cell = "# %%\nfrom spdelib._engine import ensemble\n\nensemble.SLICE = 0.3\n\n"
+    source.write_text(cell + TINY.read_text("utf-8"), "utf-8")
+    return source
+
+
 def test_a_run_writes_its_files_and_its_record(finished):
     tables = [f"tiny/{name}.{end}" for name in ("errors", "verdict") for end in ("csv", "tex")]
     others = [
@@ -62,53 +123,25 @@ def test_a_run_writes_its_files_and_its_record(finished):
         assert str(ROOT).encode() not in content and str(finished).encode() not in content
 
 
-@pytest.mark.parametrize("start", [".", "notebooks", None])
-def test_the_starting_folder_does_not_matter_and_stays_untouched(finished, tmp_path, start):
-    folder = ROOT / start if start else tmp_path / "empty"
+@pytest.mark.parametrize("cwd", [".", "notebooks", None])
+def test_the_starting_folder_does_not_matter_and_stays_untouched(finished, tmp_path, cwd):
+    folder = ROOT / cwd if cwd else tmp_path / "empty"
     folder.mkdir(exist_ok=True)
-    watched = [ROOT / "notebooks", ROOT / "figures", *([] if start else [folder])]
+    watched = [ROOT / "notebooks", ROOT / "figures", *([] if cwd else [folder])]
     before, target = list(map(contents, watched)), tmp_path / "résultats d'été" / "n° 1"
     python("-m", "spdelib", "reproduce", TINY, "-o", target, cwd=folder, check=True)
     assert list(map(contents, watched)) == before
     assert contents(target)["tiny/errors.csv"] == contents(finished)["tiny/errors.csv"]
 
 
-def test_typed_parameters_give_the_same_run(finished, tmp_path):
-    words = [
-        "-p",
-        "tau",
-        "2^{-4}",
-        "-p",
-        "ns",
-        "2 4",
-        "-p",
-        "samples",
-        "6.4e1",
-        "-p",
-        "tamed",
-        "false",
-    ]
-    assert reproduce(tmp_path, *words, "--workers", "2") == 0
-    assert contents(tmp_path)["tiny/errors.csv"] == contents(finished)["tiny/errors.csv"]
+def test_typed_parameters_give_the_same_run(finished, varied):
+    assert contents(varied.output)["tiny/errors.csv"] == contents(finished)["tiny/errors.csv"]
 
 
 @pytest.mark.parametrize(
     "words",
     [
-        [
-            "-p",
-            "tau",
-            "2^-4",
-            "-p",
-            "ns",
-            "[2,4]",
-            "-p",
-            "samples",
-            "6.4e1",
-            "-p",
-            "tamed",
-            "false",
-        ],
+        options(tau="2^-4", ns="[2,4]", samples="6.4e1", tamed="false"),
         ["-y", "{tau: 625e-4, ns: 2 4, f: Sin(u)}"],
         ["-f", "p.yaml"],
     ],
@@ -194,25 +227,10 @@ def test_a_full_disk_keeps_finished_results(finished, output, monkeypatch, capsy
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
-def test_an_interrupted_run_leaves_whole_results_checkpoints_and_no_process(finished, output, name):
-    command = [
-        sys.executable,
-        "-m",
-        "spdelib",
-        "reproduce",
-        TINY,
-        "-o",
-        output,
-        "-p",
-        "T",
-        "1e6",
-        "--workers",
-        "2",
-    ]
-    restore = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
-    process = subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, preexec_fn=restore
-    )
+def test_an_interrupted_run_leaves_whole_results_checkpoints_and_no_process(
+    finished, output, saving_often, name
+):
+    process = start(saving_often, output, "-p", "T", "1e6", "--workers", "2")
     try:
         wait_for(lambda: list(output.glob(".checkpoints/tiny/*.npz")))
         family = psutil.Process(process.pid).children(recursive=True)
@@ -225,41 +243,54 @@ def test_an_interrupted_run_leaves_whole_results_checkpoints_and_no_process(fini
     assert list(output.glob(".checkpoints/tiny/*.npz"))
 
 
-def test_the_command_resumes_by_default(finished, tmp_path, capsys):
-    assert reproduce(tmp_path, "--checkpoint", str(tmp_path / ".checkpoints")) == 0
-    assert "resumed" not in capsys.readouterr().out
-    assert reproduce(tmp_path) == 0 and "resumed" in capsys.readouterr().out
-    assert contents(tmp_path)["tiny/errors.csv"] == contents(finished)["tiny/errors.csv"]
-    assert not (tmp_path / ".checkpoints").exists()
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_runs_into_one_folder_leave_each_others_checkpoints(saving_often, tmp_path):
+    def saved():
+        return set(tmp_path.glob(".checkpoints/tiny/*.npz"))
+
+    arguments = (saving_often, tmp_path, "--workers", "1")
+    long, paused = start(*arguments, "-p", "T", "1e6"), []
+    try:
+        theirs = wait_for(saved)
+        # A paused kernel takes no processor time, and cannot write a lost checkpoint again.
+        paused = psutil.Process(long.pid).children()
+        for kernel in paused:
+            kernel.suspend()
+        others = [start(*arguments, "--fresh"), start(*arguments, "-p", "seed", "1")]
+        assert [run.wait() for run in others] == [0, 0] and long.poll() is None
+    finally:
+        left = saved()
+        for kernel in paused:
+            kernel.resume()
+        long.terminate()
+        long.wait()
+    assert left == saved() == theirs and (tmp_path / "tiny" / "record.json").exists()
 
 
-def test_another_kernel_named_python3_is_not_used(tmp_path, monkeypatch):
-    spec = tmp_path / "kernels" / "python3"
-    spec.mkdir(parents=True)
-    (spec / "kernel.json").write_text(
-        json.dumps({"argv": ["no-such-python"], "language": "python"})
-    )
-    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
-    assert reproduce(tmp_path / "output") == 0
+def test_the_command_resumes_by_default(finished, varied, tmp_path, capsys):
+    assert "done in" in varied.printed and "resumed" not in varied.printed
+    output = shutil.copytree(varied.output, tmp_path / "output")
+    assert reproduce(output) == 0 and "resumed" in capsys.readouterr().out
+    assert contents(output)["tiny/errors.csv"] == contents(finished)["tiny/errors.csv"]
+    assert not (output / ".checkpoints").exists()
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_stored_record_joins_a_new_report(version, tmp_path):
-    output = shutil.copytree(SAMPLES / f"results-{version}", tmp_path / "output")
-    (old,) = records.load_all(output).values()
+def test_another_kernel_named_python3_is_not_used(varied):
+    assert varied.status == 0
+
+
+def test_a_stored_record_joins_a_new_report(joined):
+    old, version = joined.old, joined.version
     assert old["format"] == version and (old["commit"] is None) == (version == 1)
-    assert reproduce(output) == 0
-    index = (output / "index.html").read_text("utf-8")
+    index = (joined.output / "index.html").read_text("utf-8")
     assert old["claims"][-1]["here"] in index and "Errors for sin(u)" in index
     assert version == 1 or f"Commit {old['commit']}, with no changes" in index
 
 
-@pytest.mark.parametrize("engine", ["numpy", "compiled"][: 2 - bool(choice.obstacle())])
-def test_the_record_names_the_path_and_the_commit(engine, tmp_path, monkeypatch):
-    monkeypatch.setenv(choice.ENGINE, engine)
-    assert reproduce(tmp_path) == 0
-    (record,) = records.load_all(tmp_path).values()
-    assert record["engine"] == engine and record["commit"] == origin.describe(tmp_path)["commit"]
+def test_the_record_names_the_path_and_the_commit(joined):
+    record, engine = records.load_all(joined.output)["tiny"], joined.engine
+    assert record["engine"] == engine
+    assert record["commit"] == origin.describe(joined.output)["commit"]
     assert record["solver_seconds_compiled"] == record["solver_seconds"] * (engine == "compiled")
 
 

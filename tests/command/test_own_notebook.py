@@ -1,12 +1,8 @@
 """A user's own notebook runs as in JupyterLab, and nothing of theirs is lost."""
 
-import os
-import subprocess
-import sys
-
 import nbformat
 import pytest
-from conftest import SAMPLES, wait_for
+from conftest import SAMPLES
 
 from spdelib._command import catalogue, cli, records, report
 
@@ -123,24 +119,3 @@ def test_a_page_shows_every_formula_and_output_and_text_stays_text():
         assert shown in page
     for absent in ("<script", 'href="javascript', "<img onerror", 'src="x"/', 'src="http'):
         assert absent not in page
-
-
-def start(output, *words):
-    command = [sys.executable, "-m", "spdelib", "reproduce", SAMPLES / "tiny.py", "-o", output]
-    return subprocess.Popen([*command, "--workers", "1", *words], stdout=subprocess.DEVNULL)
-
-
-@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-def test_runs_into_one_folder_leave_each_others_checkpoints(tmp_path):
-    def saved():
-        return set(tmp_path.glob(".checkpoints/tiny/*.npz"))
-
-    long = start(tmp_path, "-p", "T", "1e6")
-    try:
-        theirs = wait_for(saved)
-        others = [start(tmp_path, "--fresh"), start(tmp_path, "-p", "seed", "1")]
-        assert [run.wait() for run in others] == [0, 0] and long.poll() is None
-    finally:
-        long.terminate()
-        long.wait()
-    assert saved() == theirs and (tmp_path / "tiny" / "record.json").exists()
