@@ -1,4 +1,7 @@
-"""Tables of errors on logarithmic axes. Matplotlib is loaded only when one is drawn."""
+"""`plot_errors`, which draws tables of errors on logarithmic axes.
+
+Matplotlib is imported only when a table is drawn.
+"""
 
 from __future__ import annotations
 
@@ -17,110 +20,137 @@ from .style import COLOUR, MARKER
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ABOVE, _BELOW = 1.7, 0.5  # how far a reference slope keeps from the curves, as a factor
-_AXES = {"tau": r"step $\tau$", "n": "modes $n$"}
+# A reference line is moved by these factors, to lie above or below the curves.
+_ABOVE, _BELOW = 1.7, 0.5
+_X_LABELS = {"tau": r"step $\tau$", "n": "modes $n$"}
 _MARKERS = "osD^v<>pPX*h"
-_NEGATIVE = "negative"
-_Curve = tuple[str, pd.DataFrame]
 
 
-def _word(column: str, value: Any, values: list[Any]) -> str:
-    """How a scheme or a time reads in a label. A scheme of one's own goes by its class."""
+def _label_part(column: str, value: Any, values: list[Any]) -> str:
+    """Return the text for a scheme or a final time in a label.
+
+    A scheme that is given as an object is named by its class. It is also numbered if `values`, the
+    distinct entries of the column, hold several objects of that class.
+    """
     if pd.isna(value):
         return ""
     if column == "T":
         return f"T = {value:g}"
     if isinstance(value, str):
         return value
-    alike = [other for other in values if type(other) is type(value)]
-    return type(value).__name__ + (f" {alike.index(value) + 1}" if len(alike) > 1 else "")
+    same_class = [other for other in values if type(other) is type(value)]
+    return type(value).__name__ + (f" {same_class.index(value) + 1}" if len(same_class) > 1 else "")
 
 
-def _curves(label: str, table: pd.DataFrame, level: str) -> Iterator[_Curve]:
-    """A labelled curve for each scheme and final time in the table."""
+def _split_curves(
+    label: str, table: pd.DataFrame, level: str
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the label and the rows of a curve for each scheme and final time in the table.
+
+    `level` is the column on the horizontal axis, "tau" or "n".
+    """
     labels = pd.Series([label] * len(table))
     for column in (name for name in ("scheme", "T") if name in table):
         values = list(dict.fromkeys(table[column]))
-        words = [_word(column, value, values) for value in table[column]]
-        labels = pd.Series([_joined(*pair) for pair in zip(labels, words, strict=True)])
+        parts = [_label_part(column, value, values) for value in table[column]]
+        labels = pd.Series([_join_label(*pair) for pair in zip(labels, parts, strict=True)])
     for name in dict.fromkeys(labels):
         rows = table[(labels == name).to_numpy()]
         if rows[level].duplicated().any():
-            raise ValueError(f"a curve needs one row for each {level}; select the rows of one")
+            raise ValueError(f"a curve needs one row for each {level}; select one curve's rows")
         yield name, rows.sort_values(level)
 
 
-def _joined(*parts: Any) -> str:
+def _join_label(*parts: Any) -> str:
+    """Join the parts of a label with commas, and leave out empty parts."""
     return ", ".join(filter(None, map(str, parts)))
 
 
-def _look(label: str, ax: Axes, marked: bool) -> dict[str, Any]:
-    """The book's colour for a scheme or noise in the label, and a marker that is free with it."""
+def _choose_style(label: str, ax: Axes, marked: bool) -> dict[str, Any]:
+    """Return a colour and a marker that no curve on `ax` has together, if any such pair is left.
+
+    If the label names a scheme or a noise, the colour is the book's colour for it. Unless `marked`
+    is true, a line without markers is preferred.
+    """
     from matplotlib import rcParams
 
     named = [part.strip() for part in label.split(",") if part.strip() in COLOUR]
-    name = max(named, key=list(COLOUR).index, default=None)  # a scheme goes before a noise
+    name = max(named, key=list(COLOUR).index, default=None)  # a scheme overrides a noise
     cycle = [COLOUR[name]] if name else rcParams["axes.prop_cycle"].by_key().get("color", ["k"])
     markers = [MARKER.get(name or "", "o"), *_MARKERS]
-    looks = [(colour, marker) for marker in markers for colour in cycle]
+    candidates = [(colour, marker) for marker in markers for colour in cycle]
     if not marked:
-        looks = [(colour, "None") for colour in cycle] + looks
+        candidates = [(colour, "None") for colour in cycle] + candidates
     used = {(line.get_color(), line.get_marker()) for line in ax.lines}
-    colour, marker = next((look for look in looks if look not in used), looks[0])
+    colour, marker = next((pair for pair in candidates if pair not in used), candidates[0])
     return {"color": colour, "marker": marker}
 
 
-def _draw(ax: Axes, label: str, rows: pd.DataFrame, level: str, style: dict[str, Any]) -> None:
-    sampled, name = "stderr" in rows, f" of {label}" if label else ""
+def _draw_curve(
+    ax: Axes, label: str, rows: pd.DataFrame, level: str, style: dict[str, Any]
+) -> None:
+    """Draw one curve: with error bars if the rows have a `stderr`, and dashed otherwise."""
+    sampled, of_label = "stderr" in rows, f" of {label}" if label else ""
     if (zero := rows["error"] == 0).any():
-        inputs.warn(f"{zero.sum()} of the errors{name} are 0, which a logarithmic axis leaves out")
+        inputs.warn(
+            f"{zero.sum()} of the errors{of_label} are 0, which a logarithmic axis leaves out"
+        )
     rows = rows[~zero]
     x, size = rows[level].to_numpy(float), rows["error"].abs().to_numpy(float)
-    look = _look(label, ax, marked=sampled or len(rows) == 1)
-    # Matplotlib would leave a label out that starts with an underscore, and set $...$ as maths.
-    look["label"] = re.sub("^_", " _", label).replace("$", r"\$") or None
+    defaults = _choose_style(label, ax, marked=sampled or len(rows) == 1)
+    # Matplotlib would omit a label that starts with an underscore, and typeset $...$ as a formula.
+    defaults["label"] = re.sub("^_", " _", label).replace("$", r"\$") or None
     if sampled:
         bars = 2 * rows["stderr"].to_numpy(float)
         if not np.isfinite(bars).all():
-            inputs.warn(f"some errors{name} have an infinite error bar, which is not drawn")
-        look |= {"linestyle": "-", "capsize": 2}
-        ax.errorbar(x, size, np.where(np.isfinite(bars), bars, 0), **look | style)
+            inputs.warn(f"some errors{of_label} have an infinite error bar, which is not drawn")
+        defaults |= {"linestyle": "-", "capsize": 2}
+        ax.errorbar(x, size, np.where(np.isfinite(bars), bars, 0), **defaults | style)
     else:
-        look |= {"linestyle": "--"}
-        ax.plot(x, size, **look | style)
+        defaults |= {"linestyle": "--"}
+        ax.plot(x, size, **defaults | style)
 
 
-def _reference(ax: Axes, points: np.ndarray, power: float, shift: float) -> None:
-    """A line proportional to x^power, a factor `shift` clear of the points, with its slope."""
+def draw_reference_slope(ax: Axes, points: np.ndarray, power: float, shift: float) -> None:
+    """Draw a line proportional to x^power, and label it with its slope.
+
+    `points` has a row (x, y) for each point of the curves. If `shift` > 1 the line lies above all
+    points, and otherwise below them. At the nearest point its height is `shift` times |y|.
+    """
     (x, y), above = points.T, shift > 1
-    ends, heights = np.array([x.min(), x.max()]), np.abs(y) / x**power
-    line = shift * (heights.max() if above else heights.min()) * ends**power
-    ax.plot(ends, line, color="0.45", linestyle="-", linewidth=0.8)
+    x_range, heights = np.array([x.min(), x.max()]), np.abs(y) / x**power
+    line = shift * (heights.max() if above else heights.min()) * x_range**power
+    ax.plot(x_range, line, color="0.45", linestyle="-", linewidth=0.8)
     side = "left" if above == (power < 0) else "right"
-    middle = np.sqrt([ends.prod(), line.prod()])
-    place = {"ha": side, "va": "bottom" if above else "top", "color": "0.3", "fontsize": "small"}
-    ax.text(middle[0], middle[1], f" slope {power:.3g} ", **place)  # type: ignore[arg-type]
+    middle = np.sqrt([x_range.prod(), line.prod()])
+    text_style = {
+        "ha": side,
+        "va": "bottom" if above else "top",
+        "color": "0.3",
+        "fontsize": "small",
+    }
+    ax.text(middle[0], middle[1], f" slope {power:.3g} ", **text_style)  # type: ignore[arg-type]
 
 
-def _finish(ax: Axes, level: str, points: np.ndarray) -> None:
-    """Ring the negative errors, and set the scales, the labels and the legend."""
+def _finish_axes(ax: Axes, level: str, points: np.ndarray) -> None:
+    """Circle the negative errors, and set the scales, the axis labels and the legend."""
     x, error = points.T
     if (error < 0).any():
-        ax.plot(x[error < 0], -error[error < 0], "o", ms=11, mfc="none", mec="k", label=_NEGATIVE)
+        ax.plot(x[error < 0], -error[error < 0], "o", ms=11, mfc="none", mec="k", label="negative")
     if len(points):
         ax.set_xscale("log", base=2)
         ax.set_yscale("log")
         low, high = ax.get_xlim()
-        if high < 4 * low:  # too short a range to hold two powers of 2
+        if high < 4 * low:  # the range may hold fewer than two powers of 2 to label
             ax.set_xticks(np.unique(x), [f"{value:.4g}" for value in np.unique(x)])
-    ax.set_xlabel(ax.get_xlabel() or _AXES[level])
+    ax.set_xlabel(ax.get_xlabel() or _X_LABELS[level])
     ax.set_ylabel(ax.get_ylabel() or "size of the error")
     handles, texts = ax.get_legend_handles_labels()
     if entries := dict(zip(texts, handles, strict=True)):
         ax.legend(entries.values(), entries)
 
 
-def _order(name: str, value: Any) -> float:
+def _read_order(name: str, value: Any) -> float:
     return value.value if isinstance(value, Estimate) else inputs.number(name, value)
 
 
@@ -132,10 +162,11 @@ def plot_errors(
     label: str = "",
     **style: Any,
 ) -> Axes:
-    """Draw the sizes of errors against the step or the number of modes, on logarithmic axes.
+    """Draw absolute errors against the step or the number of modes, on logarithmic axes.
 
     A table with a column `stderr` is drawn as joined markers with bars of two standard errors,
-    and one without as a dashed line. A table has a curve for each `scheme` and each `T` in it.
+    and a table without that column as a dashed line. Each `scheme` and each `T` in a table gets
+    its own curve.
 
     Parameters
     ----------
@@ -150,8 +181,8 @@ def plot_errors(
         Where to draw. By default a new figure is made.
     label : str, optional
         Added to the label of each curve. If a part of a label between commas names one of the
-        book's noises or schemes, such as ``"white"`` or ``"lie"``, the curve takes its colour;
-        that of the scheme, if it names both. Curves of one colour get different markers.
+        book's noises or schemes, such as ``"white"`` or ``"lie"``, the curve takes its colour.
+        If the label names both, the scheme decides. Curves of one colour get different markers.
     **style
         Properties of the curves for Matplotlib, such as `color` or `marker`.
 
@@ -163,7 +194,7 @@ def plot_errors(
     Raises
     ------
     TypeError, ValueError
-        If `errors` is no such table, or mixes errors against n with errors against tau.
+        If `errors` is not such a table, or mixes errors against n with errors against tau.
 
     Warns
     -----
@@ -176,7 +207,7 @@ def plot_errors(
 
     Notes
     -----
-    Negative errors are ringed. A scheme of your own is labelled with the name of its class.
+    Negative errors are circled. A scheme of your own is labelled with the name of its class.
 
     Examples
     --------
@@ -196,22 +227,24 @@ def plot_errors(
     (level,) = levels
     if ax is not None and not isinstance(ax, axes.Axes):
         raise TypeError(f"ax must be one pair of Matplotlib's axes, and not a {type(ax).__name__}")
-    if ax is not None and ax.get_xlabel() in set(_AXES.values()) - {_AXES[level]}:
+    if ax is not None and ax.get_xlabel() in set(_X_LABELS.values()) - {_X_LABELS[level]}:
         raise ValueError(f"these errors are against {level}, and those already on ax are not")
-    orders = [] if slope is None else inputs.several("slope", slope, _order)
+    orders = [] if slope is None else inputs.several("slope", slope, _read_order)
     if len(orders) > 2:
         raise ValueError(f"slope has {len(orders)} orders, and there is room for two")
-    curves = [c for k, table in tables.items() for c in _curves(_joined(k, label), table, level)]
+    curves: list[tuple[str, pd.DataFrame]] = []
+    for key, table in tables.items():
+        curves += _split_curves(_join_label(key, label), table, level)
     if not curves:
         raise ValueError("errors has no rows")
 
     ax = ax or pyplot.subplots(layout="constrained")[1]
     for name, rows in curves:
-        _draw(ax, name, rows, level, cbook.normalize_kwargs(style, lines.Line2D))
+        _draw_curve(ax, name, rows, level, cbook.normalize_kwargs(style, lines.Line2D))
     points = np.concatenate([rows[[level, "error"]].to_numpy(float) for _, rows in curves])
     points = points[points[:, 1] != 0]
     if len(np.unique(points[:, 0])) > 1:
         for order, shift in zip(orders, (_ABOVE, _BELOW), strict=False):
-            _reference(ax, points, order if level == "tau" else -order, shift)
-    _finish(ax, level, points)
+            draw_reference_slope(ax, points, order if level == "tau" else -order, shift)
+    _finish_axes(ax, level, points)
     return ax

@@ -1,4 +1,4 @@
-"""What a notebook uses to read its parameters and to show its tables, figures and verdicts."""
+"""`Run`, with which a notebook reads its parameters and shows tables, figures and verdicts."""
 
 from __future__ import annotations
 
@@ -21,54 +21,60 @@ from PIL import Image
 from .._analysis.convergence import PrecisionWarning
 from .._engine import ensemble
 from . import parameters
-from .tables import _NO_MATHS, Row, Table
+from .tables import NO_MATHS, Row, Table
 
-OUTPUT = "SPDELIB_OUTPUT"  # names the folder in which `spdelib reproduce` collects the files
-SCHEDULER = "SPDELIB_SCHEDULER"  # the address of a Dask scheduler
-PAPER, OURS, YOURS = "the paper", "ours", "yours"  # whose a claim is, if not another author's
+#: This environment variable names the folder in which `spdelib reproduce` collects the files.
+OUTPUT = "SPDELIB_OUTPUT"
+#: This environment variable holds the address of a Dask scheduler.
+SCHEDULER = "SPDELIB_SCHEDULER"
+#: These say who makes a claim: the paper, this book or its reader. Other authors are named.
+PAPER, OURS, YOURS = "the paper", "ours", "yours"
 
 
 def png(figure: Figure, dpi: int = 100) -> bytes:
-    """A figure as a PNG file that holds no date or version."""
+    """Return a figure as the bytes of a PNG file that holds no date or version."""
     file = io.BytesIO()
     figure.savefig(file, format="png", dpi=dpi, metadata={"Software": None})
     return file.getvalue()
 
 
-def _small(picture: bytes) -> bytes:
-    """A PNG file in 256 colours, which keeps a stored notebook small."""
+def _reduce_colours(picture: bytes) -> bytes:
+    """Return a PNG file reduced to 256 colours, which keeps a stored notebook small."""
     file = io.BytesIO()
     with Image.open(io.BytesIO(picture)) as image:
-        few = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=0)
-    few.save(file, "png", optimize=True)
+        reduced = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=0)
+    reduced.save(file, "png", optimize=True)
     return file.getvalue()
 
 
-def _warn_plainly(message: Any, category: type, *_: Any) -> None:
+def _show_warning(message: Any, category: type, *_: Any) -> None:
     """Show a warning without the path of the file that raised it."""
     print(f"{category.__name__}: {message}", file=sys.stderr)
 
 
 class Run:
-    """One run of a notebook. It writes files only under `spdelib reproduce`.
+    """One run of a notebook: its parameters, and the tables, figures and claims that it shows.
 
-    `Run(globals())` checks the notebook's parameters, and rebinds text such as "2^-6" as numbers.
-    They can also be given by keyword. Either way they become attributes: `run.tau`.
+    `Run(globals())` checks the notebook's parameters, and replaces text such as "2^-6" by its
+    number in the notebook's variables. Parameters can also be given by keyword. Either way they
+    become attributes, such as `run.tau`.
+
+    Files are written only under `spdelib reproduce`.
     """
 
     def __init__(self, namespace: dict[str, Any] | None = None, /, **given: Any) -> None:
-        plain = (str, int, float, list, tuple, type(None))
-        found = {
+        plain_types = (str, int, float, list, tuple, type(None))
+        variables = {
             name: value
             for name, value in (namespace or {}).items()
-            if name[0] != "_" and parameters.known(name) and isinstance(value, plain)
+            if name[0] != "_" and parameters.known(name) and isinstance(value, plain_types)
         }
-        self.parameters = parameters.read(found | given)
+        self.parameters = parameters.read(variables | given)
         if namespace is not None:
-            namespace.update({name: self.parameters[name] for name in found})
+            namespace.update({name: self.parameters[name] for name in variables})
         self.claims: dict[str, dict[str, Any]] = {}
         self.folder = Path(os.environ[OUTPUT]) if OUTPUT in os.environ else None
-        warnings.showwarning = _warn_plainly  # type: ignore[assignment]
+        warnings.showwarning = _show_warning  # type: ignore[assignment]
         warnings.simplefilter("always", PrecisionWarning)
         if address := os.environ.get(SCHEDULER):
             from distributed import Client
@@ -84,10 +90,11 @@ class Run:
 
     @property
     def sampling(self) -> dict[str, Any]:
-        """The keywords that every simulation of the notebook shares."""
+        """The keywords `samples`, `seed` and `precision`, which the simulations share."""
         return {name: self.parameters[name] for name in ("samples", "seed", "precision")}
 
     def _save(self, name: str, content: str | bytes) -> None:
+        """Write a file into the output folder, if this run has such a folder."""
         if self.folder:
             (self.folder / name).write_bytes(
                 content.encode() if isinstance(content, str) else content
@@ -103,11 +110,11 @@ class Run:
     def figure(self, name: str, figure: Figure, description: str) -> None:
         """Show a figure with `description` as its caption, and save it as PNG and PDF."""
         if pyplot := sys.modules.get("matplotlib.pyplot"):
-            pyplot.close(figure)  # or it would be shown again when the cell ends
-        picture = base64.b64encode(_small(png(figure))).decode()
+            pyplot.close(figure)  # Jupyter would show an open figure again when the cell ends
+        picture = base64.b64encode(_reduce_colours(png(figure))).decode()
         data = {"image/png": picture, "text/plain": description}
         display(data, raw=True, metadata={"image/png": {"alt": description}})
-        caption = f'<p class="caption"><em class="{_NO_MATHS}">{html.escape(description)}</em></p>'
+        caption = f'<p class="caption"><em class="{NO_MATHS}">{html.escape(description)}</em></p>'
         display({"text/html": caption, "text/plain": description}, raw=True)
         if self.folder:
             self._save(f"{name}.png", png(figure, 150))
@@ -116,16 +123,18 @@ class Run:
     def claim(
         self, item: str, paper: str, here: str, verdict: str, figure: str = "", *, whose: str = ""
     ) -> None:
-        """Note a claim for the closing table. The report shows the named figure beside it.
+        """Record a claim for the table that `verdict` shows.
 
-        `paper` is what the claim states, and `whose` says who states it, such as "the paper".
+        `item` names the claim, `paper` is what the claim states, and `here` is what this run found.
+        `whose` says who makes the claim, such as "the paper". The report shows the figure with the
+        name `figure` beside the claim.
         """
         printed = paper if not whose or whose.startswith(PAPER) else "not in the paper"
         row = {"claim": item, "whose": whose, "stated": paper, "paper": printed, "here": here}
         self.claims[item] = {**row, "verdict": verdict, "figure": figure}
 
     def verdict(self) -> None:
-        """Show the claims, and save them with the cost of the run."""
+        """Show the table of claims and verdicts, and save the claims with the cost of the run."""
         attributed = any(claim.get("whose") for claim in self.claims.values())
         hidden = ("figure", "paper") if attributed else ("figure", "whose", "stated")
         rows = [{k: v for k, v in c.items() if k not in hidden} for c in self.claims.values()]

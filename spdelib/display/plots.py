@@ -1,6 +1,7 @@
-"""The figures. Series differ in marker and dash as well as colour, so they survive grey print."""
+"""Figures with several panels: errors, curves and sample paths.
 
-from __future__ import annotations
+Series differ in marker and dash as well as in colour, so that they can be told apart in grey print.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,17 +15,19 @@ from matplotlib.ticker import LogFormatter
 
 from .._analysis.estimate import Estimate
 from .._analysis.simulation import Paths
-from ._error_plot import _reference
+from ._error_plot import draw_reference_slope
 
 COLOURS = ("#00407a", "#d55e00", "#009e73", "#9a4a8c", "#b8960c", "#555555")
 MARKERS = "os^Dv*"
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)))
+#: The tables that one panel shows, by their labels in the legend.
 Series = Mapping[str, pd.DataFrame]
+#: The panels of a figure, by their titles.
 Panels = Mapping[str, Series]
 
 
 def layout(titles: Sequence[str], height: float = 3.7) -> tuple[Figure, list[Axes]]:
-    """A figure with a titled panel for each, two in a row."""
+    """Return a figure and its axes, with a panel for each title and two panels in a row."""
     columns = min(2, len(titles))
     rows = math.ceil(len(titles) / columns)
     figure = Figure(
@@ -52,7 +55,8 @@ def finish(figure: Figure, x: str, y: str) -> Figure:
     return figure
 
 
-def _bars(table: pd.DataFrame) -> np.ndarray:
+def error_bars(table: pd.DataFrame) -> np.ndarray:
+    """Return twice the column `stderr`, with 0 in place of values that are not finite."""
     return np.nan_to_num(2 * table["stderr"].to_numpy(), posinf=0)
 
 
@@ -62,22 +66,25 @@ def convergence(
     y: str = r"error in $E\,\Phi$",
     floor: float | None = None,
 ) -> Figure:
-    """Sizes of errors against n or tau on logarithmic axes, with up to two reference slopes.
+    """Plot absolute errors against n or tau on logarithmic axes.
 
-    A sampled table is drawn as markers with bars of two standard errors, a closed form as a
-    line, and a series whose label holds "paper" as open markers. Labels that agree up to their
-    first comma share a colour.
+    A table with a column `stderr` is drawn as markers with bars of two standard errors. Any other
+    table is drawn as open markers if its label contains "paper", and otherwise as a line. Labels
+    that agree up to their first comma share a colour. Errors of at most 1e-14 are left out.
+
+    `orders` has up to two orders for each panel's title, which are drawn as reference slopes. `y`
+    labels the vertical axis, and `floor` is the lower limit of that axis.
     """
     figure, axes = layout(list(panels))
     for ax, (title, series) in zip(axes, panels.items(), strict=True):
-        families, drawn = list(dict.fromkeys(label.split(",")[0] for label in series)), []
+        groups, drawn = list(dict.fromkeys(label.split(",")[0] for label in series)), []
         for label, table in series.items():
-            key, k = "tau" if "tau" in table else "n", families.index(label.split(",")[0])
+            key, k = "tau" if "tau" in table else "n", groups.index(label.split(",")[0])
             table = table.assign(error=table["error"].abs()).query("error > 1e-14").sort_values(key)
             drawn.append(table[[key, "error"]])
             points, style = (table[key], table["error"]), {"color": COLOURS[k], "label": label}
             if "stderr" in table:
-                ax.errorbar(*points, _bars(table), fmt=MARKERS[k], ms=4.5, capsize=2, **style)  # type: ignore[arg-type]
+                ax.errorbar(*points, error_bars(table), fmt=MARKERS[k], ms=4.5, capsize=2, **style)  # type: ignore[arg-type]
             elif "paper" in label:
                 ax.plot(*points, MARKERS[k], ms=9, mfc="none", **style)  # type: ignore[arg-type]
             else:
@@ -87,7 +94,8 @@ def convergence(
             orders.get(title, ()), (drawn[0], drawn[-1]), (1.7, 0.4), strict=False
         ):
             if len(anchor) > 1:
-                _reference(ax, anchor.to_numpy(float), order if key == "tau" else -order, shift)
+                power = order if key == "tau" else -order
+                draw_reference_slope(ax, anchor.to_numpy(float), power, shift)
         if all(table.empty for table in drawn):
             ax.text(0.5, 0.5, "every error is zero", ha="center", transform=ax.transAxes)
             continue
@@ -99,44 +107,42 @@ def convergence(
 
 
 def curves(panels: Panels, x: str, y: str, log: str = "") -> Figure:
-    """The second column of each table against its first; `log` names the logarithmic axes.
+    """Plot the second column of each table against its first.
 
-    A table with a `stderr` gets a band of two standard errors, or bars if it is short.
+    `x` and `y` label the axes, and `log` names the logarithmic axes, such as "xy". A table with a
+    column `stderr` gets a band of two standard errors, or error bars if it has fewer than 12 rows.
     """
     figure, axes = layout(list(panels))
     for ax, series in zip(axes, panels.values(), strict=True):
         for k, (label, table) in enumerate(series.items()):
-            t, value = table.iloc[:, 0], table.iloc[:, 1]
-            if "stderr" in table and len(table) < 12:
-                ax.errorbar(
-                    t, value, _bars(table), fmt=MARKERS[k], capsize=2, color=COLOURS[k], label=label
-                )
+            t, value, colour = table.iloc[:, 0], table.iloc[:, 1], COLOURS[k]
+            bars = error_bars(table) if "stderr" in table else None
+            if bars is not None and len(table) < 12:
+                ax.errorbar(t, value, bars, fmt=MARKERS[k], capsize=2, color=colour, label=label)
                 continue
             marker = MARKERS[k] if 2 < len(table) < 12 else None
-            ax.plot(t, value, ls=DASHES[k], marker=marker, ms=4, color=COLOURS[k], label=label)
-            if "stderr" in table:
-                ax.fill_between(
-                    t, value - _bars(table), value + _bars(table), color=COLOURS[k], alpha=0.2, lw=0
-                )
+            ax.plot(t, value, ls=DASHES[k], marker=marker, ms=4, color=colour, label=label)
+            if bars is not None:
+                ax.fill_between(t, value - bars, value + bars, color=colour, alpha=0.2, lw=0)
         ax.set(**{f"{axis}scale": "log" for axis in log})
-        if "x" in log:  # the usual labels between powers of ten run into each other
+        if "x" in log:  # the default labels between powers of ten would overlap
             ax.xaxis.set_minor_formatter(LogFormatter())
     return finish(figure, x, y)
 
 
 def line(x: Any, y: Any) -> pd.DataFrame:
-    """A series for `curves`."""
+    """Return the values y against x as a table for `curves`."""
     return pd.DataFrame({"x": x, "y": y})
 
 
 def points(estimates: Mapping[float, Estimate | None]) -> pd.DataFrame:
-    """A series with error bars for `curves`, from the estimates that exist."""
+    """Return the estimates as a table with error bars for `curves`, and leave out any None."""
     rows = [(x, e.value, e.stderr) for x, e in estimates.items() if e]
     return pd.DataFrame(rows, columns=["x", "y", "stderr"], dtype=float)
 
 
 def fields(panels: Mapping[str, Paths]) -> Figure:
-    """The first path of each: over time in dimension 1, and otherwise at the last time.
+    """Plot the first path of each panel: over time in dimension 1, and otherwise at the last time.
 
     In dimension 3 the picture is the section at half height.
     """

@@ -1,12 +1,12 @@
-"""One colour and one marker for each noise and scheme, throughout the book.
+"""The colour and the marker of each noise and each scheme, throughout the book.
 
-`plt.style.use("spdelib.display.book")` sets the rest of the look. Its own cycle is of greys and
-dashes, so that a colour always means a noise or a scheme.
+`plt.style.use("spdelib.display.book")` sets the rest of the book's style. That style cycles through
+greys and dashes, so that a colour always means a noise or a scheme.
 """
 
-_LOOKS = {
+_STYLES = {
     "white": ("#00407a", "o"),
-    "rough": ("#00407a", "o"),  # it plays the part of white noise in two and three dimensions
+    "rough": ("#00407a", "o"),  # rough noise takes the place of white noise in 2D and 3D
     "trace": ("#d55e00", "s"),
     "ee": ("#00865f", "^"),
     "lie": ("#8e44ad", "v"),
@@ -15,5 +15,5 @@ _LOOKS = {
     "postprocessed": ("#7f4f24", "X"),
     "yours": ("#d6277a", "*"),
 }
-COLOUR = {name: colour for name, (colour, _) in _LOOKS.items()}
-MARKER = {name: marker for name, (_, marker) in _LOOKS.items()}
+COLOUR = {name: colour for name, (colour, _) in _STYLES.items()}
+MARKER = {name: marker for name, (_, marker) in _STYLES.items()}

@@ -1,4 +1,7 @@
-"""One table as text, HTML, CSV and LaTeX. Text in a cell stays text in all four."""
+"""Tables of results as plain text, HTML, CSV and LaTeX.
+
+The text of a cell is escaped, so that it is never read as markup or as a spreadsheet formula.
+"""
 
 from __future__ import annotations
 
@@ -19,9 +22,10 @@ from .._analysis.estimate import Estimate
 from .._limit.multilevel import Limit
 
 Row = Mapping[str, Any]
-_NO_MATHS = "tex2jax_ignore mathjax_ignore"  # HTML classes under which a dollar sign stays one
+#: These HTML classes stop MathJax from reading dollar signs as the start of a formula.
+NO_MATHS = "tex2jax_ignore mathjax_ignore"
 
-_SIGNS = {
+_SYMBOL_COMMANDS = {
     **{"±": "pm", "∞": "infty", "×": "times", "→": "to", "√": "surd", "÷": "div", "≈": "approx"},
     **{"≤": "le", "≥": "ge", "≠": "ne", "·": "cdot", "⋅": "cdot", "∙": "cdot", "∗": "ast"},
     **{  # the Greek letters that have a command; Unicode spells one of them "lamda"
@@ -29,25 +33,25 @@ _SIGNS = {
         for c in "αβγδεζηθικλμνξπρστυφχψω"
     },
 }
-_LATEX = {
+_LATEX_ESCAPES = {
     **{c: "\\" + c for c in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}"},
     **dict.fromkeys("^ˆ", r"\textasciicircum{}"),
     **{c: f"${c}$" for c in "<>|"},
     **{"[": "{[}", "*": "{*}", "−": "$-$", "∣": "$|$", "∕": "/", "⁄": "/"},
-    **{c: f"$\\{name}$" for c, name in _SIGNS.items()},
-    **{c: f"$\\{_SIGNS[c.lower()].title()}$" for c in "ΓΔΘΛΞΠΣΦΨΩ"},
+    **{c: f"$\\{name}$" for c, name in _SYMBOL_COMMANDS.items()},
+    **{c: f"$\\{_SYMBOL_COMMANDS[c.lower()].title()}$" for c in "ΓΔΘΛΞΠΣΦΨΩ"},
 }
 
 
 def power(value: float) -> str:
-    """A step as 2^-6 if it is a power of 2 below 1."""
+    """Format a step: as in "2^-6" if it is a power of 2 below 1, and otherwise to six digits."""
     mantissa, exponent = math.frexp(value)
     return f"2^{exponent - 1}" if mantissa == 0.5 and value < 1 else f"{value:.6g}"
 
 
 def text(column: str, value: Any) -> str:
-    """How a cell reads. Columns whose name starts with τ hold steps."""
+    """Return the text of a cell. Floats in a column whose name starts with τ are shown as steps."""
     if value is None:
         return ""
     if isinstance(value, float):
@@ -56,40 +60,43 @@ def text(column: str, value: Any) -> str:
 
 
 def digits(value: float, count: int = 3) -> float:
-    """A value without an error bar, rounded to so many significant digits."""
+    """Round a value that has no error bar to `count` significant digits."""
     return float(f"{value:.{count}g}")
 
 
-def _character(c: str) -> str:
-    """One character for pdfLaTeX. Accented letters and other scripts pass as they are."""
-    if c in _LATEX:
-        return _LATEX[c]
-    if (plain := unicodedata.normalize("NFKC", c)) != c:  # as in ³, ½ or a PDF's italic u
-        inner = "".join(map(_character, plain))
+def _latex_character(c: str) -> str:
+    """Escape one character for pdfLaTeX. Accented letters and other scripts are left unchanged."""
+    if c in _LATEX_ESCAPES:
+        return _LATEX_ESCAPES[c]
+    if (normalised := unicodedata.normalize("NFKC", c)) != c:  # as in ³, ½ or a PDF's italic u
+        inner = "".join(map(_latex_character, normalised))
         script = re.match("<(super|sub)>", unicodedata.decomposition(c))
         return rf"\text{script[1]}script{{{inner}}}" if script else inner
-    return {"Pd": "-", "Cf": "", "Cc": ""}.get(unicodedata.category(c), c)  # dashes; invisibles
+    # Every dash becomes a hyphen, and invisible characters are dropped.
+    return {"Pd": "-", "Cf": "", "Cc": ""}.get(unicodedata.category(c), c)
 
 
-def _latex(cell: str) -> str:
+def _latex_cell(cell: str) -> str:
+    """Return a cell in LaTeX, with numbers and steps such as 2^-6 typeset as mathematics."""
     if number := re.fullmatch(r"(\(?[-\d.]+(?: ± [\d.]+)?\)?)(?:e([-+]?\d+))?", cell):
         scale = rf" \times 10^{{{int(number[2])}}}" if number[2] else ""
         return "$" + number[1].replace("±", r"\pm") + scale + "$"
     pieces = re.split(r"\b2\^(-\d+)\b", " ".join(cell.split()))
     return "".join(
-        f"$2^{{{piece}}}$" if k % 2 else "".join(map(_character, piece))
+        f"$2^{{{piece}}}$" if k % 2 else "".join(map(_latex_character, piece))
         for k, piece in enumerate(pieces)
     )
 
 
-def _inert(value: Any) -> Any:
-    """Stop a spreadsheet from taking text for a formula."""
+def _csv_cell(value: Any) -> Any:
+    """Return a cell for CSV, with an apostrophe before text that looks like a formula."""
     if isinstance(value, numbers.Real) or value is None:
         return value
     return f"'{value}" if str(value).lstrip()[:1] in ("=", "+", "-", "@") else str(value)
 
 
 def _html_row(tag: str, cells: Sequence[str]) -> str:
+    """Return a row of HTML cells. Cells shorter than 28 characters are not wrapped."""
     wrap = ["white-space:nowrap" if len(cell) < 28 else "" for cell in cells]
     parts = (
         f'<{tag} style="text-align:left;{style}">{html.escape(cell)}</{tag}>'
@@ -99,9 +106,10 @@ def _html_row(tag: str, cells: Sequence[str]) -> str:
 
 
 def _html_claim(row: Mapping[str, str]) -> str:
-    """The verdict, then the claim with its other cells beneath it, which fits a phone.
+    """Return a claim as a row of two HTML cells, which is narrow enough for a phone.
 
-    The styles are inline, as JupyterLab and the book show this without a style sheet of ours.
+    The first cell has the verdict. The second has the claim, with its other columns beneath it. The
+    styles are inline, because JupyterLab and the book show the table without a style sheet of ours.
     """
     lines = [f"<strong>{html.escape(row['claim'])}</strong>"]
     for column, cell in row.items():
@@ -115,7 +123,7 @@ def _html_claim(row: Mapping[str, str]) -> str:
 
 
 class Table:
-    """Rows of text, numbers and estimates, under a caption."""
+    """A table with a caption. Each row maps column names to text, numbers or estimates."""
 
     def __init__(self, rows: Sequence[Row], caption: str = "") -> None:
         self.rows, self.caption = rows, caption
@@ -137,7 +145,7 @@ class Table:
             body = [_html_row("td", row) for row in self.cells]
         return "\n".join(
             [
-                f'<div class="{_NO_MATHS}">',
+                f'<div class="{NO_MATHS}">',
                 f"<p><em>{html.escape(self.caption)}</em></p>",
                 '<div style="overflow-x:auto"><table style="table-layout:auto">',
                 f"<thead>{head}</thead><tbody>",
@@ -147,35 +155,42 @@ class Table:
         )
 
     def csv(self) -> str:
-        """Every digit. An estimate takes a second column for its standard error."""
-        flat: list[dict[str, Any]] = [{} for _ in self.rows]
+        """Return the table as CSV, with every digit.
+
+        An estimate gets a further column for its standard error, and another for its bias if it has
+        a bias.
+        """
+        records: list[dict[str, Any]] = [{} for _ in self.rows]
         for column in self.columns:
-            for row, out in zip(self.rows, flat, strict=True):
+            for row, record in zip(self.rows, records, strict=True):
                 value = row.get(column)
-                out[column] = value.value if isinstance(value, Estimate) else _inert(value)
+                record[column] = value.value if isinstance(value, Estimate) else _csv_cell(value)
                 if isinstance(value, Estimate):
-                    out[f"{column} stderr"] = value.stderr
+                    record[f"{column} stderr"] = value.stderr
                     if value.bias:
-                        out[f"{column} bias"] = float(value.bias)
-        present = {name for row in flat for name in row}
+                        record[f"{column} bias"] = float(value.bias)
+        present = {name for record in records for name in record}
         names = [c + end for c in self.columns for end in ("", " stderr", " bias")]
         file = io.StringIO()
         writer = csv.DictWriter(file, [n for n in names if n in present], lineterminator="\n")
         writer.writeheader()
-        writer.writerows(flat)
+        writer.writerows(records)
         return file.getvalue()
 
     def latex(self) -> str:
-        """A table float, shrunk if it is wider than the text. It needs booktabs and graphicx."""
+        """Return the table as a LaTeX float, which is shrunk if it is wider than the text.
+
+        The document needs the packages booktabs and graphicx.
+        """
         widths = [max(map(len, cells)) for cells in zip(self.columns, *self.cells, strict=True)]
         layout = "".join("l" if width < 28 else r"p{0.25\linewidth}" for width in widths)
         head, *body = (
-            " & ".join(map(_latex, line)) + r" \\" for line in [self.columns, *self.cells]
+            " & ".join(map(_latex_cell, line)) + r" \\" for line in [self.columns, *self.cells]
         )
         return "\n".join(
             [
                 r"\begin{table}\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-                rf"\caption{{{_latex(self.caption)}}}",
+                rf"\caption{{{_latex_cell(self.caption)}}}",
                 r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
                 rf"\begin{{tabular}}{{{layout}}}",
                 *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
@@ -185,7 +200,7 @@ class Table:
 
 
 def level_rows(limit: Limit) -> list[dict[str, Any]]:
-    """The terms of an ergodic limit, as rows for a table."""
+    """Return the terms of an ergodic limit as rows for a table."""
     return [
         {
             "term": term.kind,
@@ -204,12 +219,12 @@ def gathered(taus: Sequence[float], results: Sequence[Estimate], shared: float =
 
     `shared` is a standard error that is common to them all, such as that of a reference value.
     """
-    matrix = np.diag([result.stderr**2 for result in results]) + shared**2
+    covariance = np.diag([result.stderr**2 for result in results]) + shared**2
     errors = [result.value for result in results]
-    table = pd.DataFrame({"tau": taus, "error": errors, "stderr": np.sqrt(np.diag(matrix))})
+    table = pd.DataFrame({"tau": taus, "error": errors, "stderr": np.sqrt(np.diag(covariance))})
     table.attrs = {
         "samples": results[0].samples,
         "errors": [errors],
-        "covariance": [matrix.tolist()],
+        "covariance": [covariance.tolist()],
     }
     return table

@@ -1,4 +1,4 @@
-"""Times that fit a step, for the pictures of a notebook whose step is a parameter."""
+"""Times that are multiples of the step, for a notebook whose step is a parameter."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ import numpy as np
 
 
 def whole(span: float, tau: float) -> float:
-    """The least multiple of tau that is at least `span`."""
+    """Return the smallest multiple of tau that is at least `span`."""
     return math.ceil(span / tau) * tau
 
 
 def plot_times(tau: float, T: float, count: int = 60) -> list[float]:
-    """Multiples of tau up to T, evenly spread on a logarithmic axis."""
+    """Return at most `count` multiples of tau up to T, spread evenly on a logarithmic axis."""
     return [tau * k for k in np.unique(np.geomspace(1, round(T / tau), count).round()).tolist()]
