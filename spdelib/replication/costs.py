@@ -1,6 +1,7 @@
-"""The timings that the notebooks show, on one worker.
+"""Measure the timings that the notebooks show.
 
-All take the NumPy path, or a figure would compare compiled calls with others.
+Every timing uses one worker and the NumPy back end, so that no figure compares compiled runs with
+uncompiled runs.
 """
 
 from __future__ import annotations
@@ -26,8 +27,8 @@ from .closed_form import linear_errors
 
 
 @contextlib.contextmanager
-def _variable(name: str, value: str | None) -> Iterator[None]:
-    """Set or remove an environment variable for a while."""
+def _temporary_variable(name: str, value: str | None) -> Iterator[None]:
+    """Set an environment variable inside a `with` block, or remove it if `value` is None."""
     before = os.environ.pop(name, None)
     os.environ.update({} if value is None else {name: value})
     try:
@@ -38,42 +39,55 @@ def _variable(name: str, value: str | None) -> Iterator[None]:
 
 
 def timed(function: Callable[..., Any], *args: Any, **keywords: Any) -> tuple[Any, float]:
-    """The result of a call on one worker, and its CPU seconds. No checkpoint is consulted."""
-    with _variable(ensemble.CHECKPOINT, None), _variable(choice.ENGINE, "numpy"):
-        gc.collect()  # or a full collection, which takes longer than a short run, may fall into it
+    """Return the result of a call on one worker, and its CPU seconds.
+
+    A checkpoint folder that the environment names is ignored.
+    """
+    with (
+        _temporary_variable(ensemble.CHECKPOINT, None),
+        _temporary_variable(choice.ENGINE, "numpy"),
+    ):
+        # A full garbage collection takes longer than a short run, so do it before the timing.
+        gc.collect()
         began = time.process_time()
         return function(*args, workers=1, **keywords), time.process_time() - began
 
 
 def step_costs(problem: Problem, schemes: Sequence[Any], n: int) -> dict[Any, Estimate]:
-    """Nanoseconds for one mode, step and sample, from five timings, with every mode live."""
-    tau, steps = 1 / problem.eigenvalues(n).max(), min(300, max(10, 20_000 // n))
-    sizes = (problem, paper.PHI, n, tau, steps * tau, 100)
+    """Return the nanoseconds that each scheme takes for one mode, step and sample.
 
-    def stepping(scheme: Any) -> float:
-        """The worker's seconds, which leave out the checks that a call makes only once."""
+    Each estimate is the mean of five timings, after one run to warm up. The step is 1/lam for the
+    largest eigenvalue lam, which is so small that no mode is dropped as negligible.
+    """
+    tau, steps = 1 / problem.eigenvalues(n).max(), min(300, max(10, 20_000 // n))
+    arguments = (problem, paper.PHI, n, tau, steps * tau, 100)
+
+    def stepping_seconds(scheme: Any) -> float:
+        """Return the worker's seconds, which leave out the checks that a call makes only once."""
         before = ensemble.seconds["total"]
-        timed(expectation, *sizes, scheme=scheme)
+        timed(expectation, *arguments, scheme=scheme)
         return ensemble.seconds["total"] - before
 
-    seconds = [[stepping(scheme) for scheme in schemes] for _ in range(6)]
+    seconds = [[stepping_seconds(scheme) for scheme in schemes] for _ in range(6)]
     costs = np.array(seconds[1:]).T * 1e9 / (100 * steps * n)
     return {scheme: Estimate.of(row) for scheme, row in zip(schemes, costs, strict=True)}
 
 
 def plain_costs(problem: Problem, seed: int, most: float = 1e8) -> pd.DataFrame:
-    """CPU seconds and error of `ee` time averages, at steps that halve until the work is `most`.
+    """Return the CPU seconds and the error of time averages under `ee`, as the step is halved.
 
-    Each run keeps the modes that its step leaves alive, and is as long as makes its 95% margin
-    about half its bias. The error is the closed-form bias for the tangent of f plus that margin.
+    The table ends before the first run whose work, samples times steps times modes, would exceed
+    `most`. Each run keeps the modes that its step does not damp away, and is long enough for its
+    95% margin to be about half its bias. The error is that margin plus the closed-form bias for f =
+    1 + 2u.
     """
     rows, samples, burn_in = [], 32, 1
     for tau in 2.0 ** -np.arange(5, 30):
-        n = math.ceil(
-            math.sqrt(5 / tau) / math.pi
-        )  # later modes lose all but exp(-10) of their variance
+        # Higher modes have lam tau > 5, so a step damps their variance by exp(-10) or more.
+        n = math.ceil(math.sqrt(5 / tau) / math.pi)
         bias = linear_errors(problem, "tau", [tau], {})["error"][0]
-        T = burn_in + math.ceil((0.12 / bias) ** 2 / samples)  # a unit of time has deviation 0.03
+        # The average over one unit of time has a standard deviation of about 0.03.
+        T = burn_in + math.ceil((0.12 / bias) ** 2 / samples)
         if samples * T / tau * n > most:
             break
         result, seconds = timed(
@@ -86,7 +100,11 @@ def plain_costs(problem: Problem, seed: int, most: float = 1e8) -> pd.DataFrame:
 def limit_costs(
     problem: Problem, limit: float, tols: Sequence[float], seed: int, control: bool = True
 ) -> pd.DataFrame:
-    """CPU seconds and error of `ergodic_limit` at each tolerance; `limit` is the true value."""
+    """Return the CPU seconds and the error of `ergodic_limit` at each tolerance.
+
+    `limit` is the true value. The error is the distance from it, or the 95% margin if that is
+    larger.
+    """
     rows = []
     for tol in tols:
         result, seconds = timed(ergodic_limit, problem, paper.PHI, tol, seed=seed, control=control)
@@ -96,10 +114,11 @@ def limit_costs(
 
 
 def extrapolated(costs: pd.DataFrame, error: float, beta: float) -> pd.DataFrame:
-    """The last row of `plain_costs`, and the seconds that theory then predicts for `error`.
+    """Return the last row of `plain_costs`, and the seconds that theory predicts for `error`.
 
-    An error e needs tau ~ e^(1/beta), n ~ tau^(-1/2) live modes and a total time ~ e^-2.
+    An error e needs a step tau ~ e^(1/beta), n ~ tau^(-1/2) modes and a total time ~ e^-2, so the
+    cost grows like e^-(2 + 1.5/beta).
     """
-    seconds, last = costs["seconds"].iloc[-1], costs["error"].iloc[-1]
-    far = seconds * (last / error) ** (2 + 1.5 / beta)
-    return pd.DataFrame({"seconds": [seconds, far], "error": [last, error]})
+    seconds, last_error = costs["seconds"].iloc[-1], costs["error"].iloc[-1]
+    predicted = seconds * (last_error / error) ** (2 + 1.5 / beta)
+    return pd.DataFrame({"seconds": [seconds, predicted], "error": [last_error, error]})

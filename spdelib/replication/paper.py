@@ -14,43 +14,51 @@ import pandas as pd
 from .._equation.problem import Problem
 
 Cell = tuple[str, float, str]
-"""A place in a table: the noise, the row (T or tau) and the column."""
+"""The key of an entry in a table: the noise, the row (T or tau) and the column."""
 
 F = "1 + u + sin(u)"
-LINEARISED = "1 + 2*u"  # the tangent of F at 0
+LINEARISED = "1 + 2*u"  # the linearisation of F at u = 0
+#: The variances q of the two noises.
 NOISES = {"white": "1", "trace": "i^-1.005"}
+#: The regularity beta of each noise. The weak orders are beta in tau and 2 beta in n.
 BETA = {"white": 0.5, "trace": 1.0}
-STARTS = {"u0¹": "0", "u0²": "sqrt(2)*sin(pi*x)", "u0³": "pi*(1 - x)/2"}  # last: sum sin(i pi x)/i
+#: The initial conditions of Table 1. The third is the sum of sin(i pi x)/i over all i.
+STARTS = {"u0¹": "0", "u0²": "sqrt(2)*sin(pi*x)", "u0³": "pi*(1 - x)/2"}
 PHI = "exp(-r^2)"
 PHIS = {"exp(-r²)": PHI, "sin r": "sin(r)", "cos r": "cos(r)"}
 SAMPLES = 100
 TIMES = (10, 20, 50, 100, 200, 500)
-NS = [2**i for i in range(1, 8)]  # of Figure 1a
-TAUS = [2.0**-j for j in range(12, 4, -1)]  # of Figure 1b
-#: From here on the law is that of T = 20: the start acts through exp(-7.87 T) = 1.5e-7 at most.
+NS = [2**i for i in range(1, 8)]  # the numbers of modes in Figure 1a
+TAUS = [2.0**-j for j in range(12, 4, -1)]  # the steps in Figure 1b
+#: From this time on, the law is practically that at T = 20, because the effect of the initial
+#: condition has decayed by a factor of exp(-7.87 T) <= 1.5e-7.
 SETTLED = 2
 
 
 def examples(f: str = F, u0: str = STARTS["u0²"]) -> dict[str, Problem]:
-    """The paper's equation with each of its two noises."""
+    """Return the paper's equation with each of its two noises, by the name of the noise."""
     return {noise: Problem(f, q, u0) for noise, q in NOISES.items()}
 
 
 def example_in(dim: int, noise: str) -> Problem:
-    """The same f on the unit square or cube, with "rough" (beta = 1/2) or "trace" noise."""
+    """Return the paper's equation on the unit square or cube.
+
+    `noise` is "rough", for beta = 1/2, or "trace", for trace-class noise.
+    """
     decay = dim / 2 + {"rough": -0.5, "trace": 0.05}[noise]
     u0 = "*".join(f"sqrt(2)*sin(pi*{axis})" for axis in "xyz"[:dim])
     return Problem(F, f"(lam/({dim}*pi^2))^-{decay:g}", u0, dim)
 
 
-def _table(
+def _read_table(
     rows: Sequence[float], columns: Iterable[tuple[str, str]], text: str
 ) -> dict[Cell, float]:
+    """Read a printed table, row by row. Each of the `columns` is a pair (noise, name)."""
     cells = zip(itertools.product(rows, columns), text.split(), strict=True)
     return {(noise, row, column): float(value) for (row, (noise, column)), value in cells}
 
 
-TABLE1 = _table(
+TABLE1 = _read_table(
     TIMES,
     itertools.product(NOISES, STARTS),
     """
@@ -62,7 +70,7 @@ TABLE1 = _table(
     0.93523  0.93516  0.93518  0.93902  0.93895  0.93897
     """,
 )
-TABLE2 = _table(
+TABLE2 = _read_table(
     TIMES,
     itertools.product(NOISES, PHIS),
     """
@@ -74,7 +82,8 @@ TABLE2 = _table(
     0.93516  0.22176  0.96521  0.93859  0.21043  0.96723
     """,
 )
-TABLE3 = _table(  # its spatial column is filed under the rule that reproduces it
+#: The spatial column is named "n-point", because an n-point quadrature rule for f reproduces it.
+TABLE3 = _read_table(
     TIMES,
     [(noise, column) for column in ("n-point", "temporal") for noise in NOISES],
     """
@@ -86,7 +95,7 @@ TABLE3 = _table(  # its spatial column is filed under the rule that reproduces i
     0.0000029597  0.0000029627  0.0347515849  0.0261828866
     """,
 )
-TABLE4 = _table(
+TABLE4 = _read_table(
     [2.0**-k for k in range(5, 11)],
     itertools.product(NOISES, ("ee", "lie")),
     """
@@ -98,7 +107,8 @@ TABLE4 = _table(
     0.0069976095  0.0180278780  0.0016330434  0.0088346321
     """,
 )
-#: T times the gap between the first column of Table 1 and another, in its first row.
+#: The start-up constants c. Time averages from two initial conditions differ by about c/T, so c is
+#: T times the difference between the column u0¹ of Table 1 and another column, in the first row.
 STARTUP = {
     (noise, T, start): round(T * (TABLE1[noise, T, "u0¹"] - value), 4)
     for (noise, T, start), value in TABLE1.items()
@@ -107,12 +117,15 @@ STARTUP = {
 
 
 def table4(noise: str, scheme: str) -> pd.DataFrame:
-    """A column of Table 4 as an error table."""
+    """Return a column of the paper's Table 4 as a table with the columns `tau` and `error`."""
     rows = [(tau, error) for (k, tau, s), error in TABLE4.items() if (k, s) == (noise, scheme)]
     return pd.DataFrame(rows, columns=["tau", "error"])
 
 
 def misprints() -> dict[float, float]:
-    """The cells of Table 2 that should repeat a cell of Table 1 and do not, each with that cell."""
+    """Return the entries of Table 2 that should repeat an entry of Table 1 but differ from it.
+
+    The result maps each such value in Table 2 to the value in Table 1.
+    """
     pairs = ((TABLE2[k, T, "exp(-r²)"], TABLE1[k, T, "u0²"]) for k in NOISES for T in TIMES)
     return {second: first for second, first in pairs if second != first}

@@ -1,6 +1,9 @@
-"""The fixed rules by which verdicts are reached."""
+"""The fixed rules that give a verdict on a claim.
 
-from __future__ import annotations
+Most rules compare a difference with its standard error, by Student's t distribution. `MEANINGS`
+explains the verdicts. A rule's argument `comparable` says whether the run has the parameters that
+the claim is made for; if it has not, the verdict is OTHER.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,17 +17,21 @@ from .._analysis.orders import covariance, fit_order
 from . import paper
 from .paper import Cell
 
-CONFIDENCE = 0.999  # of a whole claim, shared out over its cells
-FEWEST = 10  # samples, below which a standard error is too rough to judge by
-BAND = 0.25  # an order is nearer to the stated one than to the next half-integer
-LINEAR = 0.15  # how far, relatively, errors may stray from those of the linearised equation
+#: The confidence level of a test. `within` applies it to all the cells of a claim together.
+CONFIDENCE = 0.999
+#: With fewer samples than this, a standard error is too inaccurate for a verdict.
+FEWEST = 10
+#: A fitted order this close to the stated order is nearer to it than to the next half-integer.
+BAND = 0.25
+#: The relative difference that is allowed between errors and those of the linearised equation.
+LINEAR = 0.15
 
 YES, NO = "reproduces", "does not reproduce"
 CONFIRMED, REFUTED = "confirmed", "not confirmed"
 OPEN, OTHER = "inconclusive", "not comparable"
 LINEARISED, MISPRINTS = "holds if linearised", "misprints"
 
-#: Every word that a rule can give. Only the rules in this module choose among them.
+#: The meaning of each verdict. Only the rules in this module choose among the verdicts.
 MEANINGS = {
     YES: "the printed numbers are within sampling error of ours, or the printed order within "
     f"{BAND} of ours",
@@ -40,7 +47,12 @@ MEANINGS = {
 
 
 def within(gaps: Sequence[float], samples: int, what: str = "points") -> tuple[str, str]:
-    """The evidence and the verdict on gaps from known values, given in standard errors."""
+    """Return the evidence and the verdict on whether deviations are within sampling error.
+
+    `gaps` has the absolute deviations from known values, in standard errors. Each is tested at the
+    level 1 - (1 - CONFIDENCE)/len(gaps), which is the Bonferroni correction. `what` names the
+    compared values in the evidence.
+    """
     if samples < FEWEST:
         return f"fewer than {FEWEST} samples", OPEN
     allowed = Estimate(0, 1, samples).margin(1 - (1 - CONFIDENCE) / len(gaps))
@@ -54,9 +66,10 @@ def agreement(
     comparable: bool,
     rounding: float = 0,
 ) -> tuple[str, str]:
-    """The evidence and the verdict on printed cells, allowing for the paper's own sampling error.
+    """Return the evidence and the verdict on whether our cells agree with the printed cells.
 
-    That error is taken to be ours, rescaled to the paper's 100 samples.
+    The paper's own sampling error is taken to be ours, rescaled to the paper's 100 samples.
+    `rounding` is the rounding error of a printed number, which is subtracted from each difference.
     """
     shared = [cell for cell in ours if cell in printed]
     if not comparable or not shared:
@@ -65,25 +78,28 @@ def agreement(
     if samples < FEWEST:
         return f"fewer than {FEWEST} samples", OPEN
     gaps = np.array([abs(ours[cell].value - printed[cell]) - rounding for cell in shared])
-    sizes = np.array([ours[cell].stderr for cell in shared]) * math.sqrt(
-        1 + samples / paper.SAMPLES
-    )
-    if np.isinf(sizes).any():
+    stderrs = np.array([ours[cell].stderr for cell in shared])
+    stderrs = stderrs * math.sqrt(1 + samples / paper.SAMPLES)
+    if np.isinf(stderrs).any():
         return "a cell has no error bar", OPEN
-    if (gaps[sizes == 0] > 0).any():
+    if (gaps[stderrs == 0] > 0).any():
         return "a cell with no sampling error differs", NO
-    scaled = np.maximum(gaps, 0) / np.where(sizes > 0, sizes, 1)
+    scaled = np.maximum(gaps, 0) / np.where(stderrs > 0, stderrs, 1)
     evidence, verdict = within(scaled.tolist(), samples, "cells")
-    return evidence, _of_print(verdict, comparable)
+    return evidence, _printed_verdict(verdict, comparable)
 
 
-def _of_print(verdict: str, comparable: bool) -> str:
-    """The words for a test of something that the paper prints."""
+def _printed_verdict(verdict: str, comparable: bool) -> str:
+    """Translate CONFIRMED and REFUTED into YES and NO, the verdicts on a printed result."""
     return {CONFIRMED: YES, REFUTED: NO, OPEN: OPEN}[verdict] if comparable else OTHER
 
 
 def repeated(differences: Mapping[float, float]) -> str:
-    """The verdict on printed cells that should repeat others, from the pairs that do not."""
+    """Return the verdict on printed cells that should repeat other cells.
+
+    `differences` has the pairs of values that differ. They count as misprints if swapping two
+    adjacent digits explains every pair.
+    """
 
     def swapped(a: str, b: str) -> bool:
         return any(a[:k] + a[k + 1] + a[k] + a[k + 2 :] == b for k in range(len(a) - 1))
@@ -94,16 +110,22 @@ def repeated(differences: Mapping[float, float]) -> str:
 
 
 def order(table: pd.DataFrame) -> Estimate | None:
-    """The fitted order of the errors that are not zero; None if there are fewer than two."""
+    """Return the order fitted to the nonzero errors, or None if there are fewer than two."""
     usable = table[table["error"] != 0]
     return fit_order(usable) if len(usable) > 1 else None
 
 
 def orders(fits: Mapping[str, Estimate | None], stated: Mapping[str, float]) -> str:
-    """Whether every fitted order lies within BAND of the stated one, and within half of it."""
+    """Return the verdict on whether every fitted order agrees with its stated order.
+
+    The tolerance is BAND, or half the stated order if that is smaller. The verdict is REFUTED if a
+    fit misses by more than the tolerance plus its margin at the level CONFIDENCE. It is CONFIRMED
+    if every fit exists, lies within the tolerance, and has a 95% margin of at most the tolerance.
+    Otherwise it is OPEN.
+    """
     verdict = CONFIRMED
     for name, fit in fits.items():
-        band = min(BAND, stated[name] / 2)  # or an order of 0 would confirm one of 1/4
+        band = min(BAND, stated[name] / 2)  # so that a fit of 0 does not confirm order 1/4
         if fit is not None and abs(fit.value - stated[name]) > band + fit.margin(CONFIDENCE):
             return REFUTED
         if fit is None or fit.margin() > band or abs(fit.value - stated[name]) > band:
@@ -114,32 +136,39 @@ def orders(fits: Mapping[str, Estimate | None], stated: Mapping[str, float]) -> 
 def printed_orders(
     fits: Mapping[str, Estimate | None], stated: Mapping[str, float], comparable: bool
 ) -> str:
-    """`orders`, as a verdict on one of the paper's figures."""
-    return _of_print(orders(fits, stated), comparable)
+    """Return the verdict of `orders` as a verdict on one of the paper's figures."""
+    return _printed_verdict(orders(fits, stated), comparable)
 
 
 def printed_ranking(
     tables: Iterable[pd.DataFrame], worse: str, better: str, comparable: bool
 ) -> str:
-    """`exceeds` in every table, as a verdict on the paper's ranking of two schemes."""
-    return _of_print(weakest(exceeds(table, worse, better) for table in tables), comparable)
+    """Return the verdict on the paper's ranking of two schemes, by `exceeds` in every table."""
+    return _printed_verdict(weakest(exceeds(table, worse, better) for table in tables), comparable)
 
 
 def follows(measured: pd.DataFrame, linear: pd.DataFrame, far: float, stated: float) -> str:
-    """Whether errors follow the linearised equation's, whose order far out is the stated one.
+    """Return the verdict on a stated order that the run is too coarse to show directly.
 
-    The run itself has then not shown that order, so the verdict is never CONFIRMED.
+    The `measured` errors must agree with `linear`, those of the linearised equation, to within the
+    fraction LINEAR plus their sampling error. And `far`, the order of the linearised equation at
+    much finer levels, must lie within BAND of `stated`. The run itself has then not shown that
+    order, so the best verdict is LINEARISED and never CONFIRMED.
     """
     if measured.attrs["samples"] < FEWEST or np.isinf(measured["stderr"]).any():
         return OPEN
     quantile = Estimate(0, 1, measured.attrs["samples"]).margin(CONFIDENCE)
     gaps = np.abs(measured["error"].to_numpy() - linear["error"].to_numpy())
-    room = LINEAR * linear["error"].abs().to_numpy() + quantile * measured["stderr"].to_numpy()
-    return LINEARISED if (gaps <= room).all() and abs(far - stated) <= BAND else REFUTED
+    allowed = LINEAR * linear["error"].abs().to_numpy() + quantile * measured["stderr"].to_numpy()
+    return LINEARISED if (gaps <= allowed).all() and abs(far - stated) <= BAND else REFUTED
 
 
 def exceeds(table: pd.DataFrame, first: str, second: str) -> str:
-    """Whether the error of scheme `first` is larger than that of `second` at every step."""
+    """Return the verdict on whether `first` has a larger error than `second` at every step.
+
+    `first` and `second` name schemes in the table. Absolute errors are compared, and the standard
+    error of each difference comes from the covariance of the rows.
+    """
     weights = np.zeros(((table["scheme"] == first).sum(), len(table)))
     for name, sign in ((first, 1), (second, -1)):
         rows = np.flatnonzero(table["scheme"] == name)
@@ -153,7 +182,10 @@ def exceeds(table: pd.DataFrame, first: str, second: str) -> str:
 
 
 def ratio(table: pd.DataFrame, first: str, second: str) -> Estimate:
-    """The error of scheme `first` over that of `second`, in a table with one row for each."""
+    """Return the absolute ratio of the error of scheme `first` to that of scheme `second`.
+
+    The table has one row for each scheme. The standard error comes from the delta method.
+    """
     pair = pd.concat([table[table["scheme"] == name] for name in (first, second)])
     (a, b), matrix = pair["error"].to_numpy(), covariance(pair)
     gradient = np.array([1 / b, -a / b**2])
@@ -162,7 +194,11 @@ def ratio(table: pd.DataFrame, first: str, second: str) -> Estimate:
 
 
 def near(estimate: Estimate | None, value: float | None) -> str:
-    """Whether an estimate agrees with a known value. It is OPEN if either is missing."""
+    """Return the verdict on whether an estimate agrees with a known value, within its margin.
+
+    The verdict is OPEN if either is None, or if the estimate has too few samples or an infinite
+    standard error.
+    """
     if estimate is None or value is None:
         return OPEN
     if estimate.samples < FEWEST or math.isinf(estimate.stderr):
@@ -171,16 +207,16 @@ def near(estimate: Estimate | None, value: float | None) -> str:
 
 
 def holds(condition: bool) -> str:
+    """Return CONFIRMED if the condition is true, and REFUTED otherwise."""
     return CONFIRMED if condition else REFUTED
 
 
 def provided(comparable: bool, verdict: str) -> str:
-    """A verdict, if the parameters are those that the claim is made for."""
+    """Return `verdict` if the parameters are those of the claim, and OTHER otherwise."""
     return verdict if comparable else OTHER
 
 
 def weakest(verdicts: Any) -> str:
-    """The verdict on a claim, from those on its parts."""
-    return max(
-        verdicts, key=[YES, CONFIRMED, MISPRINTS, LINEARISED, OPEN, OTHER, REFUTED, NO].index
-    )
+    """Return the verdict on a claim, which is the least favourable verdict on its parts."""
+    best_to_worst = [YES, CONFIRMED, MISPRINTS, LINEARISED, OPEN, OTHER, REFUTED, NO]
+    return max(verdicts, key=best_to_worst.index)

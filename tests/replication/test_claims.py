@@ -129,8 +129,8 @@ def test_tables_1_to_3_get_the_words_of_their_rules():
     temporal = {cell: e for cell, e in cells.items() if cell[2] == "temporal"}
     n_point = {cell: e for cell, e in cells.items() if cell[2] == "n-point"}
     start_up = as_ours(paper.STARTUP, 1.6)
-    ergodicity._limits(judge, as_ours(paper.TABLE1), as_ours(paper.TABLE2), start_up)
-    ergodicity._errors(judge, temporal, dict.fromkeys(n_point, Estimate(0, 0, 100)), n_point)
+    ergodicity.judge_averages(judge, as_ours(paper.TABLE1), as_ours(paper.TABLE2), start_up)
+    ergodicity.judge_table3(judge, temporal, dict.fromkeys(n_point, Estimate(0, 0, 100)), n_point)
     assert {name: (c["whose"], c["verdict"]) for name, c in judge.run.claims.items()} == {
         "Table 1: limits": (PAPER, "reproduces"),
         "Table 2: limits": (PAPER, "reproduces"),

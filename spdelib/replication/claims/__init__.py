@@ -1,5 +1,8 @@
-"""A module for each notebook, which sets its results beside the paper's and judges them.
+"""The claims of the notebooks, in a module for each notebook.
 
-Each takes the notebook's `Run`, and results by the name of their problem, such as "white". Its
-`judge` notes the claims that `Run.verdict` then shows.
+A module's `judge` takes the notebook's `Run` and its results, and records each claim with a verdict
+from `verdicts`. `Run.verdict` then shows the claims. Results are usually keyed by the name of their
+problem, such as "white". Some modules also show our tables beside the paper's.
+
+`_judge` has the class `Judge`, which withholds the verdicts if a reader has edited the experiment.
 """

@@ -1,6 +1,4 @@
-"""The claims of notebook 11."""
-
-from __future__ import annotations
+"""The claims of notebook 11, which explains how `ergodic_limit` works."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,7 +18,11 @@ def judge(
     zero: Estimate,
     limits: Mapping[str, tuple[Estimate, float]],
 ) -> None:
-    """`zero` is the mean of L g, and `limits` has each f with its limit and the exact value."""
+    """Record the claims that L g has mean zero and that `ergodic_limit` finds the exact values.
+
+    `zero` is the sampled mean of the control variate L g. `limits` maps each f to its computed
+    limit and the exact value.
+    """
     claim = Judge(run, problems, phi, {"wells": Problem("15*(u - u^3)", q=1)}).claim
     verdict = verdicts.near(zero, 0)
     claim("L g has mean zero", OURS, "0 under the invariant law", str(zero), verdict, "variance")

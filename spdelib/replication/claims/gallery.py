@@ -1,6 +1,7 @@
-"""The claims of notebook 10. One about an experiment that a reader adds is the reader's own."""
+"""The claims of notebook 10, the gallery of other equations.
 
-from __future__ import annotations
+A check of an experiment that the reader adds is recorded as the reader's own claim.
+"""
 
 import math
 from collections.abc import Mapping
@@ -15,7 +16,7 @@ from ..comparison import listing
 from ._judge import Judge, Tables, is_h1_moment, same
 
 #: The arguments of each experiment's problem, and the test function that its check is made for.
-_STATED: dict[str, tuple[dict[str, Any], str | None]] = {
+_EXPERIMENTS: dict[str, tuple[dict[str, Any], str | None]] = {
     "Allen-Cahn": (
         dict(
             f="u - u^3",
@@ -45,16 +46,20 @@ _STATED: dict[str, tuple[dict[str, Any], str | None]] = {
 }
 
 
-def _file(name: str) -> str:
-    """The name of an experiment's figure and table."""
+def file_name(name: str) -> str:
+    """Return the file name for an experiment's figure and table, such as "allen_cahn"."""
     return "_".join("".join(c if c.isalpha() else " " for c in name.lower()).split())
 
 
-def _judge(run: Run, name: str, paths: Paths, phi: Any) -> Judge:
-    """None for phi is not checked."""
-    if name not in _STATED:
+def _make_judge(run: Run, name: str, paths: Paths, phi: Any) -> Judge:
+    """Return a judge that expects the problem and the test function of the named experiment.
+
+    The test function is not checked if phi is None. Nothing is checked for an experiment that the
+    reader has added.
+    """
+    if name not in _EXPERIMENTS:
         return Judge(run, {})
-    arguments, stated = _STATED[name]
+    arguments, stated = _EXPERIMENTS[name]
     judge = Judge(run, {name: paths.problem}, stated={name: Problem(**arguments)})
     if phi is not None and stated is None:
         judge.expect(is_h1_moment(phi, paths.problem, paths.coefficients.shape[-1]))
@@ -66,26 +71,33 @@ def _judge(run: Run, name: str, paths: Paths, phi: Any) -> Judge:
 def check(
     run: Run, name: str, paths: Paths, phi: Any, what: str, found: Estimate, truth: float
 ) -> None:
-    """Show and judge a mean of phi for the equation of these paths, less its bias if it has one."""
+    """Show and judge `found`, a sampled mean of phi, against the exact value `truth`.
+
+    `paths` supplies the equation, and `what` describes the quantity. If `found` has an estimate of
+    its bias, the bias is subtracted first.
+    """
     row = {"quantity": what, "computed": found, "exact": float(f"{truth:.6g}")}
     if isinstance(bias := found.bias, Estimate):
-        plain = Estimate(found.value, found.stderr, found.samples)
-        spread = math.hypot(found.stderr, bias.stderr)
-        found = Estimate(found.value - bias.value, spread, min(found.samples, bias.samples))
-        row |= {"computed": plain, "its bias": bias, "less its bias": found}
-    run.table(_file(name), [row], f"{name}: the simulation beside the exact value.")
-    _judge(run, name, paths, phi).claim(
+        uncorrected = Estimate(found.value, found.stderr, found.samples)
+        stderr = math.hypot(found.stderr, bias.stderr)
+        found = Estimate(found.value - bias.value, stderr, min(found.samples, bias.samples))
+        row |= {"computed": uncorrected, "its bias": bias, "less its bias": found}
+    run.table(file_name(name), [row], f"{name}: the simulation beside the exact value.")
+    _make_judge(run, name, paths, phi).claim(
         f"{name}: {what}",
-        OURS if name in _STATED else YOURS,
+        OURS if name in _EXPERIMENTS else YOURS,
         f"{truth:.6g}, found without sampling",
         str(found),
         verdicts.near(found, truth),
-        _file(name),
+        file_name(name),
     )
 
 
 def strong_and_weak(run: Run, problem: Problem, phi: Any, in_tau: Tables, in_n: Tables) -> None:
-    """Judge the orders of tables "strong" and "weak", for the paper's f with white noise."""
+    """Judge the strong and weak orders in tau and in n, for the paper's f with white noise.
+
+    `in_tau` and `in_n` each have the error tables "strong" and "weak".
+    """
     judge = Judge(run, {"white": problem}, phi, {"white": Problem(paper.F)})
     for x, figure, tables, stated in [
         ("τ", "orders_tau", in_tau, {"strong": 0.25, "weak": 0.5}),
@@ -100,10 +112,13 @@ def strong_and_weak(run: Run, problem: Problem, phi: Any, in_tau: Tables, in_n: 
 def predicted(
     run: Run, name: str, paths: Paths, phi: Any, errors: Tables, orders: Mapping[str, float]
 ) -> None:
-    """Judge weak errors in "tau" and in "n" by the orders that the theorems give them."""
-    judge = _judge(run, name, paths, phi)
+    """Judge weak errors against the orders that the theorems predict.
+
+    `errors` and `orders` both have the keys "tau" and "n".
+    """
+    judge = _make_judge(run, name, paths, phi)
     for x, table in errors.items():
         fit, order = verdicts.order(table), float(f"{orders[x]:.3g}")
         item = f"{name}: the weak order in {x.replace('tau', 'τ')}"
         verdict = verdicts.orders({x: fit}, {x: order})
-        judge.claim(item, PAPER, f"{order:g}", str(fit), verdict, f"{_file(name)}_{x}")
+        judge.claim(item, PAPER, f"{order:g}", str(fit), verdict, f"{file_name(name)}_{x}")

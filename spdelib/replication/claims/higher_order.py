@@ -1,6 +1,4 @@
-"""The claims of notebook 05."""
-
-from __future__ import annotations
+"""The claims of notebook 05, on schemes of higher order."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,16 +12,18 @@ from ..closed_form import linear_errors, slope
 from ..comparison import listing
 from ._judge import TANGENT, Judge, Problems, Tables
 
-_CURVED = "5*cos(3*u)"
-#: Who states a scheme's orders for the paper's f, where that is not we alone.
-_WHOSE = {
+#: A drift that is far from linear, unlike the paper's f.
+CURVED_F = "5*cos(3*u)"
+#: The sources of the schemes' stated orders for the paper's f. The other orders are our own claims.
+_SOURCES = {
     "ee": f"{PAPER}, Theorem 4.11",
     "lie": f"Bréhier, 2014, for white noise and a bounded f; else {OURS}",
     "postprocessed": f"Bréhier and Vilmart, in a linear case; else {OURS}",
 }
 
 
-def _order(judge: Judge, scheme: str, errors: Tables) -> None:
+def _judge_order(judge: Judge, scheme: str, errors: Tables) -> None:
+    """Record the claim that a scheme has its stated orders, by the rule `verdicts.follows`."""
     stated = dict(zip(errors, SCHEMES[scheme].orders, strict=True))
     linear, far = {}, {}
     for k, problem in judge.problems.items():
@@ -32,7 +32,7 @@ def _order(judge: Judge, scheme: str, errors: Tables) -> None:
     fits = {k: verdicts.order(table) for k, table in errors.items()}
     judge.claim(
         f"Order of {scheme}",
-        _WHOSE.get(scheme, OURS),
+        _SOURCES.get(scheme, OURS),
         listing(stated),
         f"measured {listing(fits)}; at steps near 2^-13, the {TANGENT} has {listing(far)}",
         verdicts.weakest(verdicts.follows(errors[k], linear[k], far[k], stated[k]) for k in far),
@@ -50,18 +50,20 @@ def judge(
     limit: Estimate,
     truth: float,
 ) -> None:
-    """`errors` is by noise and scheme; `limit` and `truth` are those for white noise."""
+    """Record the claims on the order of each scheme, and on `ergodic_limit`.
+
+    `errors` has tables by noise and scheme for the paper's f, and `curved` has tables by noise for
+    `CURVED_F`. `limit` and `truth` are the computed and the exact limit for white noise.
+    """
     judge = Judge(run, problems, phi)
-    judge.expect_tables(curved, {k: p.replace(f=_CURVED) for k, p in problems.items()})
-    for s in SCHEMES:
-        _order(judge, s, {k: errors[k][s] for k in problems})
-    for s in SCHEMES:
-        for k, order in zip(problems, SCHEMES[s].orders, strict=True):
-            fit = {k: verdicts.order(of(curved[k], s))}
-            item, verdict = (
-                f"{s} is near its order for a curved f, {k}",
-                verdicts.orders(fit, {k: order}),
-            )
+    judge.expect_tables(curved, {noise: p.replace(f=CURVED_F) for noise, p in problems.items()})
+    for scheme in SCHEMES:
+        _judge_order(judge, scheme, {noise: errors[noise][scheme] for noise in problems})
+    for scheme in SCHEMES:
+        for noise, order in zip(problems, SCHEMES[scheme].orders, strict=True):
+            fit = {noise: verdicts.order(of(curved[noise], scheme))}
+            item = f"{scheme} is near its order for a curved f, {noise}"
+            verdict = verdicts.orders(fit, {noise: order})
             judge.claim(item, OURS, f"{order:g}", listing(fit), verdict, "curved")
     judge.claim(
         "ergodic_limit finds the limit",

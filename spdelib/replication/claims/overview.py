@@ -1,6 +1,4 @@
-"""The claims of notebook 00."""
-
-from __future__ import annotations
+"""The claims of notebook 00, the overview."""
 
 import math
 from typing import Any
@@ -8,7 +6,7 @@ from typing import Any
 from ..._analysis.estimate import Estimate
 from ...display.notebook import OURS, PAPER, Run
 from .. import verdicts
-from ..comparison import _unexamined, listing
+from ..comparison import listing, unexamined_note
 from ._judge import Judge, Problems
 
 
@@ -22,15 +20,20 @@ def judge(
     limit: Estimate,
     truth: float,
 ) -> None:
-    """`nonlinear` and `affine` each hold a mean by hand, and what it should agree with."""
+    """Record the claims on the assumptions, the ergodic limit, and the scheme written by hand.
+
+    `nonlinear` has the mean of phi under the notebook's own code and the library's mean. `affine`
+    has the mean under that code for f = 1 + 2u and its exact value. `limit` and `truth` are the
+    computed and the exact limit for white noise.
+    """
     claim = Judge(run, problems, phi).claim
-    reports = {k: problem.assumptions() for k, problem in problems.items()}
-    rates = {k: report.contraction_rate for k, report in reports.items()}
+    reports = {noise: problem.assumptions() for noise, problem in problems.items()}
+    rates = {noise: report.contraction_rate for noise, report in reports.items()}
     claim(
         "The example meets the assumptions",
         f"{PAPER}, Section 5",
         "it does; those that are examined are judged",
-        f"λ1 - L_F = {listing(rates)}{_unexamined(reports.values())}",
+        f"λ1 - L_F = {listing(rates)}{unexamined_note(reports.values())}",
         verdicts.holds(all(report.hold for report in reports.values())),
         "paths",
     )
@@ -42,8 +45,8 @@ def judge(
         verdicts.near(limit, truth),
     )
     (hand, library), (linear, law) = nonlinear, affine
-    spread = math.hypot(hand.stderr, library.stderr)
-    gap = Estimate(hand.value - library.value, spread, hand.samples)
+    stderr = math.hypot(hand.stderr, library.stderr)
+    gap = Estimate(hand.value - library.value, stderr, hand.samples)
     claim(
         "The library runs the paper's scheme",
         OURS,

@@ -1,6 +1,4 @@
-"""The stored run of Figure 1a, and the claims of notebook 02."""
-
-from __future__ import annotations
+"""The claims of notebook 02, on the order in n, and our stored run of the paper's Figure 1a."""
 
 import json
 from pathlib import Path
@@ -13,14 +11,15 @@ from .. import paper, verdicts
 from ..comparison import listing
 from ._judge import Judge, Problems, Tables
 
-_STATED = {k: 2 * beta for k, beta in paper.BETA.items()}
+STATED_ORDERS = {noise: 2 * beta for noise, beta in paper.BETA.items()}
 _STORE = Path(__file__).parents[1] / "printed"
 
 
 def stored(T: float) -> dict[str, pd.DataFrame]:
-    """Our errors for Figure 1a as printed, by noise, at T = 2 or 20. `make figure1a` writes them.
+    """Return our stored errors at the parameters of Figure 1a, by noise, for T = 2 or T = 20.
 
-    Format 1 is JSON with the run's "parameters", its "table" by column, and that table's "attrs".
+    `make figure1a` writes the files. Their format 1 is JSON with the run's "parameters", its
+    "table" by column, and that table's "attrs".
     """
     tables = {}
     for noise in paper.NOISES:
@@ -42,22 +41,26 @@ def judge(
     aee: Tables,
     printed: Tables | None = None,
 ) -> None:
-    """`printed` is the stored run to T = 20."""
+    """Record the claims that the weak order in n is 2 beta.
+
+    `ee` and `aee` have the errors of these schemes by noise. `printed` has those of the stored run
+    to T = 20.
+    """
     judge = Judge(run, problems, phi)
     judge.expect_tables(ee)
     judge.expect_tables(aee)
     comparable = (sorted(run.ns), run.n_ref, run.tau) == (paper.NS, 1024, 2**-20)
-    fits = {k: verdicts.order(table) for k, table in ee.items()}
-    verdict = verdicts.printed_orders(fits, _STATED, comparable and run.T >= paper.SETTLED)
-    stated = listing(_STATED)
+    fits = {noise: verdicts.order(table) for noise, table in ee.items()}
+    verdict = verdicts.printed_orders(fits, STATED_ORDERS, comparable and run.T >= paper.SETTLED)
+    stated = listing(STATED_ORDERS)
     judge.claim("Figure 1a: order in n", PAPER, stated, listing(fits), verdict, "figure1a")
     if printed:
-        fits = {k: verdicts.order(table) for k, table in printed.items()}
+        fits = {noise: verdicts.order(table) for noise, table in printed.items()}
         here = f"{listing(fits)}; stored with the library, and not computed in this run"
-        verdict = verdicts.printed_orders(fits, _STATED, comparable=True)
+        verdict = verdicts.printed_orders(fits, STATED_ORDERS, comparable=True)
         judge.claim("Figure 1a: stored run to T = 20", PAPER, stated, here, verdict, "printed")
-    fits = {k: verdicts.order(table) for k, table in aee.items()}
-    verdict = verdicts.orders(fits, _STATED)
+    fits = {noise: verdicts.order(table) for noise, table in aee.items()}
+    verdict = verdicts.orders(fits, STATED_ORDERS)
     judge.claim(
         "Order in n, with aee", f"{PAPER}, Theorem 3.7", stated, listing(fits), verdict, "aee"
     )

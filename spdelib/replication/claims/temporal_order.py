@@ -1,6 +1,4 @@
-"""The claims of notebook 03."""
-
-from __future__ import annotations
+"""The claims of notebook 03, on the order in tau."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,11 +15,15 @@ from ._judge import Judge, Problems, Tables
 def judge(
     run: Run, problems: Problems, phi: Any, *, errors: Tables, sweep: Mapping[float, pd.DataFrame]
 ) -> None:
-    """`sweep` has error tables by the exponent p of q = i^-p."""
+    """Record the claims that the weak order in tau is beta.
+
+    `errors` has the tables of Figure 1b by noise, and `sweep` has error tables by the exponent p of
+    q = i^-p.
+    """
     judge = Judge(run, problems, phi)
     judge.expect_tables(errors)
     comparable = (run.n, sorted(run.taus), run.tau_ref) == (100, paper.TAUS, 2**-15)
-    fits = {k: verdicts.order(table) for k, table in errors.items()}
+    fits = {noise: verdicts.order(table) for noise, table in errors.items()}
     verdict = verdicts.printed_orders(fits, paper.BETA, comparable and run.T >= paper.SETTLED)
     stated = listing(paper.BETA)
     judge.claim("Figure 1b: order in τ", PAPER, stated, listing(fits), verdict, "figure1b")
@@ -32,12 +34,12 @@ def judge(
         far = slope(linear_errors(problem, "tau", [2**-22, 2**-24], {}))
         return verdicts.follows(sweep[p], linear, far, min(1, (1 + p) / 2))
 
-    ends = {f"p = {p:g}": verdicts.order(sweep[p]) for p in (min(sweep), max(sweep))}
+    extremes = {f"p = {p:g}": verdicts.order(sweep[p]) for p in (min(sweep), max(sweep))}
     judge.claim(
         "Order in τ, from white to smooth noise",
         f"{PAPER}, Theorem 4.11",
         "β = min(1, (1 + p)/2)",
-        f"measured {listing(ends)}",
+        f"measured {listing(extremes)}",
         verdicts.weakest(map(follows, sweep)),
         "beta",
     )

@@ -1,6 +1,4 @@
-"""The claims of notebook 00b."""
-
-from __future__ import annotations
+"""The claims of notebook 00b, which checks steps of the paper's proofs numerically."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +11,8 @@ from .. import verdicts
 from ..comparison import listing
 from ._judge import Judge, Problems
 
-_QUADRATURE = 1e-6  # the relative gap that the integrals over a step may leave
+#: The relative error that is allowed for the quadrature of the integrals over a step.
+_TOLERANCE = 1e-6
 
 
 def judge(
@@ -26,17 +25,22 @@ def judge(
     derivatives: np.ndarray,
     terms: Mapping[str, pd.DataFrame],
 ) -> None:
-    """`lyapunov` and `derivatives` are given over their bounds, and `common` by steps taken."""
+    """Record the claims on the Lyapunov condition, minorisation, the decay of Dv and the error.
+
+    `lyapunov` has the means of V after one step, and `derivatives` the first derivatives of v, each
+    divided by its bound. `common` maps a number of steps to the mass that the laws then have in
+    common. The tables in `terms` have the weak error and its terms J1 to J4.
+    """
     claim = Judge(run, problems, phi).claim
-    longest = problems["white"].assumptions().step_bound
-    beyond = f"; the theorem does not cover this step, which is above {longest:.3g}"
+    step_bound = problems["white"].assumptions().step_bound
+    beyond = f"; the theorem does not cover this step, which is above {step_bound:.3g}"
     claim(
         "The Lyapunov condition",
         f"{PAPER}, Theorem 4.7",
         "the mean of V after a step is at most α1 r² + α2",
         f"from {lyapunov.size} starts it is at most {lyapunov.max():.3f} times that bound"
-        + (beyond if run.tau >= longest else ""),
-        verdicts.provided(run.tau < longest, verdicts.holds(lyapunov.max() <= 1)),
+        + (beyond if run.tau >= step_bound else ""),
+        verdicts.provided(run.tau < step_bound, verdicts.holds(lyapunov.max() <= 1)),
         "lyapunov",
     )
     claim(
@@ -56,16 +60,16 @@ def judge(
         "kolmogorov",
     )
     gap = max(
-        (t[["J1", "J2", "J3 + J4"]].sum(axis=1) / t["error"] - 1).abs().max()
-        for t in terms.values()
+        (table[["J1", "J2", "J3 + J4"]].sum(axis=1) / table["error"] - 1).abs().max()
+        for table in terms.values()
     )
     claim(
         "The terms add up to the weak error",
         f"{PAPER}, Theorem 4.8",
         "they do; we test it for f = 1 + 2u and Φ = r²",
-        f"to within {_QUADRATURE:g} of it"
-        if gap < _QUADRATURE
+        f"to within {_TOLERANCE:g} of it"
+        if gap < _TOLERANCE
         else f"they are off by {gap:.1e} of it",
-        verdicts.holds(gap < _QUADRATURE),
+        verdicts.holds(gap < _TOLERANCE),
         "terms",
     )

@@ -1,6 +1,4 @@
-"""The claims of notebook 06."""
-
-from __future__ import annotations
+"""The claims of notebook 06, on the unit square and the unit cube."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,7 +19,11 @@ def judge(
     spatial: Tables,
     temporal: Tables,
 ) -> None:
-    """`rates` has the slowest rate at which a pair of paths closed in."""
+    """Record the claims on contraction and on the orders in n and in tau, for each problem.
+
+    `rates` has the slowest exponential rate at which a pair of paths contracted. `spatial` and
+    `temporal` have the error tables.
+    """
     stated = {f"{d}D {k}": paper.example_in(d, k) for d in (2, 3) for k in ("rough", "trace")}
     judge = Judge(run, problems, phi, stated)
     judge.expect_tables(spatial)

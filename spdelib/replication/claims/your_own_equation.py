@@ -1,25 +1,26 @@
-"""The claims of notebook 07, which are made for whichever equation is given."""
-
-from __future__ import annotations
+"""The claims of notebook 07, which are made for whichever equation the reader gives."""
 
 from ..._analysis.estimate import Estimate
 from ..._equation.problem import Problem
 from ...display.notebook import OURS, YOURS, Run
 from .. import verdicts
 from ..closed_form import exact_limit
-from ..comparison import _unexamined
+from ..comparison import unexamined_note
 from ._judge import Judge
 
 
 def judge(run: Run, problem: Problem, *, limit: Estimate | None, refusal: str = "") -> None:
-    """Where there is no limit, `refusal` says why."""
+    """Record the claims that the equation meets the assumptions and that its limit is right.
+
+    If no limit was found, `limit` is None and `refusal` says why.
+    """
     claim, report = Judge(run, {}).claim, problem.assumptions()
     unmet = f"; not met: {'; '.join(report.unmet)}" if report.unmet else ""
     claim(
         f"Assumptions for f = {run.f}",
         YOURS,
         "the equation meets those of the paper's assumptions that are examined",
-        f"L = {report.L:.3g}, L_F = {report.L_F:.3g}{unmet}{_unexamined([report])}",
+        f"L = {report.L:.3g}, L_F = {report.L_F:.3g}{unmet}{unexamined_note([report])}",
         verdicts.holds(report.hold),
         "path",
     )

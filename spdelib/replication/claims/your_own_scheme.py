@@ -1,6 +1,4 @@
-"""The claims of notebook 09."""
-
-from __future__ import annotations
+"""The claims of notebook 09, on schemes that the reader writes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -28,7 +26,13 @@ def judge(
     strong: Tables,
     strong_orders: Mapping[str, float],
 ) -> None:
-    """`kept` has the share of each mode's variance that the scheme keeps, for problem `free`."""
+    """Record the claims that `scheme` keeps the law for f = 0, and on the weak and strong orders.
+
+    `kept` has the fraction of each mode's variance that the scheme keeps for the problem `free`,
+    which must have f = 0 and white noise. `errors` has its weak errors by noise. `strong` and
+    `strong_orders` have strong errors and their stated orders by scheme; that claim is left out if
+    `strong` is empty.
+    """
     judge = Judge(run, problems, phi)
     judge.expect(same(free, Problem(f=0, q=1)))
     judge.expect_tables(errors)
