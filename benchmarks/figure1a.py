@@ -16,7 +16,7 @@ from pathlib import Path
 import spdelib as sp
 from spdelib._command import origin
 from spdelib.replication import paper
-from spdelib.replication.claims.spatial_order import _STORE as STORE
+from spdelib.replication.claims.spatial_order import STORE as STORE
 
 PARAMETERS = {
     "ns": paper.NS,

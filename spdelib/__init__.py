@@ -10,6 +10,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from ._compat import old_paths as _old_paths
+from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ._analysis.averages import expectation as expectation
@@ -33,8 +34,6 @@ if TYPE_CHECKING:
     from ._limit.multilevel import ergodic_limit as ergodic_limit
     from ._limit.task import LimitError as LimitError
     from .display._error_plot import plot_errors as plot_errors
-
-__version__ = "0.2.0"
 
 _HOMES = {
     "_analysis.averages": ["expectation", "running_average", "time_average"],

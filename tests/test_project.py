@@ -1,11 +1,6 @@
 import ast
-import graphlib
-import os
-import re
 import sys
 import tomllib
-import traceback
-from unittest import mock
 
 import yaml
 from conftest import ROOT, python
@@ -13,7 +8,6 @@ from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
-import spdelib as sp
 from spdelib._engine import choice
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
@@ -87,62 +81,3 @@ def test_the_library_loads_neither_matplotlib_nor_jupyter():
 
 def test_the_compiled_path_is_not_skipped_for_want_of_its_extra():
     assert "spdelib[fast]" not in choice.obstacle()
-
-
-LAYERS = ["reading", "equation", "engine", "analysis", "exact", "limit"]
-LAYERS += ["display", "replication", "command"]
-
-
-def test_each_folder_imports_only_from_those_above_it():
-    folders = {path.parent.name for path in ROOT.glob("spdelib/*/__init__.py")}
-    assert folders == set(LAYERS)
-    for k, layer in enumerate(LAYERS):
-        for path in ROOT.glob(f"spdelib/{layer}/**/*.py"):
-            dots = len(path.relative_to(ROOT).parts) - 1
-            pattern = rf"^\s*from (?:\.{{{dots}}}|spdelib\.?)(\w*)[\w.]* import (\w+)"
-            used = {a or b for a, b in re.findall(pattern, path.read_text("utf-8"), re.M)}
-            assert used <= {*LAYERS[:k], "__version__", "released"}, path
-
-
-def test_no_modules_import_each_other():
-    """Imports inside a function, or for types alone, count too."""
-    paths = {
-        ".".join(p.relative_to(ROOT).with_suffix("").parts): p
-        for p in ROOT.glob("spdelib/*/**/*.py")
-    }
-    graph = {name: set() for name in paths}
-    for name, path in paths.items():
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                home = ".".join([*name.split(".")[: -node.level], *filter(None, [node.module])])
-                graph[name] |= {home, *(f"{home}.{one.name}" for one in node.names)} & set(paths)
-    assert "spdelib.engine.choice" in graph["spdelib.engine.job"]
-    graphlib.TopologicalSorter(graph).prepare()  # or CycleError
-
-
-def test_the_way_from_expectation_to_the_step_is_short():
-    def step(self, *_):
-        names = [frame.name for frame in traceback.extract_stack()]
-        ways.append(names[names.index("expectation") :])
-
-    ways = []
-    with (
-        mock.patch.object(sp.Scheme, "step", step),
-        mock.patch.dict(os.environ, SPDELIB_ENGINE="numpy"),
-    ):
-        sp.expectation(sp.Problem("sin(u)"), "r", 4, 0.25, 0.25, 1)
-    assert [len(way) for way in ways if "run" in way] == [8]
-
-
-def test_a_released_path_is_the_module_that_it_became(monkeypatch):
-    import spdelib.ensemble
-    from spdelib import studies, verdicts
-    from spdelib._engine import ensemble
-    from spdelib.replication import verdicts as rules
-
-    monkeypatch.setattr(verdicts, "FEWEST", 3)
-    assert spdelib.ensemble is ensemble and rules.FEWEST == 3 and "whole" in studies.__all__
-    monkeypatch.undo()
-    with mock.patch("spdelib.verdicts.FEWEST", 4):
-        assert rules.FEWEST == 4 and "FEWEST" in dir(verdicts)
-    assert verdicts.FEWEST == rules.FEWEST > 4

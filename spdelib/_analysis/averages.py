@@ -16,7 +16,7 @@ from .._equation.problem import Problem, checked
 from .._equation.schemes import Scheme
 from .._reading import inputs
 from .._reading.inputs import Number, Numbers
-from .._reading.observables import Functions, like
+from .._reading.observables import Functions, in_form_of
 from . import bias as discretisation
 from . import starting, tails
 from .estimate import Estimate
@@ -135,7 +135,7 @@ def expectation(
     T = settings.duration(inputs.positive("T", T), levels[0].tau)
     job = _job(settings, levels, phi, [T], None)
     biases = _biases(settings, levels, phi, T, None, bias)
-    return like(phi, _estimates(tails.widened(job, settings.moments(job)), biases))
+    return in_form_of(phi, _estimates(tails.widened(job, settings.moments(job)), biases))
 
 
 @public_of_phi(Estimate)
@@ -232,7 +232,7 @@ def time_average(
     T, burn_in = settings.duration(T, tau), settings.burn_in(burn_in, T, tau)
     job = _job(settings, levels, phi, [T], burn_in)
     biases = _biases(settings, levels, phi, T, burn_in, bias)
-    return like(phi, _estimates(tails.widened(job, settings.moments(job)), biases))
+    return in_form_of(phi, _estimates(tails.widened(job, settings.moments(job)), biases))
 
 
 @public_of_phi(pd.DataFrame)
@@ -312,4 +312,4 @@ def running_average(
     for value, stderr in zip(m.mean[..., 0].T, m.stderr[..., 0].T, strict=True):
         tables.append(pd.DataFrame({"T": Ts, "value": value, "stderr": stderr}))
         tables[-1].attrs["samples"] = m.samples
-    return like(phi, tables)
+    return in_form_of(phi, tables)

@@ -19,7 +19,7 @@ from .._equation.schemes import Scheme, name_of
 from .._reading import inputs
 from .._reading.grammar import shown
 from .._reading.inputs import Number, Numbers
-from .._reading.observables import Functions, like
+from .._reading.observables import Functions, in_form_of
 from . import tails
 from .interface import public, public_of_phi
 from .settings import Settings, options_from
@@ -107,7 +107,7 @@ def _errors(
                 f"about {floor:.0e} here; use precision='double'",
                 PrecisionWarning,
             )
-    return like(phi, tables)
+    return in_form_of(phi, tables)
 
 
 def _levels(

@@ -138,7 +138,7 @@ def public(function: Callable[_P, _Result]) -> Callable[_P, _Result]:
     def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _Result:
         for name in keywords:
             if name not in known:
-                raise TypeError(f"unknown argument {name}: {inputs.nearest(name, known)}")
+                raise TypeError(f"unknown argument {name}: {inputs.suggest_name(name, known)}")
         return function(*arguments, **keywords)
 
     if function.__doc__:  # python -OO leaves it out

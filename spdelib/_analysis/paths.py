@@ -21,7 +21,7 @@ from .._reading import inputs
 from .._reading.fast_numpy import one_thread
 from .._reading.functions import Function, Pointwise
 from .._reading.inputs import Number
-from .._reading.observables import Functions, like, observables
+from .._reading.observables import Functions, in_form_of, observables
 from . import paths_file
 
 if TYPE_CHECKING:
@@ -225,7 +225,7 @@ class Paths:
                     f"phi = {one.function!r} is not finite at {bad.sum()} of the times, the first "
                     f"being t = {self.times[bad][0]:.6g}"
                 )
-        return like(phi, results)
+        return in_form_of(phi, results)
 
     def to_xarray(self, *axes: ArrayLike) -> DataArray:
         """Evaluate u on a grid, and label the axes.

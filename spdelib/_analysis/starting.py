@@ -61,7 +61,7 @@ def read(given: Any, problems: list[Any], n: Any, samples: Any) -> tuple[Start |
                 )
         given, time = given.coefficients[-1], float(given.times[-1])
     states = _states(given, checked(problems[0]).dim)
-    if typed and ambiguities.like_values(states, states.ndim - 1):
+    if typed and ambiguities.looks_like_grid_values(states, states.ndim - 1):
         inputs.warn(
             "start is read as coefficients of the basis, but it varies smoothly and does not "
             "decay, like values on a grid. Those must first be projected on the basis"

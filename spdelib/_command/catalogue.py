@@ -59,7 +59,7 @@ def find(word: str) -> Path:
         number, _, title = name.partition("_")
         if key in (name, title, number, number.removeprefix("0")):
             return source
-    raise ValueError(f"there is no notebook {word!r}: {inputs.nearest(key, notebooks)}")
+    raise ValueError(f"there is no notebook {word!r}: {inputs.suggest_name(key, notebooks)}")
 
 
 def read(source: Path) -> Any:
@@ -307,7 +307,7 @@ def _require_declared(given: Mapping[str, Any], names: Sequence[str], subject: s
     """Raise ValueError if a given parameter is not in `names`. `subject` opens the message."""
     for name in given:
         if name not in names:
-            raise ValueError(f"{subject} no parameter {name!r}: {inputs.nearest(name, names)}")
+            raise ValueError(f"{subject} no parameter {name!r}: {inputs.suggest_name(name, names)}")
 
 
 def plan(

@@ -22,11 +22,12 @@ from typing import Any
 import joblib
 import nbformat
 
-from .. import __version__
 from .._engine import ensemble
 from .._engine.storage import files
 from .._engine.storage.checkpoint import FRESH, LEDGER
+from .._engine.workers import WORKERS
 from .._reading import inputs
+from .._version import __version__
 from ..display.notebook import OUTPUT, SCHEDULER
 from . import catalogue, execution, origin, records, report, stored
 from .records import Record
@@ -235,7 +236,7 @@ def reproduce(
     with files.locked(output):
         _check_output(output, list(plan))
     store = (checkpoint or output / ".checkpoints").resolve()
-    options = {ensemble.WORKERS: workers, SCHEDULER: scheduler, FRESH: fresh}
+    options = {WORKERS: workers, SCHEDULER: scheduler, FRESH: fresh}
     env = {name: str(value) for name, value in options.items() if value}
     ledgers = {source: Ledger(store / source.stem, source, given) for source, given in plan.items()}
     for ledger in ledgers.values() if fresh else ():

@@ -14,9 +14,10 @@ from scipy.linalg import expm
 
 from .._analysis.estimate import Estimate
 from .._analysis.simulation import Paths
+from .._equation.basis import Sines
+from .._equation.grids import gauss
 from .._equation.problem import Problem
 from .._equation.schemes import Scheme
-from .._equation.space import gauss, sines
 from .._limit.multilevel import Limit
 from ..display import plots
 from ..display.tables import level_rows
@@ -159,7 +160,7 @@ def second_moment(g: float, n: int, T: float) -> float:
     The noise is white. The matrix E y y' obeys a closed linear equation, which is solved exactly.
     """
     x, weights = gauss(4 * n + 20, 1.0)
-    e, lam = sines(n, x, 1.0), (np.pi * np.arange(1, n + 1)) ** 2
+    e, lam = Sines(1.0).values(n, x), (np.pi * np.arange(1, n + 1)) ** 2
     triple = np.einsum("x,xi,xj,xk->ijk", weights, e, e, e)
     rate = g**2 * np.einsum("iak,jbk->ijab", triple, triple).reshape(n * n, -1)
     rate -= np.diag(np.add.outer(lam, lam).ravel())

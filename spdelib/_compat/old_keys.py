@@ -34,7 +34,7 @@ TIERS = ((4, 64, 96), (6, 260, 384), (8, 800, 1536))
 class _ProductParser(PhiParser):
     """Reads u(0.5) inside an integral as a product, as release 472aa3c did."""
 
-    def _point_follows(self) -> bool:
+    def point_follows(self) -> bool:
         return False
 
 
@@ -48,7 +48,7 @@ class _NamesAsFiles(Dependencies):
 def _as_once_read(phi: Observable) -> Observable:
     if phi.features:
         with contextlib.suppress(ValueError):
-            return Observable(phi.function.text, _parser=_ProductParser)
+            return Observable(phi.function.text, parser_class=_ProductParser)
     return phi
 
 

@@ -147,7 +147,7 @@ class StepParts:
 
     def __getattr__(self, name: str) -> Any:
         parts = [part for part in (*Step.__annotations__, *vars(Step)) if part[0] != "_"]
-        raise AttributeError(f"step has no part {name}: {inputs.nearest(name, parts)}")
+        raise AttributeError(f"step has no part {name}: {inputs.suggest_name(name, parts)}")
 
     @contextlib.contextmanager
     def _within(self, solver: str) -> Iterator[None]:

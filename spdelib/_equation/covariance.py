@@ -12,7 +12,7 @@ from scipy.special import exprel
 from .._reading import inputs
 from .._reading.fast_numpy import one_thread
 from .._reading.formula import Formula
-from .._reading.functions import Pointwise, pointwise, required
+from .._reading.functions import Pointwise, pointwise, required_parameters
 from .basis import Sines
 from .grids import gauss
 from .quadrature.integrand import warn_if_unresolved
@@ -99,7 +99,7 @@ def _matrix(kernel: Formula | Pointwise, space: Space, n: int) -> tuple[np.ndarr
     if (constant := getattr(kernel, "constant", None)) is not None:
         matrix = constant * np.outer(space.one(n), space.one(n))
     else:
-        two = isinstance(kernel, Pointwise) and len(required(kernel.function)) != 1
+        two = isinstance(kernel, Pointwise) and len(required_parameters(kernel.function)) != 1
         x = np.linspace(0, space.volume, 7)
         with np.errstate(all="ignore"):
             finite = np.isfinite(kernel.checked(*[x, x] if two else [0 * x])).all()

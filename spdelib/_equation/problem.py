@@ -11,7 +11,7 @@ import numpy as np
 
 from .._reading import ambiguities, inputs
 from .._reading.formula import Formula
-from .._reading.functions import Function, Pointwise, Undefined, of_field, pointwise
+from .._reading.functions import Function, Pointwise, Undefined, pointwise, read_term
 from .._reading.grammar import shown
 from . import assumptions, stability
 from . import covariance as kernels
@@ -151,8 +151,8 @@ class Problem(Equation):
         axes = AXES[: self.dim]
         of_g = ["u", *axes, "t"]
         of_f = [*of_g, *SLOPES[: self.dim]]
-        self.f = of_field("f", f, of_f)
-        if getattr(factor := of_field("g", g, of_g), "constant", None) != 1:
+        self.f = read_term("f", f, of_f)
+        if getattr(factor := read_term("g", g, of_g), "constant", None) != 1:
             self.g = factor
         if covariance is None:
             self.q = _function_or_list(
@@ -169,18 +169,18 @@ class Problem(Equation):
         self._check()
         read = Formula | Pointwise | _Kept  # what `replace` hands on is not doubted again
         if not isinstance(f, read):
-            ambiguities.of_term("f", self.f, of_f)
+            ambiguities.check_term("f", self.f, of_f)
         if not isinstance(g, read):
-            ambiguities.of_term("g", self.g, of_g)
+            ambiguities.check_term("g", self.g, of_g)
         if not isinstance(u0, read):
-            ambiguities.of_u0(self.u0, axes)
+            ambiguities.check_u0(self.u0, axes)
         if covariance is None and not isinstance(q, read):
-            ambiguities.of_q(self.q, axes)
+            ambiguities.check_q(self.q, axes)
         if not isinstance(covariance, read):
-            ambiguities.of_covariance(self.covariance)
+            ambiguities.check_covariance(self.covariance)
         for name, given in {"operator": operator, "mobility": mobility}.items():
             if not isinstance(given, read):
-                ambiguities.of_spectrum(name, getattr(self, name))
+                ambiguities.check_spectrum(name, getattr(self, name))
 
     def _read_operator(self, operator: Function, mobility: Function) -> None:
         """Like g, each is kept only if it is not the default."""

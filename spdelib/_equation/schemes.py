@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import exprel
 
 from .._reading import inputs
-from .._reading.functions import required
+from .._reading.functions import required_parameters
 from .._reading.grammar import shown
 from ..core import schemes as core
 from .step import Step
@@ -177,7 +177,7 @@ def has_advance(scheme: Scheme) -> bool:
         return False
     if all(getattr(one, "__module__", None) == __name__ for one in others):
         return True
-    return [parameter.name for parameter in required(advance)][1:] == ["step"]
+    return [parameter.name for parameter in required_parameters(advance)][1:] == ["step"]
 
 
 class ExponentialEuler(Scheme):

@@ -28,7 +28,7 @@ from .._reading import inputs
 from .._reading.functions import Function
 from .._reading.grammar import shown
 from .._reading.inputs import Number
-from .._reading.observables import Functions, like, observables
+from .._reading.observables import Functions, in_form_of, observables
 from . import pilot, wells
 from .controls import first_terms
 from .refinement import Sum, _least_work
@@ -389,4 +389,4 @@ def ergodic_limit(
     ]
     for task in tasks:
         Field(problem.space).check(task.phi)
-    return like(phi, [_answer(task, control) for task in tasks])
+    return in_form_of(phi, [_answer(task, control) for task in tasks])

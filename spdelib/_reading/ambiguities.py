@@ -16,7 +16,7 @@ import numpy as np
 
 from . import inputs
 from .formula import Formula
-from .functions import Pointwise, Vectorised, named_parameters, required
+from .functions import Pointwise, Vectorised, named_parameters, required_parameters
 from .grammar import Parser
 
 INDEX_NAMES = ("i", "j", "k", "m", "n", "index", "mode")  # these suggest the number of a mode
@@ -57,7 +57,7 @@ def _user_parameters(value: Any) -> list[inspect.Parameter]:
     return [p for p in named_parameters(value.function) if p.name not in bound]
 
 
-def of_term(name: str, value: Formula | Pointwise, variables: Sequence[str]) -> None:
+def check_term(name: str, value: Formula | Pointwise, variables: Sequence[str]) -> None:
     """Warn if f or g, which may depend on `variables`, seems to be meant otherwise.
 
     A formula may hold u(0.5), which is read as a product. A callable may have a parameter that is
@@ -74,7 +74,11 @@ def of_term(name: str, value: Formula | Pointwise, variables: Sequence[str]) -> 
             )
         return
     parameters = _user_parameters(value)
-    if parameters and len(required(value.function)) < 2 and parameters[0].name in variables[1:]:
+    if (
+        parameters
+        and len(required_parameters(value.function)) < 2
+        and parameters[0].name in variables[1:]
+    ):
         word = parameters[0].name
         inputs.warn(
             f"{name} is called with u for its parameter {word}. For a function of {word}, write "
@@ -88,7 +92,7 @@ def of_term(name: str, value: Formula | Pointwise, variables: Sequence[str]) -> 
             )
 
 
-def of_q(value: Any, axes: Sequence[str]) -> None:
+def check_q(value: Any, axes: Sequence[str]) -> None:
     """Warn if the parameter of a callable q is named like an index, u, t or a coordinate."""
     for p in _user_parameters(value)[:1]:
         if p.name in INDEX_NAMES and len(axes) == 1:
@@ -105,7 +109,7 @@ def of_q(value: Any, axes: Sequence[str]) -> None:
         )
 
 
-def of_spectrum(name: str, value: Any) -> None:
+def check_spectrum(name: str, value: Any) -> None:
     """Warn if a callable operator or mobility seems to expect something other than lam."""
     for p in _user_parameters(value)[:1]:
         if p.name in (*INDEX_NAMES, "u", "t", "x", "y", "z", "xi"):
@@ -115,7 +119,7 @@ def of_spectrum(name: str, value: Any) -> None:
             )
 
 
-def of_covariance(value: Any) -> None:
+def check_covariance(value: Any) -> None:
     """Warn if the parameter names of a callable covariance do not fit the way it is called.
 
     With one required parameter it receives the distance d, and otherwise two points.
@@ -123,7 +127,7 @@ def of_covariance(value: Any) -> None:
     names = [p.name for p in _user_parameters(value)]
     if not names:
         return
-    if len(required(value.function)) != 1:
+    if len(required_parameters(value.function)) != 1:
         if names[0] == "d":
             inputs.warn(
                 f"covariance is called with two points for its parameters {', '.join(names[:2])}. "
@@ -138,7 +142,7 @@ def of_covariance(value: Any) -> None:
         )
 
 
-def of_u0(value: Any, axes: Sequence[str]) -> None:
+def check_u0(value: Any, axes: Sequence[str]) -> None:
     """Warn if u0 has parameters that do not fit the coordinates, or looks like grid values."""
     parameters, coordinates = _user_parameters(value)[: len(axes)], ", ".join(axes)
     misleading = (*axes, *INDEX_NAMES, "t") if len(axes) > 1 else INDEX_NAMES
@@ -152,7 +156,7 @@ def of_u0(value: Any, axes: Sequence[str]) -> None:
             f"Write `lambda {coordinates}: ...`, and use each name for its own coordinate. "
             "Coefficients are given as a list"
         )
-    if isinstance(value, np.ndarray) and like_values(value, len(axes)):
+    if isinstance(value, np.ndarray) and looks_like_grid_values(value, len(axes)):
         grids = ", ".join(f"{axis}s" for axis in axes)
         example = f"scipy.interpolate.interpn(({grids}), values, ({coordinates}))"
         inputs.warn(
@@ -162,7 +166,7 @@ def of_u0(value: Any, axes: Sequence[str]) -> None:
         )
 
 
-def like_values(a: np.ndarray, dim: int) -> bool:
+def looks_like_grid_values(a: np.ndarray, dim: int) -> bool:
     """Return whether an array looks like values on a grid along any of its last `dim` axes."""
     matrices = (np.moveaxis(a, k, 0).reshape(a.shape[k], -1) for k in range(-dim, 0))
     return any(map(_columns_like_values, matrices))

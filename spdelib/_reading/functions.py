@@ -213,12 +213,12 @@ def named_parameters(function: Any) -> list[inspect.Parameter]:
     return [p for p in parameters if "VAR" not in p.kind.name]
 
 
-def required(function: Any) -> list[inspect.Parameter]:
+def required_parameters(function: Any) -> list[inspect.Parameter]:
     """Return the named parameters of a callable that have no default."""
     return [p for p in named_parameters(function) if p.default is p.empty]
 
 
-def of_field(name: str, value: Any, variables: Sequence[str]) -> Formula | Pointwise:
+def read_term(name: str, value: Any, variables: Sequence[str]) -> Formula | Pointwise:
     """Read f or g: a function of u, and of any other of the `variables` that it names.
 
     A callable with at most one required parameter is called with u alone. With more, the names of
@@ -227,7 +227,7 @@ def of_field(name: str, value: Any, variables: Sequence[str]) -> Formula | Point
     function = pointwise(name, value, variables)
     if isinstance(function, Formula):
         return Formula.of(function.text, function.program, variables)
-    needed = required(function.function)
+    needed = required_parameters(function.function)
     if len(needed) > 1:
         order = [p.name for p in needed]
         order[0] = order[0] if order[0] in variables else "u"

@@ -141,7 +141,7 @@ def flag(name: str, value: Any) -> bool:
     return word in ("true", "yes", "on", "1")
 
 
-def nearest(word: str, names: Collection[str]) -> str:
+def suggest_name(word: str, names: Collection[str]) -> str:
     """Return advice for an unknown word: the closest of `names`, if any, and a list of them all."""
     lower = {name.lower(): name for name in names if name != word}
     matches = difflib.get_close_matches(word.lower(), lower, n=1, cutoff=0.5)
@@ -157,7 +157,7 @@ def choice(name: str, value: Any, names: Collection[str]) -> str:
     for known in (value, word, word.lower(), *names):  # an exact match takes precedence
         if known in names and known.strip().lower() == word.lower():
             return known
-    raise ValueError(f"{name} = {shown(value)} is not known: {nearest(word, names)}")
+    raise ValueError(f"{name} = {shown(value)} is not known: {suggest_name(word, names)}")
 
 
 def split(text: str) -> list[str]:

@@ -59,7 +59,7 @@ class PhiParser(Parser):
                 return
             yield token, depth
 
-    def _point_follows(self) -> bool:
+    def point_follows(self) -> bool:
         """Return whether the bracket after u holds only numbers, as in u(0.5) but not u(1 - u)."""
         return all(t not in (*_INNER_VARIABLES, "integral", "") for t, _ in self._bracket_tokens())
 
@@ -71,7 +71,7 @@ class PhiParser(Parser):
         extremum = is_max_or_min and (",", 1) not in self._bracket_tokens()
         # Inside a feature u is a variable, unless a point follows. Outside, u needs a point.
         is_field = kind in ("u", "u_x", "u_y", "u_z")
-        at_point = is_field and ("u" not in self.variables or opens and self._point_follows())
+        at_point = is_field and ("u" not in self.variables or opens and self.point_follows())
         if at_point and kind != "u":
             self.refuse(f"{kind} is read over the whole domain only, as in integral({kind}^2)")
         if not (extremum or at_point or kind == "integral"):
@@ -100,13 +100,13 @@ class Observable:
 
     features: Sequence[Feature] = ()
 
-    def __init__(self, phi: Any, *, _parser: type[PhiParser] = PhiParser) -> None:
+    def __init__(self, phi: Any, *, parser_class: type[PhiParser] = PhiParser) -> None:
         phi = inputs.sympy_as_text("phi", phi, ["r"])
         if isinstance(phi, str):
-            parser = _parser("phi", phi, ["r"])
+            parser = parser_class("phi", phi, ["r"])
             program, self.features = parser.expression(), parser.features
             parser.expect("")
-            if (field := parser.called_field) and _parser is PhiParser:
+            if (field := parser.called_field) and parser_class is PhiParser:
                 inputs.warn(
                     f"phi = {phi!r} is read with {field}(...) as a product. Write the * if that is "
                     "meant. Point values are supported only at constant points, as in u(0.5)"
@@ -201,7 +201,7 @@ def observables(phi: Functions) -> tuple[Observable, ...]:
     return tuple(Observable(item) for item in items)
 
 
-def like(phi: Functions, results: list[Any]) -> Any:
+def in_form_of(phi: Functions, results: list[Any]) -> Any:
     """Return the results in the form in which `phi` was given: a dict, a list or a single value."""
     if isinstance(phi, Mapping):
         return dict(zip(phi, results, strict=True))

@@ -99,7 +99,7 @@ def joined(request, tmp_path_factory):
 def saving_often(tmp_path_factory):
     """Return a copy of the small notebook that saves checkpoints without the usual 4 s wait."""
     source = tmp_path_factory.mktemp("source") / TINY.name
-    cell = "# %%\nfrom spdelib._engine import ensemble\n\nensemble.SLICE = 0.3\n\n"
+    cell = "# %%\nfrom spdelib._engine import workers\n\nworkers.SLICE = 0.3\n\n"
     source.write_text(cell + TINY.read_text("utf-8"), "utf-8")
     return source
 

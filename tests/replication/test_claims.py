@@ -162,7 +162,7 @@ def test_the_stored_figure_1a_is_the_printed_experiment(T):
     """The orders are those of a separate implementation's linearised law."""
     tables = spatial_order.stored(T)
     for noise, order in {"white": 1.13, "trace": 2.00}.items():
-        record = json.loads((spatial_order._STORE / f"figure1a_{noise}.json").read_bytes())
+        record = json.loads((spatial_order.STORE / f"figure1a_{noise}.json").read_bytes())
         printed = {"ns": paper.NS, "n_ref": 1024, "tau": 2**-20, "samples": paper.SAMPLES}
         assert record["format"] == 1 and printed.items() <= record["parameters"].items()
         assert tables[noise].attrs["problem"] == repr(paper.examples()[noise])

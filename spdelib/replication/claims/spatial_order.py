@@ -12,7 +12,7 @@ from ..comparison import listing
 from ._judge import Judge, Problems, Tables
 
 STATED_ORDERS = {noise: 2 * beta for noise, beta in paper.BETA.items()}
-_STORE = Path(__file__).parents[1] / "printed"
+STORE = Path(__file__).parents[1] / "printed"
 
 
 def stored(T: float) -> dict[str, pd.DataFrame]:
@@ -23,7 +23,7 @@ def stored(T: float) -> dict[str, pd.DataFrame]:
     """
     tables = {}
     for noise in paper.NOISES:
-        record = json.loads((_STORE / f"figure1a_{noise}.json").read_text("utf-8"))
+        record = json.loads((STORE / f"figure1a_{noise}.json").read_text("utf-8"))
         if T not in record["parameters"]["T"]:
             raise ValueError(f"T = {T} was not stored; choose from {record['parameters']['T']}")
         table = pd.DataFrame(record["table"])

@@ -19,7 +19,7 @@ SCRIPT = """
 import sys
 import numpy as np
 import spdelib as sp
-from spdelib.engine import ensemble
+from spdelib._engine import ensemble, workers
 
 workers.SLICE = 0.02
 problem = sp.Problem(lambda u: 1 + u + np.sin(u))
@@ -149,7 +149,7 @@ def test_none_is_the_same_as_no_keyword(tmp_path, monkeypatch):
 
 NAMES = """
 import types, numpy as np, spdelib as sp
-from spdelib.engine import ensemble
+from spdelib._engine import ensemble
 settings = types.SimpleNamespace(TURN=2, mode="out")
 def f(u):
     return np.log(settings.TURN + u**2, where=True, out=u) * (settings.mode == "out")

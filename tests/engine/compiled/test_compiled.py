@@ -16,7 +16,7 @@ import spdelib as sp
 from spdelib._discrete.adapter import AdvanceAdapter
 from spdelib._discrete.job import Job
 from spdelib._discrete.level import Level
-from spdelib._engine import block, choice, ensemble, solver, workers
+from spdelib._engine import block, choice, ensemble, observers, solver, workers
 from spdelib._engine.compiled import screening
 
 pytestmark = pytest.mark.skipif(bool(choice.obstacle()), reason=choice.obstacle())
@@ -170,8 +170,8 @@ def test_advance_is_recorded_if_it_is_plain_arithmetic(scheme, arguments, precis
         calls.append(given[0].shape[-1])
         return move(self, *given)
 
-    calls, move, problem = [], AdvanceAdapter._move, sp.Problem(**arguments)
-    monkeypatch.setattr(AdvanceAdapter, "_move", counted)
+    calls, move, problem = [], AdvanceAdapter.move, sp.Problem(**arguments)
+    monkeypatch.setattr(AdvanceAdapter, "move", counted)
     same_paths(problem, 6, steps=11, samples=7, scheme=scheme, precision=precision)
     assert (calls.count(7) >= 22) == isinstance(scheme, Switching | Remembering)
 
@@ -220,8 +220,8 @@ def test_time_averages_of_features_are_recorded(n, arguments, precision, monkeyp
         looks.append(type(self))
         return phis(self, *given)
 
-    problem, looks, phis = sp.Problem(WELL, **arguments), [], block.Block._phis
-    monkeypatch.setattr(block.Block, "_phis", counted)
+    problem, looks, phis = sp.Problem(WELL, **arguments), [], observers.View.phis
+    monkeypatch.setattr(observers.View, "phis", counted)
     texts = [text.replace("P", ", ".join(["0.3"] * problem.dim)) for text in FEATURES]
     texts = texts[: 8 if precision == "double" else 7]  # round-off would move a node across a jump
 
@@ -449,7 +449,7 @@ def test_a_change_that_only_rare_states_feel_is_not_resumed(tmp_path, monkeypatc
 
 def chosen(problem, n, steps, samples=100, precision="double"):
     level = Level(problem, n, 2.0**-40, sp.SCHEMES["ee"])
-    return Job([level], level.tau, [steps], samples, 0, precision).engine
+    return choice.backend(Job([level], level.tau, [steps], samples, 0, precision))
 
 
 def test_the_choice(example, monkeypatch):
@@ -466,7 +466,7 @@ def test_the_choice(example, monkeypatch):
 
 LONG = """
 import spdelib as sp
-from spdelib.engine import ensemble
+from spdelib._engine import ensemble
 mean = sp.time_average(sp.Problem("sin(u)"), "r", 4, 2**-8, 16, 4)
 print(f"{mean.value:.5f}", ensemble.seconds["compiled"] > 0)
 """

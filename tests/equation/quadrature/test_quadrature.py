@@ -234,7 +234,7 @@ def test_a_checkpoint_of_a_corrected_run_is_kept_and_explained(tmp_path, monkeyp
         return value(sp.Problem(f"50*{WINDOW}*(t < 2)", **N), tau=0.25, checkpoint=tmp_path)
 
     with monkeypatch.context() as patch:  # as the release ran it
-        patch.setattr("spdelib.equation._quadrature.Integrand.plan", lambda *_: None)
+        patch.setattr("spdelib._equation.quadrature.integrand.Integrand.plan", lambda *_: None)
         assert abs(run() - 1) > 0.1
     (old,) = tmp_path.iterdir()
     with pytest.warns(UserWarning, match="did not resolve f or g in space"):

@@ -127,7 +127,7 @@ def test_the_same_on_a_square(boundary, either_path):
 )
 def test_a_cubic_with_thin_layers_keeps_the_numbers_of_gausss_rule(arguments):
     problem = sp.Problem(**arguments, q=0.01, diffusion=0.01)
-    gauss = Level(problem, 48, 1.0, sp.SCHEMES["lie"]).points(48)
+    gauss = Level(problem, 48, 1.0, sp.SCHEMES["lie"]).quadrature.points(48)
     fine, plain, ours = (
         sp.simulate(problem, 48, 2**-8, 0.5, 2, scheme="lie", grid=grid).coefficients[-1]
         for grid in (400, gauss, None)

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.skipif(bool(choice.obstacle()), reason=choice.obstacle(
 
 RUN = """
 import spdelib as sp
-from spdelib.engine import ensemble
+from spdelib._engine import ensemble
 mean = sp.time_average(sp.Problem("sin(u)"), "r", 4, 2**-8, 16, 4)
 print(f"{mean.value:.5f}", ensemble.seconds["compiled"] > 0)
 """
@@ -26,7 +26,7 @@ if "_selftest" in str(sys.orig_argv):
     open(os.environ["SPDELIB_CACHE"] + ".trials", "a").write("x")
     {}
 """
-WRONG = "from spdelib.engine.compiled.elementary import FUNCTIONS as F; F['tanh'] = F['arctan']"
+WRONG = "from spdelib._engine.compiled.elementary import FUNCTIONS as F; F['tanh'] = F['arctan']"
 
 
 def machine(folder, fault):
@@ -77,4 +77,4 @@ def test_on_other_systems_the_path_must_be_asked_for(system, example, monkeypatc
     monkeypatch.setattr(choice, "sys", type("Other", (), {"platform": system}))
     for wanted, taken in [("auto", "numpy"), ("compiled", "compiled")]:
         monkeypatch.setenv(choice.ENGINE, wanted)
-        assert Job([level], level.tau, [2000], 100, 0, "double").engine == taken
+        assert choice.backend(Job([level], level.tau, [2000], 100, 0, "double")) == taken

@@ -175,7 +175,7 @@ def test_what_cannot_be_sent_runs_here():
 def test_a_callable_with_sets_resumes_in_a_new_process(tmp_path):
     code = """if True:
     import sys, numpy as np, spdelib as sp
-    from spdelib.engine import ensemble
+    from spdelib._engine import ensemble
     names = frozenset("abcdefg")
     f = lambda u: np.sin(u) * len(names) * ("a" in {"a", "b", "c", "d"})
     sp.expectation(sp.Problem(f), "r", 4, T=1, checkpoint=sys.argv[1])
