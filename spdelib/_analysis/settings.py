@@ -140,10 +140,8 @@ class Settings:
 
     def moments(self, job: Job) -> ensemble.Moments:
         """Run a job with probes, and check it."""
-        with checks.after(job):
-            return ensemble.moments(job, self.workers, self.options)
+        return checks.after(job, lambda: ensemble.moments(job, self.workers, self.options))
 
     def states(self, job: Job) -> np.ndarray:
         """Run a job without probes, and check it."""
-        with checks.after(job):
-            return ensemble.states(job, self.workers, self.options)
+        return checks.after(job, lambda: ensemble.states(job, self.workers, self.options))

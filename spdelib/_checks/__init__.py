@@ -5,8 +5,8 @@ the run may also raise ValueError, to refuse it. The engine knows none of them: 
 call `before` and `after` around it. To add a check, write its file and put it in a list here.
 """
 
-import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import TypeVar
 
 from .._discrete.blow_up import BlowUpError
 from .._discrete.job import Job
@@ -25,6 +25,8 @@ from . import (
     user_scheme,
 )
 from .run import Check, Run, findings_if_possible, finest_runs, first_of
+
+_Result = TypeVar("_Result")
 
 #: These examine the job once, before it runs. `run.level` is the level with the most modes.
 BEFORE: list[Check] = [
@@ -51,11 +53,10 @@ def before(job: Job) -> None:
             inputs.warn(message)
 
 
-@contextlib.contextmanager
-def after(job: Job) -> Iterator[None]:
-    """Check the job that is run inside this context, or look for the cause of its blow-up."""
+def after(job: Job, compute: Callable[[], _Result]) -> _Result:
+    """Run the job with `compute`, and check it. If it blows up, look for the cause."""
     try:
-        yield
+        result = compute()
     except BlowUpError as error:
         sensitivity.add_cause(job, error)
         raise
@@ -66,3 +67,4 @@ def after(job: Job) -> Iterator[None]:
     for check in AFTER:
         for message in check(Run(job, job.levels[0])):
             inputs.warn(message)
+    return result

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._equation.grids import gauss
 from .._equation.quadrature.integrand import unresolved
+from .._equation.quadrature.rules import gauss
 from .run import Run
 
 

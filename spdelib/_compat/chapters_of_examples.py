@@ -15,8 +15,8 @@ from scipy.linalg import expm
 from .._analysis.estimate import Estimate
 from .._analysis.simulation import Paths
 from .._equation.basis import Sines
-from .._equation.grids import gauss
 from .._equation.problem import Problem
+from .._equation.quadrature.rules import gauss
 from .._equation.schemes import Scheme
 from .._limit.multilevel import Limit
 from ..display import plots

@@ -14,9 +14,9 @@ from .._reading.fast_numpy import one_thread
 from .._reading.formula import Formula
 from .._reading.functions import Pointwise, pointwise, required_parameters
 from .basis import Sines
-from .grids import gauss
 from .quadrature.integrand import warn_if_unresolved
 from .quadrature.panels import Cover
+from .quadrature.rules import gauss
 from .space import Space
 
 NODES = 10  # in a panel

@@ -14,18 +14,10 @@ import scipy.fft
 from .._reading import inputs
 from .._reading.grammar import shown
 from .basis import LINES, Line, Real, Sines, Waves
-from .grids import (
-    FourierGrid,
-    Grid,
-    ParityGrid,
-    SlopeGrid,
-    gauss,
-    grid_on_rules,
-    grid_size,
-    midpoint_rule,
-)
+from .grids import FourierGrid, Grid, ParityGrid, SlopeGrid, grid_on_rules
 from .nufft import FAST, scattered
 from .quadrature.panels import Cover
+from .quadrature.rules import gauss, grid_size, midpoint_rule
 
 AXES = ("x", "y", "z")
 SLOPES = ("u_x", "u_y", "u_z")

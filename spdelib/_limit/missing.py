@@ -10,7 +10,7 @@ import numpy as np
 from .. import exact
 from .._equation import basis
 from .._equation.problem import Problem
-from ..exact.gaussian import _law
+from ..exact.gaussian import law_without_warning
 
 _ROUND_OFF = 1e-13  # a variance that is so small beside its mean is that at a given end
 _NO_VARIANCE = 1e-25  # and one below this counts as 0, however small the mean is
@@ -53,7 +53,7 @@ class HighModes:
             mean = linear.linear_part.mobilities(n) * linear.forcing(n) / rate
             self.law = exact.Gaussian(mean, variance, space=linear.space)
         else:
-            self.law = _law(linear)
+            self.law = law_without_warning(linear)
         law = self.law
         self._energy = law.variance + law.mean * (
             law.mean + 2 * linear.space.lift_coefficients(len(law.mean))

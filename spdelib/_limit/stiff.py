@@ -16,7 +16,7 @@ from .._equation import basis
 from .._equation.problem import Problem
 from .._reading.observables import Observable
 from ..core import noise
-from ..exact.gaussian import _law
+from ..exact.gaussian import law_without_warning
 
 # The most that are shaken in each direction, by the dimension. It caps the cost of the two laws.
 _MODES = {1: 128, 2: 16, 3: 8}
@@ -27,7 +27,8 @@ def bias(level: Level, phi: Observable, linear: Problem, states: np.ndarray) -> 
     """A bound on what the level's step adds to the mean of phi. `states` have the samples first."""
     n, dim = min(level.n, _MODES[linear.dim]), linear.dim
     error = np.abs(
-        _law(linear, n, level.tau, scheme=level.scheme).variance - _law(linear, n).variance
+        law_without_warning(linear, n, level.tau, scheme=level.scheme).variance
+        - law_without_warning(linear, n).variance
     )
     y = basis.resize(np.moveaxis(np.repeat(states, _REPEATS, 0), 0, -1), level.n, dim)
     shake = np.sqrt(basis.resize(error, level.n, dim))[..., None]

@@ -1,4 +1,6 @@
-"""The time steps. Both schemes treat each mode on its own, and have the form
+"""The time steps: the paper's exponential Euler scheme, and the linear implicit Euler scheme.
+
+Both treat each mode on its own, and have the form
 
     y <- decay y + gain F(y) + spread sqrt(q) z,
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import roots_hermitenorm
 
 from .._equation.field import evaluate
-from .._equation.grids import Rule
 from .._equation.quadrature.integrand import integrand
+from .._equation.quadrature.rules import Rule
 from .._equation.space import Space
 from .._reading import inputs
 from .._reading.formula import Formula

@@ -18,9 +18,9 @@ from scipy.interpolate import CubicSpline
 
 from .._equation import assumptions, stability
 from .._equation.field import evaluate
-from .._equation.grids import Rule, gauss
 from .._equation.problem import Problem, checked
 from .._equation.quadrature.integrand import integrand
+from .._equation.quadrature.rules import Rule, gauss
 from .._reading.fast_numpy import one_thread
 from .._reading.formula import Formula
 from .._reading.functions import Function, Pointwise

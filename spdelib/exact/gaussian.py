@@ -397,7 +397,7 @@ def law(
     ee 0.03432
     lie 0.019598
     """
-    found = _law(checked(problem), n, tau, T, scheme)
+    found = law_without_warning(checked(problem), n, tau, T, scheme)
     if found._coarser and found._differs(found.energy, found._coarser.energy):
         found._warn("r^2", found.energy, found._coarser.energy)
         return replace(found, _coarser=None)  # it has been said once, for every phi
@@ -409,7 +409,7 @@ def law(
     return found
 
 
-def _law(
+def law_without_warning(
     problem: Problem,
     n: Number | None = None,
     tau: Number | None = None,

@@ -9,7 +9,7 @@ import pytest
 from conftest import SAMPLES, agrees
 
 import spdelib as sp
-from spdelib._engine import ensemble
+from spdelib._engine import workers
 
 LAM = (np.pi * np.arange(1, 5)) ** 2
 FLAT = {"q": 0, "boundary": "neumann"}
@@ -125,7 +125,7 @@ def test_another_start_does_not_resume(tmp_path):
     ],
 )
 def test_a_bad_start_is_refused_before_anything_runs(change, cause, first, monkeypatch):
-    monkeypatch.setattr(ensemble, "advance", None)
+    monkeypatch.setattr(workers, "advance", None)
     with pytest.raises((TypeError, ValueError), match=cause):
         sp.simulate(**{"problem": first.problem, "start": first, "T": 2} | change)
 

@@ -72,7 +72,9 @@ def front(u0, precision):
 
 
 def test_errors_that_grow_ahead_of_a_front():
-    with pytest.warns(UserWarning, match="the cut of u0 to n = 512 modes grows to the size of u"):
+    with pytest.warns(
+        UserWarning, match="the error of truncating u0 to n = 512 modes grows to the size of u"
+    ):
         front("x < 10", "double")
     with pytest.warns(UserWarning, match="round-off grows .* precision = 'double'"):
         front("1/(1 + exp(x - 10))", "mixed")
@@ -93,7 +95,7 @@ def test_round_off_that_breaks_a_symmetry(problem, T):
 
 def test_a_blow_up_names_the_error_that_grew_before_it():
     problem = sp.Problem("u*(1 - u)", u0="x < 5", length=200, **N)
-    with pytest.raises(sp.BlowUpError, match=r"But already by t = .* the cut of u0"):
+    with pytest.raises(sp.BlowUpError, match=r"But already by t = .* the error of truncating u0"):
         mass(problem, 128, tau=2**-4, T=50, scheme="etd2")
     with pytest.raises(sp.BlowUpError) as caught:
         mass(sp.Problem("u^2", u0=1, **N), T=2)

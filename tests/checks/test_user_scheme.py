@@ -143,7 +143,7 @@ def test_a_checkpoint_holds_the_memory(scheme, tmp_path, monkeypatch):
         return solver.advance(job, index, state, 0, witnessed)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(ensemble, "advance", once)
+        patch.setattr(workers, "advance", once)
         run(tmp_path)
     monkeypatch.setitem(ensemble.seconds, "resumed", 0)
     assert run(tmp_path) == run(None) and ensemble.seconds["resumed"] > 0

@@ -82,9 +82,9 @@ def test_its_experiments_are_the_librarys(example):
 )
 def test_the_engine_runs_on_it(example, owner, name, monkeypatch):
     monkeypatch.setenv("SPDELIB_ENGINE", "numpy")
-    with mock.patch.object(owner, name, side_effect=KeyboardInterrupt):
-        with pytest.raises(KeyboardInterrupt):
-            sp.temporal_errors(example, PHI, 4, [0.5], 0.25, 1, 2, 0, scheme=["ee", "lie"])
+    monkeypatch.setattr(owner, name, mock.Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
+        sp.temporal_errors(example, PHI, 4, [0.5], 0.25, 1, 2, 0, scheme=["ee", "lie"])
 
 
 def test_the_drift_is_the_integral_of_f_against_the_sines():
@@ -99,7 +99,7 @@ def test_the_drift_is_the_integral_of_f_against_the_sines():
 
 @SCHEMES
 def test_an_affine_equation_gets_the_invariant_law_of_its_recursion(scheme):
-    """y <- D (y + tau (2 y + b) + sqrt(q tau) z). The two schemes differ by many standard errors."""
+    """y <- D (y + tau (2 y + b) + sqrt(q tau) z). The schemes differ by many standard errors."""
     tau, i, samples = 2**-4, np.arange(1, 4), 20_000
     lam, b, q = (np.pi * i) ** 2, np.sqrt(8) * (i % 2) / (np.pi * i), 1 / i
     D = np.exp(-lam * tau) if scheme == "ee" else 1 / (1 + lam * tau)

@@ -234,7 +234,7 @@ def test_weights_that_are_kept_are_no_memory():
     ],
 )
 def test_a_slip_is_named_before_the_run(advance, cause, monkeypatch):
-    monkeypatch.setattr(ensemble, "advance", None)
+    monkeypatch.setattr(workers, "advance", None)
     with pytest.raises((TypeError, ValueError, AttributeError), match=cause):
         run(sp.Problem("u^2", boundary="neumann"), scheme_of(advance))
 
@@ -247,7 +247,7 @@ def test_a_slip_is_named_before_the_run(advance, cause, monkeypatch):
         (
             {"boundary": (1, 2)},
             lambda y, s: y + s.tau * s.project(s.f(s.values(y))) + s.dW,
-            "the ends",
+            "the boundary values",
         ),
         ({}, lambda y, step: y / (1 + np.linalg.norm(y)) + step.dW, "one sample act on another"),
         ({}, lambda y, step: y / 2, "has no noise"),

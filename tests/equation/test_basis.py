@@ -10,12 +10,12 @@ import spdelib as sp
 from spdelib._compat import old_interfaces
 from spdelib._discrete.level import Level
 from spdelib._discrete.terms import Drift
-from spdelib._equation import grids
+from spdelib._equation.quadrature import rules
 
 
 @given(st.integers(1, 400), st.integers(1, 5), st.floats(0.1, 10))
 def test_a_grid_returns_the_coefficients_and_keeps_the_norm(n, samples, length):
-    m = grids.grid_size(n, 1)
+    m = rules.grid_size(n, 1)
     grid = old_interfaces.midpoint_grid(n, m, 1, length, samples, np.float64)
     y = np.sin(np.arange(1.0, n * samples + 1)).reshape(n, samples)
     grid.synthesise(y)
@@ -53,4 +53,4 @@ def test_doubling_the_grid_moves_an_error_by_under_one_percent(f, n):
         table = sp.spatial_errors(problem, PHI, n, 128, 2**-6, 2, 20, 1, scheme="aee", grid=grid)
         return table["error"][0]
 
-    assert mean(n) == pytest.approx(mean(n, 2 * grids.grid_size(128, 1)), rel=0.01)
+    assert mean(n) == pytest.approx(mean(n, 2 * rules.grid_size(128, 1)), rel=0.01)

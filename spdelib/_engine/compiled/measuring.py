@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..._equation.field import HERMITE, NODES, RISE, WEIGHTS, Field
-from ..._equation.grids import Rule
 from ..._equation.quadrature import choice
+from ..._equation.quadrature.rules import Rule
 from ..._equation.space import AXES, SLOPES
 from ..._reading.formula import Formula
 from ..._reading.observables import Feature, Observable

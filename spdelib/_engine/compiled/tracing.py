@@ -10,8 +10,9 @@ import numpy as np
 
 from ..._discrete.backend import Backend
 from ..._equation.basis import Line, Real
-from ..._equation.grids import Grid, Rule
+from ..._equation.grids import Grid
 from ..._equation.nufft import scattered
+from ..._equation.quadrature.rules import Rule
 from ..._reading.formula import Formula
 from ..._reading.functions import Pointwise
 from . import screening

@@ -14,10 +14,10 @@ from ..._reading.formula import Formula
 from ..._reading.functions import Pointwise
 from ..._reading.grammar import OPERATIONS
 from ..data import Equation
-from ..grids import Rule, gauss, midpoint_rule
 from ..nufft import FAST
 from ..space import AXES, SLOPES, Space
 from .integrand import Integrand, Panelled, Plan, integrand, shared
+from .rules import Rule, gauss, midpoint_rule
 
 _STATE = ("u", *SLOPES)
 _SWITCHES = {"<", "<=", ">", ">=", "abs", "sign", "floor", "ceil", "minimum", "maximum", "mod"}

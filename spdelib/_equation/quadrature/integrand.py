@@ -19,10 +19,11 @@ from ..._reading import inputs
 from ..._reading.formula import Formula
 from ..._reading.functions import Pointwise
 from ..basis import Cosines, Real
-from ..grids import Grid, Rule, gauss, grid_on_rules
+from ..grids import Grid, grid_on_rules
 from ..space import AXES, Space
 from . import separation
 from .panels import TOLERABLE, Cover, Spatial, integrals, moments, of_program, scattered
+from .rules import Rule, gauss
 from .weights import Fitted, Polynomial, polynomial
 
 _RIGHT = 1e-6  # a relative error up to which a rule is kept

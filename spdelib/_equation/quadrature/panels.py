@@ -24,7 +24,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from ..._reading.formula import Formula
 from ..basis import Line
-from ..grids import Rule, gauss
+from .rules import Rule, gauss
 
 _CUTS = 32  # parts into which each round cuts a bracket
 _ROUNDS = 9  # take a bracket from a thousandth of the range to round-off

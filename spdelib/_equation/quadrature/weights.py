@@ -20,11 +20,12 @@ import numpy as np
 from ..._reading.formula import Formula
 from ..._reading.grammar import Program
 from ..basis import Cosines, Line, Real, Sines
-from ..grids import Grid, Rule, TensorGrid, midpoint_rule
+from ..grids import Grid, TensorGrid
 from ..nufft import fast_length
 from ..space import AXES, SLOPES, Space
 from . import separation
 from .panels import of_program
+from .rules import Rule, midpoint_rule
 
 _HIGHEST = 8  # degree in u; the grid grows with it
 _STATE = ("u", *SLOPES)

@@ -16,7 +16,7 @@ import spdelib as sp
 from spdelib._discrete.adapter import AdvanceAdapter
 from spdelib._discrete.job import Job
 from spdelib._discrete.level import Level
-from spdelib._engine import block, choice, ensemble, observers, solver, workers
+from spdelib._engine import choice, ensemble, observers, solver, workers
 from spdelib._engine.compiled import screening
 
 pytestmark = pytest.mark.skipif(bool(choice.obstacle()), reason=choice.obstacle())
@@ -217,7 +217,7 @@ FEATURES = [
 )
 def test_time_averages_of_features_are_recorded(n, arguments, precision, monkeypatch):
     def counted(self, *given):
-        looks.append(type(self))
+        looks.append(self.job.backend)
         return phis(self, *given)
 
     problem, looks, phis = sp.Problem(WELL, **arguments), [], observers.View.phis
@@ -231,7 +231,7 @@ def test_time_averages_of_features_are_recorded(n, arguments, precision, monkeyp
 
     close = 1e3 * round_off() if precision == "double" else 1e-4
     assert on("compiled", call) == pytest.approx(on("numpy", call), rel=close, abs=close / 100)
-    assert len(looks) - looks.count(block.Block) <= 1 < looks.count(block.Block)
+    assert looks.count("compiled") <= 1 < looks.count("numpy")
 
 
 @pytest.mark.parametrize(
@@ -404,7 +404,7 @@ def interrupted(call, monkeypatch, slices=3):
         return solver.advance(*arguments[:3], 0, *arguments[4:])
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(ensemble, "advance", advance)
+        patch.setattr(workers, "advance", advance)
         call()
 
 

@@ -22,7 +22,7 @@ print(f"{mean.value:.5f}", ensemble.seconds["compiled"] > 0)
 # Python runs this at its start. In the self-test's process, it stands for a faulty machine.
 FAULTY = """
 import os, signal, sys
-if "_selftest" in str(sys.orig_argv):
+if ".selftest" in str(sys.orig_argv):
     open(os.environ["SPDELIB_CACHE"] + ".trials", "a").write("x")
     {}
 """

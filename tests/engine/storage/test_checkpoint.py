@@ -79,7 +79,7 @@ def test_dying_during_a_write_leaves_the_state_before_it(tmp_path, monkeypatch):
 
 def test_a_finished_run_is_not_computed_again(tmp_path, monkeypatch):
     first = small(tmp_path)
-    monkeypatch.setattr(ensemble, "advance", None)
+    monkeypatch.setattr(workers, "advance", None)
     assert small(tmp_path, workers=2) == first
 
 
@@ -195,7 +195,7 @@ CALLS = runpy.run_path(str(EARLIER / "record.py"), run_name="record")["CALLS"]
         ("472aa3c", "cutoff", "dropped modes"),
         ("472aa3c", "iteration", "wrong times"),
         ("472aa3c", "cosine", "cos 0"),
-        ("472aa3c", "type", "record of your code"),
+        ("472aa3c", "type", "compiled copy of your code"),
     ],
 )
 def test_a_releases_checkpoint_resumes_or_is_kept_with_a_reason(

@@ -14,7 +14,7 @@ from conftest import PHI, python
 from scipy.interpolate import interp1d
 
 import spdelib as sp
-from spdelib._engine import ensemble, workers
+from spdelib._engine import workers
 from spdelib._engine.storage import dependencies
 
 MODEL = """
@@ -113,7 +113,7 @@ def test_a_checkpoint_follows_every_change_and_is_kept_through_it(
     change(model, 9)
     assert old != run(model, reader, role, checkpoint=folder) == run(model, reader, role)
     change(model, 2)
-    monkeypatch.setattr(ensemble, "advance", None)
+    monkeypatch.setattr(workers, "advance", None)
     assert run(model, reader, role, checkpoint=folder) == old
 
 

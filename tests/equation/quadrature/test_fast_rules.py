@@ -10,8 +10,9 @@ from scipy.special import roots_legendre
 
 import spdelib as sp
 from spdelib._discrete.level import Level
-from spdelib._equation import basis, grids
+from spdelib._equation import basis
 from spdelib._equation.nufft import scattered
+from spdelib._equation.quadrature import rules
 
 BOUNDARIES = ["dirichlet", "neumann", "periodic"]
 LENGTH = 1.5
@@ -59,7 +60,7 @@ def test_sums_of_squares_on_many_points(boundary):
 
 @pytest.mark.parametrize("m", [1999, 2000, 20_001])
 def test_gausss_rule_on_many_nodes_integrates_waves(m):
-    (x, w), k = grids.gauss(m, 1.0), np.array([0.5, 7, m / 2, 1.9 * m * 0.6])
+    (x, w), k = rules.gauss(m, 1.0), np.array([0.5, 7, m / 2, 1.9 * m * 0.6])
     np.testing.assert_allclose(np.cos(np.outer(k, x)) @ w, np.sin(k) / k, atol=1e-12)
 
 
