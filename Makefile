@@ -54,7 +54,7 @@ search: $(VENV)/ready  # a long random search for broken relations between runs
 benchmark: $(VENV)-benchmark/ready
 	$(VENV)-benchmark/bin/python benchmarks/speed.py $(ARGS)
 
-benchmark-release: $(VENV)/ready  # this code beside the last release; it needs the git history
+benchmark-release: $(VENV)/ready  # this code beside the last release, on both paths; it needs the git history
 	$(BIN)/python benchmarks/release.py $(ARGS)
 
 coverage: $(VENV)/ready  # how often the interval of ergodic_limit holds the exact value

@@ -1,22 +1,30 @@
 """Time this code beside a release, in CPU seconds on one core: `make benchmark-release`.
 
-Each case runs in a new process under each version, after a small call that does the imports. The
-release is taken from the git history.
+The release is taken from the git history. For each case, one process of each version first makes a
+small call that does the imports. The two then take turns on the same seeds, as a shared machine
+changes its pace. Each seed keeps its least time, and the table has the mean over the seeds. An
+import is timed in a new process each time.
 """
 
-from __future__ import annotations
-
 import argparse
+import compileall
+import contextlib
+import math
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from spdelib._engine.choice import ENGINES
 from spdelib.display.tables import Table
 
-ROOT, RELEASES = Path(__file__).parents[1], ("04ce571", "472aa3c")
+ROOT, RELEASES = Path(__file__).parents[1], ("04ce571", "472aa3c", "d53c985")
+SEEDS = 5  # for a limit. Plain steps do the same work under any seed, so they take one.
+PATIENCE = 15  # A case gets further rounds until it has taken so many seconds.
 PAPER, WELLS, COSINE = '"1 + u + sin(u)"', '"15*(u - u^3)"', '"5*cos(3*u)"'
 
 
@@ -40,73 +48,111 @@ FIGURE_1A = (
     f"sp.spatial_errors(sp.Problem({PAPER}), 'exp(-r^2)', [2, 4, 8, 16, 32, 64, 128], 1024, "
     "2**-20, 2**-10, 100, seed=seed, workers=1, precision='mixed')"
 )
-# A call, and how many seeds the release gets; this code gets at least five.
 CASES = {
-    "cosine": (limit(COSINE, 1e-4), 1),
-    "two-wells": (limit(WELLS, 3e-4), 1),
-    "tilted": (limit('"8*(u - u^3) + 2"', 3e-4, '"sin(r)"'), 1),
-    "callable-phi": (limit(COSINE, 2e-4, "lambda y: y[:, 0]**2"), 1),
-    "plane": (limit('"25*(u - u^3)", "20/lam", dim=2', 1e-3), 1),
-    "trace-class": (limit(f'{WELLS}, "i^-1.005"', 1e-3), 1),
-    "paper-1e-3": (limit(PAPER, 1e-3), 5),
-    "paper-1e-4": (limit(PAPER, 1e-4), 5),
-    "affine": (limit('"1 + 2*u"', 1e-4), 5),
-    "loose-wells": (limit(WELLS, 2e-2), 5),
-    "indicator": (limit(PAPER, 3e-3, '"r > 0.3"'), 5),
-    "step-100": (steps(100, 3000, "double"), 5),
-    "step-100-mixed": (steps(100, 5000, "mixed"), 5),
-    "step-1024-mixed": (steps(1024, 500, "mixed"), 5),
-    "small": (steps(16, 20_000, "double", 20), 5),
-    "eight-levels": (FIGURE_1A, 5),
-    "figure-1a": (FIGURE_1A.replace("2**-10", "2**-7"), 3),
-    "table-1": (paper("time_average", "T=500"), 5),
-    "table-3": (paper("spatial_errors", "[50], 100, 2**-5, 500"), 5),
-    "table-4": (paper("temporal_errors", TABLE_4), 5),
-    "paper-1e-6": (limit(PAPER, 1e-6), 5),
-    "two-wells-3e-5": (limit(WELLS, 3e-5), 5),
-    "x-ends-integral": (limit('"10*x*u - u^3", boundary=(-1, 1)', 1e-4, '"integral(u^4)"'), 5),
+    "cosine": limit(COSINE, 1e-4),
+    "two-wells": limit(WELLS, 3e-4),
+    "tilted": limit('"8*(u - u^3) + 2"', 3e-4, '"sin(r)"'),
+    "callable-phi": limit(COSINE, 2e-4, "lambda y: y[:, 0]**2"),
+    "plane": limit('"25*(u - u^3)", "20/lam", dim=2', 1e-3),
+    "trace-class": limit(f'{WELLS}, "i^-1.005"', 1e-3),
+    "paper-1e-3": limit(PAPER, 1e-3),
+    "paper-1e-4": limit(PAPER, 1e-4),
+    "affine": limit('"1 + 2*u"', 1e-4),
+    "loose-wells": limit(WELLS, 2e-2),
+    "indicator": limit(PAPER, 3e-3, '"r > 0.3"'),
+    "step-100": steps(100, 3000, "double"),
+    "step-100-mixed": steps(100, 5000, "mixed"),
+    "step-1024-mixed": steps(1024, 500, "mixed"),
+    "small": steps(16, 20_000, "double", 20),
+    "eight-levels": FIGURE_1A,
+    "figure-1a": FIGURE_1A.replace("2**-10", "2**-7"),
+    "table-1": paper("time_average", "T=500"),
+    "table-3": paper("spatial_errors", "[50], 100, 2**-5, 500"),
+    "table-4": paper("temporal_errors", TABLE_4),
+    "paper-1e-6": limit(PAPER, 1e-6),
+    "two-wells-3e-5": limit(WELLS, 3e-5),
+    "x-ends-integral": limit('"10*x*u - u^3", boundary=(-1, 1)', 1e-4, '"integral(u^4)"'),
 }
-TIGHT = list(CASES)[-3:]  # too dear for the first release
-PROGRAM = """
-import time, warnings, spdelib as sp
+TIGHT = list(CASES)[-3:]  # These would take too long under the first release.
+IMPORTS = {
+    "import": "import spdelib",
+    "import-all": "from spdelib import *",
+    "import-command": "import runpy; runpy.run_module('spdelib')",
+    "first-call": f"import spdelib as sp; sp.expectation(sp.Problem({PAPER}), 'r', T=1)",
+}
+SERVER = """
+import sys, time, warnings, spdelib as sp
 warnings.simplefilter("ignore", UserWarning)
 sp.ergodic_limit(sp.Problem("u"), "r", 0.1), sp.ergodic_limit(sp.Problem("sin(u)"), "r", 0.1)
-for seed in range({seeds}):
+for seed in map(int, sys.stdin):
     began = time.process_time()
     {call}
-    print(time.process_time() - began)
+    print(time.process_time() - began, flush=True)
 """
+ONCE = "import time; began = time.process_time()\n{call}\nprint(time.process_time() - began)"
 
 
-def seconds(folder: Path, call: str, seeds: int) -> float:
-    """The mean over seeds; for plain steps, which do the same work each time, the least."""
-    environment = os.environ | {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-P", "-c", PROGRAM.format(call=call, seeds=seeds)]
-    times = map(float, subprocess.check_output(command, env=environment).split())
-    return min(times) if "limit" not in call else statistics.mean(times)
+@contextlib.contextmanager
+def timer(folder: Path, name: str, engine: str) -> Iterator[Callable[[int], float]]:
+    """Give a function that times a case for a seed, under the version in this folder."""
+    settings = {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1", "SPDELIB_ENGINE": engine}
+    command, env = [sys.executable, "-P", "-c"], os.environ | settings
+    if name in IMPORTS:
+        command.append(ONCE.format(call=IMPORTS[name]))
+        yield lambda _: float(subprocess.check_output(command, env=env))
+        return
+    command.append(SERVER.format(call=CASES[name]))
+    with subprocess.Popen(command, -1, None, subprocess.PIPE, subprocess.PIPE, env=env) as child:
+
+        def seconds(seed: int) -> float:
+            assert child.stdin and child.stdout
+            child.stdin.write(b"%d\n" % seed)
+            child.stdin.flush()
+            return float(child.stdout.readline())
+
+        yield seconds
 
 
-def compare(names: list[str], release: str = RELEASES[0]) -> None:
+def times(old: Path, name: str, engine: str, rounds: int | None) -> tuple[float, float]:
+    """Return the seconds of a case now and under the release."""
+    seeds = range(SEEDS if "limit" in CASES.get(name, "") else 1)
+    least = [[math.inf for _ in seeds] for _ in range(2)]
+    with timer(ROOT, name, engine) as now, timer(old, name, engine) as before:
+        began = time.monotonic()
+        for done in range(rounds or 100):
+            if not rounds and done >= 3 and time.monotonic() > began + PATIENCE:
+                break
+            for seed in seeds:
+                for k in (0, 1) if (done + seed) % 2 else (1, 0):
+                    least[k][seed] = min(least[k][seed], (now, before)[k](seed))
+    return statistics.mean(least[0]), statistics.mean(least[1])
+
+
+def compare(
+    names: list[str],
+    release: str = RELEASES[0],
+    engines: Sequence[str] = ("auto",),
+    rounds: int | None = None,
+) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", release, "spdelib"], cwd=ROOT)
         subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
-        for name in names:
-            call, seeds = CASES[name]
-            now = seconds(ROOT, call, 5)
-            before = seconds(Path(folder), call, seeds)
-            if "limit" not in call:  # a shared machine changes its pace, so take turns
-                now = min(now, seconds(ROOT, call, seeds))
-                before = min(before, seconds(Path(folder), call, seeds))
-            rows.append({"case": name, "now": f"{now:.3g}"})
+        for place in (ROOT, Path(folder)):
+            compileall.compile_dir(place / "spdelib", quiet=1)
+        for name, engine in ((name, engine) for name in names for engine in engines):
+            now, before = times(Path(folder), name, engine, rounds)
+            rows.append({"case": name, "path": engine, "now": f"{now:.3g}"})
             rows[-1] |= {release: f"{before:.3g}", "times less": f"{before / now:.3g}"}
             print(*rows[-1].values(), sep=" | ", flush=True)
     print(Table(rows, "\nCPU seconds."))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
+    parser, every = argparse.ArgumentParser(description=__doc__), [*IMPORTS, *CASES]
+    parser.add_argument("--cases", nargs="+", choices=every, default=every)
     parser.add_argument("--release", choices=RELEASES, default=RELEASES[-1])
+    parser.add_argument("--engines", nargs="+", choices=ENGINES, default=["numpy", "compiled"])
+    parser.add_argument("--rounds", type=int, help=f"by default 3, or as fit in {PATIENCE} seconds")
     given = parser.parse_args()
-    compare(given.cases, given.release)
+    compare(given.cases, given.release, given.engines, given.rounds)

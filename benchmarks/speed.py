@@ -239,7 +239,7 @@ PARTS: dict[str, Callable[[], None]] = {
     ),
     "neighbours": neighbours.compare,
     "release": partial(release.compare, ["small", "eight-levels"]),
-    "limit": partial(release.compare, release.TIGHT, release.RELEASES[1]),
+    "limit": partial(release.compare, release.TIGHT, release.RELEASES[1], rounds=1),
     "answers": answers.compare,
 }
 

@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any
 
 import spdelib
+import spdelib.core
 import spdelib.exact
 from spdelib.display import style
 
@@ -102,7 +103,7 @@ def page(name: str, thing: Any) -> str:
         body = f".. autofunction:: {short}\n"
     else:
         body = f".. autodata:: {short}\n   :no-value:\n"
-    title = f"exact.{short}" if module == "spdelib.exact" else short
+    title = name.removeprefix("spdelib.") if module in ("spdelib.core", "spdelib.exact") else short
     return f"{heading(title, '=')}.. currentmodule:: {module}\n\n{body}"
 
 
@@ -112,6 +113,7 @@ def write(folder: Path) -> None:
         "Functions": {k: v for k, v in library.items() if inspect.isfunction(v)},
         "Classes and constants": {k: v for k, v in library.items() if not inspect.isfunction(v)},
         "Exact values, in spdelib.exact": exact,
+        "The paper's method alone, in spdelib.core": public(spdelib.core),
         "Other classes that these return": returned([*library.values(), *exact.values()]),
     }
     folder.mkdir()

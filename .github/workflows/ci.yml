@@ -47,13 +47,13 @@ jobs:
       # or make symbolic links.
       - run: >-
           python -m pytest -n 2 --dist worksteal -k "not compiled"
+          tests/core
           tests/reading
           tests/equation
-          tests/engine/test_advance.py
+          tests/discrete
           tests/engine/test_ensemble.py
-          tests/engine/test_increments.py
-          tests/engine/test_own_scheme.py
-          tests/engine/test_review.py
+          tests/engine/test_coupling.py
+          tests/checks
           tests/analysis
           tests/exact
           tests/limit
