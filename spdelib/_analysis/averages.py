@@ -1,62 +1,166 @@
-"""Means of a test function: at one time, or averaged in time."""
+"""Estimate the mean of a test function at one time or averaged in time, and its bias.
+
+The bias is the mean under the scheme less the mean under the equation itself. To estimate it,
+`etd2` runs beside the level (n, tau), on the same noise, at (n, tau/2), (2n, tau/2) and
+(2n, tau/4). These three references give one difference in n and one in tau. The errors are taken to
+shrink geometrically, so a last difference d with the ratio ρ leaves an error of d ρ / (1 - ρ)
+(Richardson extrapolation). The finest reference, with both corrections, stands for the equation.
+About half of the corrections counts as a standard error.
+"""
 
 from __future__ import annotations
 
+import math
 import os
-from typing import Any
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._discrete.job import Job
 from .._discrete.level import Level
 from .._discrete.probes import Probe
-from .._engine import ensemble
+from .._engine.ensemble import Moments
+from .._equation import basis, stability
 from .._equation.problem import Problem, checked
-from .._equation.schemes import Scheme
+from .._equation.schemes import SCHEMES, Scheme
 from .._reading import inputs
+from .._reading.formula import Formula
 from .._reading.inputs import Number, Numbers
-from .._reading.observables import Functions, in_form_of
-from . import bias as discretisation
-from . import starting, tails
+from .._reading.observables import Functions, Observable, in_form_of
+from . import smoothness, tails
 from .estimate import Estimate
 from .interface import public_of_phi
 from .paths import Paths
-from .settings import Settings, options_from
-from .starting import HUNDRED
+from .settings import HUNDRED, Settings, options_from, read_start
+
+FEWEST_BIAS_SAMPLES = 32
+#: For each round of the estimate of the bias, its three references. Each is given as the factors by
+#: which it multiplies the level's n and the level's number of steps.
+_REFERENCES = (
+    ((1, 2), (2, 2), (2, 4)),
+    ((1, 4), (2, 4), (2, 8)),
+    ((2, 8), (4, 8), (4, 16)),
+)
+#: Another round is run while the error of the extrapolation passes the sampling error by more than
+#: the share _ACCEPTABLE_ERROR of the bias.
+BIAS_ROUNDS, _ACCEPTABLE_ERROR = len(_REFERENCES), 0.25
+_TIME_RATIO = 0.4  # Under additive noise, the error of etd2 falls at an order from 1 to 2 in tau.
+_SUMMED_MODES = {1: 4096, 2: 128, 3: 32}  # By dimension, in each direction, for sums of variances.
+_TOLERATED = 1.35  # The standard error covers a correction in n of this many times the assumed one.
+_DIFFERENCE_STEP = 1e-4  # The step in u of a central difference for f'.
 
 
 def _job(
-    settings: Settings,
-    levels: list[Level],
-    phi: Functions,
-    times: list[float],
-    burn_in: float | None,
+    settings: Settings, levels: list[Level], phi: Functions, Ts: list[float], burn_in: float | None
 ) -> Job:
-    """The job for phi on the first level, less phi on the second if there is one."""
+    """Make the job for phi on the first level, less phi on the second if there is one."""
     tau = levels[0].tau
-    marks = [inputs.steps("T", T, "tau", tau) for T in times]
-    probe = Probe.read(dict(enumerate([1.0, -1.0][: len(levels)])), burn_in, times[0], tau, tau)
-    return settings.job(levels, marks, phi, [probe])
+    output_steps = [inputs.steps("T", T, "tau", tau) for T in Ts]
+    probe = Probe.read(dict(enumerate([1.0, -1.0][: len(levels)])), burn_in, Ts[0], tau, tau)
+    return settings.job(levels, output_steps, phi, [probe])
 
 
-def _biases(
-    settings: Settings,
-    levels: list[Level],
-    phi: Functions,
-    T: float,
-    burn_in: float | None,
-    wanted: Any,
-) -> list[Estimate] | None:
-    """They come before the run itself, as their finer levels may be refused."""
-    if not inputs.flag("bias", wanted):
-        return None
-    return discretisation.estimate(settings, levels, phi, T, burn_in)
-
-
-def _estimates(m: ensemble.Moments, biases: list[Estimate] | None) -> list[Estimate]:
+def _estimates(m: Moments, biases: list[Estimate] | None) -> list[Estimate]:
+    """Return for each phi the estimate of the first probe at the last time."""
     pairs = enumerate(zip(m.mean[-1, :, 0].tolist(), m.stderr[-1, :, 0].tolist(), strict=True))
     return [Estimate(*pair, m.samples, biases[j] if biases else 0.0) for j, pair in pairs]
+
+
+def _extrapolation_factors(p: Problem, phi: Observable) -> tuple[float, float]:
+    """Return the errors of etd2 in n and in tau, as multiples of the last difference in each."""
+    beta = smoothness.exponent(p, phi)
+    space = 2**-beta if smoothness.reads_extremes(phi) else 4**-beta
+    order = smoothness.order_in_time(p, phi)
+    time = _TIME_RATIO if p.additive and order == 1 else 2**-order
+    return space / (1 - space), time / (1 - time)
+
+
+def _excess_factor(level: Level, phi: Observable, assumed: float) -> float:
+    """Return by how much the extrapolation factor at this level's n may pass the `assumed` one.
+
+    The differences shrink at their asymptotic ratio only once n has passed the peak of the noise,
+    and diffusion outweighs f. Whether it has is judged from the variances q / (lam - f' M) that the
+    modes have if f is linearised. A positive f' counts as 0.
+    """
+    p = level.problem
+    if not p.diagonal or not isinstance(p.q, Formula) or level.n >= _SUMMED_MODES[p.dim] / 2:
+        return 0.0
+    n, radius = _SUMMED_MODES[p.dim], stability.radius(p)
+    u = np.array([-1.0, 1.0]) * _DIFFERENCE_STEP + (radius if math.isfinite(radius) else 0)
+    derivative = np.diff(p.reaction(u)).item() / (2 * _DIFFERENCE_STEP)
+    damping = -derivative if derivative < 0 else 0.0
+    lam = np.maximum(p.eigenvalues(n), p.lam_wave)
+    variances = p.noise_variances(n) * p.strength**2 / (lam + damping * p.linear_part.mobilities(n))
+    if smoothness.reads_gradient(phi):
+        variances *= np.maximum(p.linear_part.laplace(n), p.linear_part.first_wave)
+    sizes = (level.n // 2, level.n, n)
+    coarse, fine, total = (variances[basis.first(size, p.dim)].sum() for size in sizes)
+    if fine == coarse:
+        return 0.0
+    factor = (total - fine) / (fine - coarse)
+    return float(factor - assumed) if factor > _TOLERATED * assumed else 0.0
+
+
+def _reference(level: Level, modes: int, steps: int) -> Level:
+    """Return the level under etd2, with its n and its number of steps multiplied by these."""
+    n, tau = level.n * modes, level.tau / steps
+    return replace(level, n=n, tau=tau, scheme=SCHEMES["etd2"], projection="galerkin", grid=None)
+
+
+def _bias_round(
+    settings: Settings, own: list[Level], phi: Functions, T: float, burn_in: float | None, k: int
+) -> list[tuple[Estimate, float]]:
+    """Run the levels `own` beside the references of round k.
+
+    Return for each phi the bias, and the error of its extrapolation less its sampling error.
+    """
+    levels = own + [_reference(level, *factors) for factors in _REFERENCES[k] for level in own]
+    fine, signs = levels[-1].tau, [1.0, -1.0][: len(own)]
+    probes = [
+        Probe.read(dict(enumerate(signs, first)), burn_in, T, levels[first].tau, fine)
+        for first in range(0, len(levels), len(own))
+    ]
+    try:
+        job = settings.job(levels, [inputs.steps("T", T, "tau", fine)], phi, probes, (0, 1, k))
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"bias = True also runs n = {levels[-1].n}, where {error}") from None
+    extrapolation_factors = [_extrapolation_factors(own[0].problem, each) for each in job.phis]
+    m, results = tails.widened(job, settings.moments(job)), []
+    for j, (space, time) in enumerate(extrapolation_factors):
+        mean, covariance = m.mean[-1, j], m.covariance[-1, j]
+        in_n, in_tau = mean[2] - mean[1], mean[3] - mean[2]
+        # The bias is mean[0] - (mean[3] + space * in_n + time * in_tau).
+        weights, sampling = np.array([1, space, time - space, -1 - time]), math.inf
+        if np.isfinite(covariance).all():
+            sampling = math.sqrt(max(0, weights @ covariance @ weights))
+        uncertain = space / 2 + 2 * _excess_factor(levels[-len(own)], job.phis[j], space)
+        extrapolation = math.hypot(uncertain * in_n, time * in_tau) / 2
+        bias = Estimate(float(weights @ mean), math.hypot(sampling, extrapolation), m.samples)
+        results.append((bias, extrapolation - sampling))
+    return results
+
+
+def estimate_bias(
+    settings: Settings, levels: list[Level], phi: Functions, T: float, burn_in: float | None
+) -> list[Estimate]:
+    """Return the bias of each phi on the first level, less that on the second if there is one.
+
+    Call it before the run itself, because its finer levels may be refused.
+    """
+    samples = inputs.count("samples", settings.samples)
+    inputs.steps("T", T, "tau", levels[0].tau)
+    samples = max(FEWEST_BIAS_SAMPLES, samples if burn_in is None else samples // 4)
+    if settings.start:  # Use each initial state equally often, as they may be sorted.
+        states = len(settings.start.states)
+        samples = states * math.ceil(samples / states)
+    settings = replace(settings, samples=samples, options={**settings.options, "blocks": None})
+    for k in range(BIAS_ROUNDS):
+        results = _bias_round(settings, levels, phi, T, burn_in, k)
+        if all(excess <= _ACCEPTABLE_ERROR * abs(bias.value) for bias, excess in results):
+            break
+    return [bias for bias, _ in results]
 
 
 @public_of_phi(Estimate)
@@ -90,7 +194,7 @@ def expectation(
     $n
     $tau
     T : float, default 20
-        The time at which phi is read.
+        The time at which phi is evaluated.
     $samples
     $bias
     $start
@@ -128,13 +232,13 @@ def expectation(
     >>> sp.expectation(p, "exp(-r^2)", n=16, T=1, samples=1000, bias=True).bias
     Estimate(0.0346 ± 0.0006)
     """
-    origin, n, samples = starting.read(start, [problem], n, samples)
+    initial, n, samples = read_start(start, [problem], n, samples)
     options = options_from(tamed, projection, grid, blocks, checkpoint, progress)
-    settings = Settings(samples, seed, workers, precision, options, origin)
+    settings = Settings(samples, seed, workers, precision, options, initial)
     levels = [settings.level(problem, n, tau, scheme)]
     T = settings.duration(inputs.positive("T", T), levels[0].tau)
     job = _job(settings, levels, phi, [T], None)
-    biases = _biases(settings, levels, phi, T, None, bias)
+    biases = estimate_bias(settings, levels, phi, T, None) if inputs.flag("bias", bias) else None
     return in_form_of(phi, _estimates(tails.widened(job, settings.moments(job)), biases))
 
 
@@ -164,8 +268,8 @@ def time_average(
 ) -> Estimate | list[Estimate] | dict[str, Estimate]:
     """Estimate the mean of a test function over time and samples, under a scheme.
 
-    This is the mean up to T from this start. It is near the mean under the scheme's invariant law
-    only once the paths have forgotten the start.
+    This is the mean up to T from the given initial condition. It is near the mean under the
+    scheme's invariant law only once the paths have forgotten that condition.
 
     Parameters
     ----------
@@ -178,7 +282,7 @@ def time_average(
     $samples
     burn_in : float, default 0
         The average is over the states at the times t of the steps with ``burn_in <= t <= T``. With
-        0 it includes the start.
+        0 it includes the initial state.
     minus : Problem, optional
         Subtract the same average for this problem, path by path on common noise.
     $bias
@@ -224,14 +328,14 @@ def time_average(
     problems = [problem] if minus is None else [problem, minus]
     if checked(problem).dim != checked(problems[-1]).dim:
         raise ValueError(f"minus has dim = {problems[-1].dim} and needs dim = {problem.dim}")
-    origin, n, samples = starting.read(start, problems, n, samples)
+    initial, n, samples = read_start(start, problems, n, samples)
     options = options_from(tamed, projection, grid, blocks, checkpoint, progress)
-    settings = Settings(samples, seed, workers, precision, options, origin)
+    settings = Settings(samples, seed, workers, precision, options, initial)
     levels = [settings.level(p, n, tau, scheme) for p in problems]
     T, tau = inputs.positive("T", T), levels[0].tau
     T, burn_in = settings.duration(T, tau), settings.burn_in(burn_in, T, tau)
     job = _job(settings, levels, phi, [T], burn_in)
-    biases = _biases(settings, levels, phi, T, burn_in, bias)
+    biases = estimate_bias(settings, levels, phi, T, burn_in) if inputs.flag("bias", bias) else None
     return in_form_of(phi, _estimates(tails.widened(job, settings.moments(job)), biases))
 
 
@@ -288,7 +392,7 @@ def running_average(
 
     Examples
     --------
-    The share of a large start fades like 1/T, and the average nears its limit:
+    The effect of a large initial condition fades like 1/T, and the average nears its limit:
 
     >>> import spdelib as sp
     >>> p = sp.Problem(f="1 + 2u", u0="3*sin(pi*x)")
@@ -300,9 +404,9 @@ def running_average(
     >>> round(sp.exact.law(p, n=16, tau=2**-6).expectation("r^2"), 3)
     0.071
     """
-    origin, n, samples = starting.read(start, [problem], n, samples)
+    initial, n, samples = read_start(start, [problem], n, samples)
     options = options_from(tamed, projection, grid, blocks, checkpoint, progress)
-    settings = Settings(samples, seed, workers, precision, options, origin)
+    settings = Settings(samples, seed, workers, precision, options, initial)
     levels = [settings.level(problem, n, tau, scheme)]
     Ts, tau = sorted(inputs.several("times", times, inputs.positive)), levels[0].tau
     spans = [settings.duration(T, tau) for T in Ts]

@@ -1,4 +1,9 @@
-"""Errors against a finer reference on the same noise."""
+"""Measure weak and strong errors against a finer reference on the same noise.
+
+The weak error of a level is E phi(u) - E phi(u_ref), and its strong error is the square root of
+E |u - u_ref|², in the norm of L2. All levels and the reference run in one job and share their
+noise, so that each difference has a small variance (common random numbers).
+"""
 
 from __future__ import annotations
 
@@ -13,7 +18,7 @@ import pandas as pd
 
 from .._discrete.level import Level
 from .._discrete.probes import Distance, Probe
-from .._engine import ensemble
+from .._engine.ensemble import Moments
 from .._equation.problem import Problem
 from .._equation.schemes import Scheme, name_of
 from .._reading import inputs
@@ -24,8 +29,8 @@ from . import tails
 from .interface import public, public_of_phi
 from .settings import Settings, options_from
 
-MIXED_FLOOR = 1e-7  # relative to phi: what float32 transforms can move a mean by
-_FINER = 8  # times the finest level, the default reference of a strong error
+MIXED_FLOOR = 1e-7  # Transforms in float32 can move a mean by this much, relative to phi.
+_REFINEMENT = 8  # The default reference of a strong error is this much finer than the finest level.
 
 
 class PrecisionWarning(UserWarning):
@@ -52,14 +57,14 @@ class PrecisionWarning(UserWarning):
     __module__ = "spdelib"  # Tracebacks and pickles give this name.
 
 
-def _roots(m: ensemble.Moments) -> ensemble.Moments:
-    """Square roots of means, with their covariance to first order."""
+def _square_roots(m: Moments) -> Moments:
+    """Return the square roots of means, with their covariance by the delta method."""
     root = np.sqrt(m.mean)
     slope = 0.5 / np.where(root > 0, root, 1)
     return replace(m, mean=root, covariance=m.covariance * slope[..., None] * slope[..., None, :])
 
 
-def _errors(
+def _error_tables(
     settings: Settings,
     levels: list[Level],
     reference: Level,
@@ -69,28 +74,32 @@ def _errors(
     burn_in: Number | None,
     kind: type[Probe] = Probe,
 ) -> Any:
-    """For each phi, a table with a row for each final time and level."""
+    """Run the levels beside the reference, and return a table of errors for each phi.
+
+    A table has a row for each final time and level, and `labels` holds the columns that name the
+    levels. With `kind=Distance` the errors are strong ones.
+    """
     times, fine, last = sorted(inputs.several("T", T, inputs.positive)), reference.tau, len(levels)
     for level in levels:
         for time in times:
             inputs.steps("T", time, "tau", level.tau)
-    marks = [inputs.steps("T", time, "tau_ref", fine) for time in times]
+    output_steps = [inputs.steps("T", time, "tau_ref", fine) for time in times]
     probes = [
         kind.read({k: 1.0, last: -1.0}, burn_in, times[0], level.tau, fine)
         for k, level in enumerate(levels)
     ]
-    probes.append(Probe(((last, 1.0),)))
-    job = settings.job([*levels, reference], marks, phi, probes)
+    probes.append(Probe(((last, 1.0),)))  # phi on the reference, whose size sets the floor below
+    job = settings.job([*levels, reference], output_steps, phi, probes)
     sampled = settings.moments(job)
-    m = _roots(sampled) if kind is Distance else tails.widened(job, sampled)
-    plain = m if kind is Distance else sampled
+    m = _square_roots(sampled) if kind is Distance else tails.widened(job, sampled)
+    unwidened = m if kind is Distance else sampled
     tables = []
     for j in range(len(job.phis)):
         error, stderr = m.mean[:, j, :last].ravel(), m.stderr[:, j, :last].ravel()
         columns = {"T": np.repeat(times, last)} if len(times) > 1 else {}
         columns |= {name: np.tile(values, len(times)) for name, values in labels.items()}
         table = pd.DataFrame({**columns, "error": error, "stderr": stderr})
-        # Rows are looked up by their errors, so that any selection of them can still be fitted.
+        # `orders.covariance` finds a row by its error, so any selection of rows can be fitted.
         table.attrs = {
             "samples": m.samples,
             "errors": m.mean[:, j, :last].tolist(),
@@ -99,7 +108,7 @@ def _errors(
             "phi": getattr(job.phis[j].function, "text", None),  # None for a callable
         }
         tables.append(table)
-        spread = plain.stderr[-1, j, last] * math.sqrt(m.samples) if m.samples > 1 else 0
+        spread = unwidened.stderr[-1, j, last] * math.sqrt(m.samples) if m.samples > 1 else 0
         floor = MIXED_FLOOR * (abs(m.mean[-1, j, last]) + spread)
         if job.precision == "mixed" and np.abs(error).min() < 10 * floor:
             inputs.warn(
@@ -118,7 +127,10 @@ def _levels(
     scheme: Any,
     scheme_ref: Any,
 ) -> tuple[list[Level], Level, dict[str, list[Any]]]:
-    """A level for each scheme and (n, tau), the reference, and a column for several schemes."""
+    """Return a level for each scheme and pair (n, tau), the reference, and the labels of levels.
+
+    The labels hold a column `scheme` if the schemes came as a list, and are otherwise empty.
+    """
     listed = isinstance(scheme, list | tuple)
     schemes = inputs.several("scheme", scheme if listed else [scheme], lambda _, item: item)
     reference = settings.level(problem, *finest, schemes[0] if scheme_ref is None else scheme_ref)
@@ -127,7 +139,7 @@ def _levels(
 
 
 def _warn_of_a_poor_reference(levels: list[Level], reference: Level) -> None:
-    """The reference is the first of the listed schemes, and another may have a higher order."""
+    """Warn if a level's scheme has a higher order than the reference's, which is the first one."""
     own = getattr(reference.scheme, "orders", None)
     for level in levels:
         if own and getattr(level.scheme, "orders", own) > own:
@@ -224,8 +236,7 @@ def spatial_errors(
     reference = settings.level(problem, inputs.count("n_ref", n_ref), tau, scheme)
     inputs.at_most("n", max(sizes), "n_ref", reference.n)
     levels = [settings.level(problem, n, tau, scheme) for n in sizes]
-    labels = {"n": sizes}
-    return _errors(settings, levels, reference, labels, phi, T, burn_in)
+    return _error_tables(settings, levels, reference, {"n": sizes}, phi, T, burn_in)
 
 
 @public_of_phi(pd.DataFrame)
@@ -303,13 +314,12 @@ def temporal_errors(
     steps, fine = inputs.several("taus", taus, inputs.positive), inputs.positive("tau_ref", tau_ref)
     for tau in steps:
         inputs.steps("tau", tau, "tau_ref", fine)
-    levels, reference, labels = _levels(
-        settings, problem, [(n, tau) for tau in steps], (n, fine), scheme, scheme_ref
-    )
+    pairs = [(n, tau) for tau in steps]
+    levels, reference, labels = _levels(settings, problem, pairs, (n, fine), scheme, scheme_ref)
     labels["tau"] = [level.tau for level in levels]
     if scheme_ref is None:
         _warn_of_a_poor_reference(levels, reference)
-    return _errors(settings, levels, reference, labels, phi, T, burn_in)
+    return _error_tables(settings, levels, reference, labels, phi, T, burn_in)
 
 
 @public
@@ -404,13 +414,13 @@ def strong_errors(
         refined = ["n" if spatial else "tau"]
         pairs = [(size, step) for size in sizes for step in steps]
     if n_ref is None:
-        n_ref = max(sizes) * (_FINER if "n" in refined else 1)
+        n_ref = max(sizes) * (_REFINEMENT if "n" in refined else 1)
     if tau_ref is None:
-        tau_ref = min(steps) / (_FINER if "tau" in refined else 1)
+        tau_ref = min(steps) / (_REFINEMENT if "tau" in refined else 1)
     most, fine = inputs.count("n_ref", n_ref), inputs.positive("tau_ref", tau_ref)
     inputs.at_most("n", max(sizes), "n_ref", most)
     for step in steps:
         inputs.steps("tau", step, "tau_ref", fine)
     levels, reference, labels = _levels(settings, problem, pairs, (most, fine), scheme, scheme_ref)
     labels |= {name: [getattr(level, name) for level in levels] for name in refined}
-    return _errors(settings, levels, reference, labels, "r^2", T, burn_in, Distance)
+    return _error_tables(settings, levels, reference, labels, "r^2", T, burn_in, Distance)

@@ -1,4 +1,4 @@
-"""A number with its error bar."""
+"""The class `Estimate`, a number with its error bar, and how it is printed."""
 
 from __future__ import annotations
 
@@ -16,13 +16,13 @@ from .._reading import inputs
 
 
 def plus_minus(value: float, error: float) -> str:
-    """A value and its error, with only the digits that the error supports."""
+    """Format a value and its error, with only the digits that the error supports."""
     if error == 0:
         return f"{value:.10g}"
     if not math.isfinite(error):
         return f"{value:.3g} ± ∞"
     leading, exponent = f"{error:.1e}".split("e")
-    place = int(exponent) - (float(leading) < 3)  # two digits for 1.0 to 2.9, and otherwise one
+    place = int(exponent) - (float(leading) < 3)  # Show two digits for 1.0 to 2.9, or else one.
     value, error = round(value, -place) + 0.0, round(error, -place)
     size = math.floor(math.log10(max(abs(value), error)))
     if -5 < size < 6:
@@ -31,7 +31,7 @@ def plus_minus(value: float, error: float) -> str:
     return f"({value / 10.0**size:.{digits}f} ± {error / 10.0**size:.{digits}f})e{size}"
 
 
-def _plain(other: object) -> float:
+def _plain_number(other: object) -> float:
     if not isinstance(other, numbers.Real):
         raise TypeError(
             f"an Estimate combines with a plain number, not with {type(other).__name__}: the error "
@@ -164,9 +164,8 @@ class Estimate:
         >>> sp.Estimate(value=0.5, stderr=0.04, samples=100).affine(-2, 3)
         Estimate(2.00 ± 0.08)
         """
-        bias = (
-            self.bias.affine(factor) if isinstance(self.bias, Estimate) else abs(factor) * self.bias
-        )
+        bias = self.bias
+        bias = bias.affine(factor) if isinstance(bias, Estimate) else abs(factor) * bias
         return Estimate(factor * self.value + shift, abs(factor) * self.stderr, self.samples, bias)
 
     def __float__(self) -> float:
@@ -176,24 +175,24 @@ class Estimate:
         return round(self.value, digits)
 
     def __format__(self, spec: str) -> str:
-        """A format that only aligns applies to the whole text."""
+        """Format the value, or the whole text if the format only sets a width or an alignment."""
         aligns = re.fullmatch(r"(.?[<>^])?([1-9]\d*)?s?", spec)
         return format(str(self) if aligns else self.value, spec)
 
     def __add__(self, other: float) -> Estimate:
-        return self.affine(shift=_plain(other))
+        return self.affine(shift=_plain_number(other))
 
     def __sub__(self, other: float) -> Estimate:
-        return self.affine(shift=-_plain(other))
+        return self.affine(shift=-_plain_number(other))
 
     def __rsub__(self, other: float) -> Estimate:
-        return self.affine(-1, _plain(other))
+        return self.affine(-1, _plain_number(other))
 
     def __mul__(self, other: float) -> Estimate:
-        return self.affine(_plain(other))
+        return self.affine(_plain_number(other))
 
     def __truediv__(self, other: float) -> Estimate:
-        return self.affine(1 / _plain(other))
+        return self.affine(1 / _plain_number(other))
 
     __radd__, __rmul__ = __add__, __mul__
 

@@ -1,6 +1,4 @@
-"""What the functions that simulate share: the text of their parameters, and their types."""
-
-from __future__ import annotations
+"""Give the public functions that simulate their shared documentation and their types."""
 
 import functools
 import inspect
@@ -21,7 +19,7 @@ _Result = TypeVar("_Result")
 _SHARED = {
     "problem": """
         problem : Problem
-            The equation, with its start.
+            The equation, with its initial condition.
         """,
     "phi": """
         phi : str, callable, or a list or dict of them
@@ -47,9 +45,9 @@ _SHARED = {
             Takes the place of the problem's `u0`, and sets `n` and `samples`. Nothing else is
             inherited, so give `tau` and `scheme` again.
 
-            `Paths` on the same domain go on from their last time and states, on new noise, also
+            `Paths` on the same domain continue from their last time and states, on new noise, even
             under the same seed. All times, and the t in f and g, still count from 0. The scheme
-            ``"postprocessed"`` cannot go on exactly, and warns: paths hold what it observes, and
+            ``"postprocessed"`` cannot continue exactly, and warns: paths hold what it observes, and
             not its state.
 
             An array of shape ``(samples, n[, n[, n]])`` has the coefficients of each sample at
@@ -65,8 +63,8 @@ _SHARED = {
         """,
     "window": """
         burn_in : float, optional
-            With it, each error is averaged in time from `burn_in` to `T`. Once the start is
-            forgotten, that is far cheaper for the same error bar than the error at `T` alone.
+            With it, each error is averaged in time from `burn_in` to `T`. Once the initial state
+            is forgotten, that is far cheaper for the same error bar than the error at `T` alone.
         """,
     "scheme": """
         scheme : str or Scheme, default "ee"
@@ -120,8 +118,8 @@ _SHARED = {
 }
 
 
-def _filled(docstring: str) -> str:
-    """The docstring, with the shared text in place of each line "$name"."""
+def _fill_in(docstring: str) -> str:
+    """Return the docstring with the shared text in place of each line "$name"."""
 
     def text(line: re.Match[str]) -> str:
         indent, name = line.groups()
@@ -141,12 +139,12 @@ def public(function: Callable[_P, _Result]) -> Callable[_P, _Result]:
                 raise TypeError(f"unknown argument {name}: {inputs.suggest_name(name, known)}")
         return function(*arguments, **keywords)
 
-    if function.__doc__:  # python -OO leaves it out
-        checked.__doc__ = _filled(function.__doc__)
+    if function.__doc__:  # python -OO strips docstrings.
+        checked.__doc__ = _fill_in(function.__doc__)
     return checked
 
 
-class _OfPhi(Protocol[_P, _Result]):
+class _PerPhi(Protocol[_P, _Result]):
     """A function with one result for each test function, in the container that they came in."""
 
     __name__: str
@@ -171,6 +169,6 @@ class _OfPhi(Protocol[_P, _Result]):
 
 def public_of_phi(
     result: type[_Result],
-) -> Callable[[Callable[Concatenate[Problem, Functions, _P], object]], _OfPhi[_P, _Result]]:
-    """As `public`. It also tells a type checker that a call has one `result` for each phi."""
+) -> Callable[[Callable[Concatenate[Problem, Functions, _P], object]], _PerPhi[_P, _Result]]:
+    """Return `public`, typed so that a call is known to give one `result` for each phi."""
     return cast(Any, public)

@@ -1,4 +1,9 @@
-"""Error tables: the covariance of their rows, and the orders fitted to them."""
+"""Fit an order of convergence to a table of errors, allowing for the covariance of its rows.
+
+The order is the least-squares slope of log |error| against log tau or -log n, so it is a weighted
+sum Σ w_k log |e_k|. By the delta method its variance is g' C g, with g_k = w_k / e_k and the
+covariance C of the errors.
+"""
 
 from __future__ import annotations
 
@@ -17,12 +22,16 @@ _Default = TypeVar("_Default")
 
 
 def of(table: pd.DataFrame, scheme: str) -> pd.DataFrame:
-    """The rows of one scheme."""
+    """Return the rows of one scheme."""
     return table[table["scheme"] == scheme]
 
 
 def covariance(table: pd.DataFrame) -> np.ndarray:
-    """The covariance of the rows: from their run if they still belong to one, else diagonal."""
+    """Return the covariance matrix of the errors in a table.
+
+    It is that of their run if `table.attrs` still holds it, and otherwise diagonal. The rows may
+    have been selected or reordered since the run, and the errors may have changed their signs.
+    """
     if "covariance" not in table.attrs:
         if "stderr" in table and not table.attrs.get("independent"):
             inputs.warn(
@@ -30,9 +39,8 @@ def covariance(table: pd.DataFrame) -> np.ndarray:
                 "they count as independent and the error bar may be wrong. Use the table that the "
                 "run returned, or set table.attrs = {'independent': True} if they are"
             )
-        return np.diag(
-            table["stderr"].to_numpy() ** 2 if "stderr" in table else np.zeros(len(table))
-        )
+        stderr = table["stderr"].to_numpy() if "stderr" in table else np.zeros(len(table))
+        return np.diag(stderr**2)
     for errors, matrix in zip(table.attrs["errors"], table.attrs["covariance"], strict=True):
         sizes, wanted = [abs(error) for error in errors], table["error"].abs().tolist()
         if set(wanted) <= set(sizes):
@@ -47,7 +55,7 @@ def covariance(table: pd.DataFrame) -> np.ndarray:
 
 
 def refined_column(table: pd.DataFrame) -> str:
-    """Check a table of errors, and name their level: tau, unless only n varies."""
+    """Check a table of errors, and return "tau" or "n": the column that varies, tau if both do."""
     names = [name for name in ("tau", "n") if name in getattr(table, "columns", ())]
     if not names or "error" not in table:
         raise TypeError("table must be a DataFrame with a column error, and a column tau or n")

@@ -1,12 +1,26 @@
-"""Sample paths, and what can be read off them."""
+"""Sample paths, what can be computed from them, and the file in which they are saved.
+
+The file, in format 1, is a NumPy .npz archive with no pickles. Its entries are:
+
+- "kind", the text "spdelib paths", and "format", the version;
+- "times", "coefficients" and, if it was saved, "noise", which are float64 arrays;
+- "domain", JSON with the dim, diffusion, length and boundary;
+- "problem", JSON with all arguments of the Problem, or null if one of them was a callable;
+- "digest", the SHA-256 of the other entries, as in a checkpoint.
+"""
 
 from __future__ import annotations
 
+import io
+import json
 import os
 import pickle
+import warnings
+import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 import cloudpickle
@@ -14,22 +28,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._discrete.level import Level
+from .._engine.storage import files
+from .._engine.storage.checkpoint import digest_of
 from .._equation.problem import Problem
 from .._equation.schemes import SCHEMES
 from .._equation.space import AXES, items
 from .._reading import inputs
 from .._reading.fast_numpy import one_thread
+from .._reading.formula import Formula
 from .._reading.functions import Function, Pointwise
+from .._reading.grammar import shown
 from .._reading.inputs import Number
 from .._reading.observables import Functions, in_form_of, observables
-from . import paths_file
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from xarray import DataArray
 
+KIND, FORMAT = "spdelib paths", 1
+_DOMAIN = ("dim", "diffusion", "length", "boundary")
 
-def _packed(function: Pointwise) -> bytes:
+
+def _pickle_callable(function: Pointwise) -> bytes:
+    """Return the pickle of a function, or no bytes if it cannot be pickled."""
     try:
         return bytes(cloudpickle.dumps(function))
     except Exception:
@@ -37,18 +58,19 @@ def _packed(function: Pointwise) -> bytes:
 
 
 def _lost(name: str, *_: Any) -> None:
+    """Stand in for a callable that did not survive pickling. Pickles refer to this name."""
     raise TypeError(f"{name} did not survive pickling; give it again with problem.replace")
 
 
-def _unpacked(name: str, packed: bytes) -> Any:
+def _unpickle_callable(name: str, pickled: bytes) -> Any:
     try:
-        return pickle.loads(packed)
-    except Exception:  # its module may be gone
+        return pickle.loads(pickled)
+    except Exception:  # It could not be pickled, or its module may be gone.
         return Pointwise(name, partial(_lost, name), 1)
 
 
 def _coordinates(name: str, given: Any, length: float) -> np.ndarray:
-    """Points of [0, length]. Those that round-off has put just outside are moved to its ends."""
+    """Read points of [0, length], and move in those that round-off has put just outside."""
     if isinstance(given, str) and (listed := items(given)) != [given]:
         given = listed
     x = np.asarray(given)
@@ -76,7 +98,7 @@ class Paths:
         The times of the states.
     coefficients : numpy.ndarray
         The states in the orthonormal basis, of shape ``(times, samples, n[, n[, n]])``. With given
-        end values they leave out the straight line between those.
+        boundary values they leave out the linear function that has those values.
     noise : numpy.ndarray or None
         With ``save_noise=True``, the coefficients of W^Q at `times`, in the same shape and without
         the factor g. Otherwise None.
@@ -95,10 +117,15 @@ class Paths:
     times: np.ndarray
     coefficients: np.ndarray
     noise: np.ndarray | None = None
-    _stand_in: Problem | None = field(default=None, kw_only=True)  #: the domain of a lost problem
+    #: A problem with the same domain, if the paths were loaded without their own.
+    _stand_in: Problem | None = field(default=None, kw_only=True)
 
     @property
-    def _domain(self) -> Problem:
+    def domain(self) -> Problem:
+        """A problem that has the domain and the basis of these paths, even if `problem` is None.
+
+        :meta private:
+        """
         return self._stand_in or self.problem
 
     def values(self, *axes: ArrayLike) -> np.ndarray:
@@ -122,10 +149,10 @@ class Paths:
         >>> u = paths.values([0.25, 0.5])
         >>> u.shape
         (2, 3, 2)
-        >>> u[0, 0].round(4)  # the start of the first path
+        >>> u[0, 0].round(4)  # the initial state of the first path
         array([0.7071, 1.    ])
         """
-        p, u = self._domain, self.coefficients
+        p, u = self.domain, self.coefficients
         if len(axes) != p.dim:
             raise ValueError(f"values takes {p.dim} lists of coordinates, and got {len(axes)}")
         points, size = list(map(_coordinates, AXES, axes, p.space.lengths)), float(u.size)
@@ -143,7 +170,7 @@ class Paths:
         order : float, default 0
             The norm is that of ``(-diffusion Δ)^(order/2) u`` in L2, whatever the operator is. So 1
             gives ``sqrt(diffusion)`` times the L2 norm of the gradient. A negative order needs zero
-            boundary values, and with given end values it must be 0 or 1.
+            boundary values, and with other given boundary values the order must be 0 or 1.
 
         Returns
         -------
@@ -163,7 +190,7 @@ class Paths:
         >>> print(f"{paths.norms()[0, 0]:.4f} {paths.norms(1)[0, 0]:.4f}")
         1.0000 3.1416
         """
-        p, n, order = self._domain, self.coefficients.shape[2], inputs.number("order", order)
+        p, n, order = self.domain, self.coefficients.shape[2], inputs.number("order", order)
         if order < 0 and not p.space.dirichlet or p.space.ends and order not in (0, 1):
             raise ValueError(
                 f"boundary = {p.boundary!r} has no norm of order = {order:g}; use 0 or 1"
@@ -209,21 +236,19 @@ class Paths:
         >>> sp.Estimate.of(paths.observe("u(0.5)")[-1] ** 2)
         Estimate(0.122 ± 0.004)
         """
-        p, n, results = self._domain, self.coefficients.shape[2], []
+        p, n, results = self.domain, self.coefficients.shape[2], []
         reader = Level(p if self.problem else p.replace(q=0), n, 1.0, SCHEMES["ee"]).field
-        for one in observables(phi):
-            reader.check(one)
-            one.check(n, p.dim, self.coefficients[0, 0])
+        for observable in observables(phi):
+            reader.check(observable)
+            observable.check(n, p.dim, self.coefficients[0, 0])
             with one_thread():
-                found = [
-                    one.checked(y, call=k + 1, field=reader)
-                    for k, y in enumerate(self.coefficients)
-                ]
-            results.append(np.array(found))
+                states = enumerate(self.coefficients, 1)
+                values = [observable.checked(y, call=k, field=reader) for k, y in states]
+            results.append(np.array(values))
             if (bad := ~np.isfinite(results[-1]).all(1)).any():
                 inputs.warn(
-                    f"phi = {one.function!r} is not finite at {bad.sum()} of the times, the first "
-                    f"being t = {self.times[bad][0]:.6g}"
+                    f"phi = {observable.function!r} is not finite at {bad.sum()} of the times, the "
+                    f"first being t = {self.times[bad][0]:.6g}"
                 )
         return in_form_of(phi, results)
 
@@ -255,7 +280,7 @@ class Paths:
             import xarray
         except ImportError as error:
             raise ImportError("to_xarray needs an extra: pip install 'spdelib[xarray]'") from error
-        u, lengths = self.values(*axes), self._domain.space.lengths
+        u, lengths = self.values(*axes), self.domain.space.lengths
         points = dict(zip(AXES, map(_coordinates, AXES, axes, lengths), strict=False))
         if any(x.ndim > 1 for x in points.values()):
             raise ValueError("to_xarray takes a flat list of coordinates for each direction")
@@ -284,8 +309,21 @@ class Paths:
         ...     print((sp.load(f"{folder}/run.npz").coefficients == paths.coefficients).all())
         True
         """
+        file, buffer, p = _file_path(path), io.BytesIO(), self.domain
+        if not (folder := file.parent).is_dir():
+            raise FileNotFoundError(f"{file} cannot be written, as there is no folder {folder}")
+        has_callable = any(isinstance(part, Pointwise) for part in vars(p).values())
+        arguments = None if self.problem is None or has_callable else vars(p)
         arrays = {"times": self.times, "coefficients": self.coefficients, "noise": self.noise}
-        paths_file.write(path, arrays, self._domain, self.problem is not None)
+        content: dict[str, Any] = {
+            "kind": np.array(KIND),
+            "format": np.array(FORMAT),
+            "domain": np.array(json.dumps({name: getattr(p, name) for name in _DOMAIN})),
+            "problem": np.array(json.dumps(arguments, default=_for_json)),
+            **{name: np.asarray(a, float) for name, a in arrays.items() if a is not None},
+        }
+        np.savez(buffer, **content, digest=np.array(digest_of(content)))
+        files.write(file, buffer.getvalue())
 
     def plot(
         self,
@@ -323,7 +361,7 @@ class Paths:
         >>> ax.get_xlabel(), ax.get_ylabel()
         ('$t$', '$x$')
         """
-        p, sizes = self._domain, self._domain.space.lengths
+        p, sizes = self.domain, self.domain.space.lengths
         k = inputs.count("sample", sample, 0, self.coefficients.shape[1] - 1)
         when = self.times[-1] if time is None else inputs.number("time", time)
         at = int(np.abs(self.times - when).argmin())
@@ -338,14 +376,10 @@ class Paths:
             from matplotlib import pyplot
 
             ax = pyplot.subplots(layout="constrained")[1]
-        axes = [
-            np.linspace(0, size, max(201, min(4 * self.coefficients.shape[2] + 1, 801)))
-            for size in sizes[:2]
-        ]
-        path = self.coefficients[:, k : k + 1]
-        u = Paths(p, self.times, path if p.dim == 1 else path[at : at + 1]).values(*axes, *height)[
-            :, 0
-        ]
+        points = max(201, min(4 * self.coefficients.shape[2] + 1, 801))
+        axes = [np.linspace(0, size, points) for size in sizes[:2]]
+        path = self.coefficients[slice(None) if p.dim == 1 else slice(at, at + 1), k : k + 1]
+        u = Paths(p, self.times, path).values(*axes, *height)[:, 0]
         if p.dim == 1 and time is not None:
             ax.plot(axes[0], u[at])
             ax.set(xlabel="$x$", ylabel="$u$")
@@ -354,27 +388,96 @@ class Paths:
         image = ax.pcolormesh(x, y, u.T, shading="nearest", cmap="cividis", rasterized=True)
         ax.set(xlim=(x[0], x[-1]), ylim=(0, y[-1]), xlabel="$t$" if p.dim == 1 else "$x$")
         ax.set(ylabel="$x$" if p.dim == 1 else "$y$", aspect="auto" if p.dim == 1 else "equal")
-        ax.figure.colorbar(
-            image, ax=ax, label="$u$", shrink=1 if p.dim == 1 else min(1, 1.5 * y[-1] / x[-1])
-        )
+        shrink = 1 if p.dim == 1 else min(1, 1.5 * y[-1] / x[-1])
+        ax.figure.colorbar(image, ax=ax, label="$u$", shrink=shrink)
         return ax
 
     def __getstate__(self) -> dict[str, Any]:
-        """Callables of the problem are packed apart, so that none can cost the numbers."""
+        """Pickle the problem's callables separately, so that the arrays survive if one fails."""
         if self.problem is None:
             return dict(vars(self))
-        parts = {
-            k: _packed(v) if isinstance(v, Pointwise) else v for k, v in vars(self.problem).items()
-        }
+        given = vars(self.problem).items()
+        parts = {k: _pickle_callable(v) if isinstance(v, Pointwise) else v for k, v in given}
         return {**vars(self), "problem": parts}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if isinstance(parts := state["problem"], dict):
             state = {**state, "problem": Problem.__new__(Problem)}
-            vars(state["problem"]).update(
-                {k: _unpacked(k, v) if isinstance(v, bytes) else v for k, v in parts.items()}
-            )
+            for name, part in parts.items():
+                restored = _unpickle_callable(name, part) if isinstance(part, bytes) else part
+                vars(state["problem"])[name] = restored
         vars(self).update(state)
 
     def __repr__(self) -> str:
         return f"Paths(coefficients of shape {self.coefficients.shape}, T={self.times[-1]:g})"
+
+
+def _file_path(given: Any) -> Path:
+    """Check that the user's argument names a file, and return its path."""
+    if not isinstance(given, str | os.PathLike) or not str(given).strip():
+        raise TypeError(f"path = {shown(given)} must name a file, such as 'run.npz'")
+    path = Path(given).expanduser()
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; name a file, such as 'run.npz'")
+    return path
+
+
+def _for_json(part: Any) -> Any:
+    """Return a formula as text, or an array as a list."""
+    return part.text if isinstance(part, Formula) else part.tolist()
+
+
+def _damaged(path: Path, cause: Any) -> ValueError:
+    cause = str(cause) or type(cause).__name__
+    return ValueError(f"{path} is damaged ({cause}). Copy it again, or repeat the run")
+
+
+def _read_archive(path: Path) -> dict[str, np.ndarray]:
+    """Return a file's arrays. Raise ValueError unless it holds intact paths in a known format."""
+    foreign = ValueError(f"{path} is not a file of paths, which Paths.save writes")
+    with path.open("rb") as file:
+        if file.read(4) != b"PK\x03\x04":
+            raise foreign if file.tell() == 4 else _damaged(path, "it has fewer than 4 bytes")
+        file.seek(0)
+        try:
+            archive = np.load(file, allow_pickle=False)
+            holds_paths = {"kind", "format"} <= set(archive) and str(archive["kind"]) == KIND
+            version = int(archive["format"]) if holds_paths else 0
+        except Exception as error:  # zipfile and NumPy raise many kinds on damaged bytes.
+            raise _damaged(path, error) from None
+        if not holds_paths:
+            raise foreign
+        if version > FORMAT:
+            raise ValueError(
+                f"{path} has format {version} and this spdelib reads up to {FORMAT}. "
+                "Upgrade spdelib"
+            )
+        entries = zipfile.ZipFile(file).infolist()
+        if any(not e.compress_type and e.file_size != e.compress_size for e in entries):
+            raise _damaged(path, "the sizes in its index do not fit")
+        size = sum(e.file_size for e in entries)
+        inputs.require_memory(f"loading {path}", size, "Save fewer times")
+        try:
+            content = dict(archive)
+            if str(content.pop("digest", "")) != digest_of(content):
+                raise ValueError("its contents do not match its digest")
+        except Exception as error:
+            raise _damaged(path, error) from None
+    return content
+
+
+def read_file(given: Any) -> Paths:
+    """Return the paths that are saved in the file of this name."""
+    content = _read_archive(path := _file_path(given))
+    try:
+        domain, arguments = (json.loads(str(content[name])) for name in ("domain", "problem"))
+        with warnings.catch_warnings(action="ignore"):  # The user saw them when the run was made.
+            stand_in = Problem(q=0, **domain)
+            problem: Any = None if arguments is None else Problem(**arguments)
+        times, y = content["times"], content["coefficients"]
+        shape = (*times.shape, y.shape[1], *[y.shape[2]] * stand_in.dim)
+        if y.shape != shape or content.get("noise", y).shape != shape:
+            raise ValueError("the shapes of its arrays do not fit")
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise _damaged(path, error) from None
+    return Paths(problem, times, y, content.get("noise"), _stand_in=None if problem else stand_in)

@@ -18,13 +18,17 @@ from .._discrete.level import Clock, Level
 from .._discrete.probes import Probe
 from .._discrete.trial import copy_scheme
 from .._engine import ensemble
-from .._equation.problem import checked
+from .._equation.problem import Problem, checked
 from .._equation.schemes import has_advance, name_of, read_scheme
-from .._reading import inputs
+from .._equation.space import AXES
+from .._reading import ambiguities, inputs
 from .._reading.grammar import shown
 from .._reading.observables import Functions, observables
+from .paths import Paths
 
 PROJECTIONS = ("galerkin", "collocation")
+#: The defaults of `n` and `samples`. Unlike a number that the user gives, they yield to `start`.
+HUNDRED, EIGHT = inputs.Default(100), inputs.Default(8)
 _ROUND_OFF = 1e-13  # Two times that differ by less than this, relatively, count as equal.
 
 
@@ -53,6 +57,71 @@ def read_level(problem: Any, n: Any, tau: Any, scheme: Any, options: Options) ->
     grid = None if grid is None else inputs.count("grid", grid, least=n + 1)
     tamed = inputs.flag("tamed", options.get("tamed", False))
     return Level(p, n, tau, scheme, projection, grid, tamed)
+
+
+def _domain_text(p: Problem) -> str:
+    return f"dim = {p.dim}, length = {p.length} and boundary = {p.boundary!r}"
+
+
+def _read_states(given: Any, dim: int) -> np.ndarray:
+    """Check an array of initial coefficients, and return a copy of it in float64."""
+    wanted = f"(samples, {', '.join(['n'] * dim)})"
+    try:
+        states = np.asarray(given)
+    except ValueError:  # The rows differ in length.
+        states = np.asarray(None)
+    if states.dtype.kind not in "fiu":
+        raise TypeError(
+            f"start = {shown(given)} must be the Paths of an earlier run, or an array of real "
+            f"coefficients of shape {wanted}. A formula for the initial condition goes into u0"
+        )
+    if states.ndim != dim + 1 or len(set(states.shape[1:])) > 1 or not states.size:
+        raise ValueError(
+            f"start has the shape {states.shape} and needs {wanted}, as coefficients[-1] has. "
+            "One state for all samples goes into u0"
+        )
+    if set(getattr(given, "dims", ())) & set(AXES):
+        raise ValueError(
+            "start holds values on a grid, and needs coefficients, such as coefficients[-1]"
+        )
+    bad = ~np.isfinite(states) | np.ma.getmaskarray(given)
+    if bad.any():
+        raise ValueError(f"start must be finite, and its sample {np.argwhere(bad)[0, 0]} is not")
+    return np.array(states, float, order="C")
+
+
+def read_start(
+    given: Any, problems: list[Any], n: Any, samples: Any
+) -> tuple[Start | None, Any, Any]:
+    """Read the keyword `start`, which holds earlier paths or an array of coefficients.
+
+    Return the `Start` of these problems with the n and samples that it sets. If none is given,
+    return None with n and samples as they are.
+    """
+    if given is None:
+        return None, n, samples
+    time, is_array = 0.0, not isinstance(given, Paths)
+    if isinstance(given, Paths):
+        for p in map(checked, problems):
+            if p.space != given.domain.space:
+                raise ValueError(
+                    f"start has {_domain_text(given.domain)}, and the problem has "
+                    f"{_domain_text(p)}. Its coefficients would stand for another function there"
+                )
+        given, time = given.coefficients[-1], float(given.times[-1])
+    states = _read_states(given, checked(problems[0]).dim)
+    if is_array and ambiguities.looks_like_grid_values(states, states.ndim - 1):
+        inputs.warn(
+            "start is read as coefficients of the basis, but it varies smoothly and does not "
+            "decay, like values on a grid. Those must first be projected on the basis"
+        )
+    for name, asked, size in [("n", n, states.shape[1]), ("samples", samples, len(states))]:
+        if not isinstance(asked, inputs.Default) and inputs.count(name, asked) != size:
+            raise ValueError(
+                f"{name} = {shown(asked)} conflicts with start, which has {name} = {size}. "
+                f"Leave {name} out"
+            )
+    return Start(states, time), states.shape[1], len(states)
 
 
 def _adds_noise_to_observations(level: Level) -> bool:

@@ -1,10 +1,9 @@
-"""Simulate sample paths, or load them."""
+"""Simulate sample paths, or load them from a file."""
 
 from __future__ import annotations
 
 import os
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,22 +15,21 @@ from .._equation.problem import Problem
 from .._equation.schemes import Scheme, WienerProcess, name_of
 from .._reading import inputs
 from .._reading.inputs import Number
-from . import paths_file, starting
 from .interface import public
 from .paths import Paths as Paths
-from .settings import Settings, options_from
-from .starting import EIGHT, HUNDRED
+from .paths import read_file
+from .settings import EIGHT, HUNDRED, Settings, options_from, read_start
 
 
-def _noise(settings: Settings, job: Job) -> np.ndarray:
-    """W^Q at the marks of a job, from its start: the paths of du = dW^Q on the same normals."""
-    level, still = job.levels[0], Problem()
-    p = patched(level.problem, f=still.f, g=still.g, u0=still.u0)
-    if p.space.ends:  # whose line is no part of the noise
+def _wiener_process(settings: Settings, job: Job) -> np.ndarray:
+    """Return W^Q at a job's output steps, by solving du = dW^Q from 0 on the job's own normals."""
+    level, default = job.levels[0], Problem()
+    p = patched(level.problem, f=default.f, g=default.g, u0=default.u0)
+    if p.space.ends:  # The linear function with the boundary values is no part of the noise.
         del vars(p)["boundary"]
     wiener = Level(p, level.n, level.tau, WienerProcess())
-    alone = replace(job, levels=[wiener], precision="double", start=None)
-    return ensemble.states(alone, settings.workers, settings.options)
+    noise_job = replace(job, levels=[wiener], precision="double", start=None)
+    return ensemble.states(noise_job, settings.workers, settings.options)
 
 
 @public
@@ -73,7 +71,7 @@ def simulate(
     $start
     save_noise : bool, default False
         Whether W^Q is kept too, as `Paths.noise`. That changes no path. If `start` has a saved
-        noise, this one goes on from it. It is refused for a scheme that draws convolutions and no
+        noise, this one continues it. It is refused for a scheme that draws convolutions and no
         increments, as `aee` and `etd2` do under a constant g.
     $scheme
     $settings
@@ -81,7 +79,7 @@ def simulate(
     Returns
     -------
     Paths
-        The saved states, to evaluate, plot, save or go on from.
+        The saved states, to evaluate, plot, save or continue from.
 
     $raises
 
@@ -98,16 +96,16 @@ def simulate(
     >>> np.exp(-np.pi**2 * paths.times).round(4)
     array([1.    , 0.2912, 0.0848])
 
-    A run can go on from where another ended:
+    A run can continue from where another ended:
 
     >>> p = sp.Problem(f="u - u^3")
     >>> first = sp.simulate(p, n=16, T=1)
     >>> sp.simulate(p, start=first, T=3).times
     array([1., 3.])
     """
-    origin, n, samples = starting.read(start, [problem], n, samples)
+    initial, n, samples = read_start(start, [problem], n, samples)
     options = options_from(tamed, projection, grid, blocks, checkpoint, progress)
-    settings = Settings(samples, seed, workers, precision, options, origin)
+    settings = Settings(samples, seed, workers, precision, options, initial)
     level, T = settings.level(problem, n, tau, scheme), inputs.positive("T", T)
     every = steps = inputs.steps("T", settings.duration(T, level.tau), "tau", level.tau)
     if save_every is not None:
@@ -124,11 +122,11 @@ def simulate(
         8.0 * saved * (samples * level.n**problem.dim + 8) * (2 if save_noise else 1),
         "Raise save_every, or lower n or samples",
     )
-    job = settings.job([level], marks := [*range(0, steps, every), steps])
-    states, noise = settings.states(job), _noise(settings, job) if save_noise else None
+    job = settings.job([level], output_steps := [*range(0, steps, every), steps])
+    states, noise = settings.states(job), _wiener_process(settings, job) if save_noise else None
     if noise is not None and isinstance(start, Paths) and start.noise is not None:
         noise += start.noise[-1]
-    times = settings.start_time + np.array(marks) / steps * (T - settings.start_time)
+    times = settings.start_time + np.array(output_steps) / steps * (T - settings.start_time)
     times[-1] = T
     return Paths(problem, times, states, noise)
 
@@ -163,7 +161,4 @@ def load(path: str | os.PathLike[str]) -> Paths:
     >>> sp.simulate(loaded.problem, start=loaded, T=2)
     Paths(coefficients of shape (2, 8, 16), T=2)
     """
-    arrays, domain, problem = paths_file.read(path)
-    whole: Any = problem
-    parts = (arrays["times"], arrays["coefficients"], arrays.get("noise"))
-    return Paths(whole, *parts, _stand_in=None if problem else domain)
+    return read_file(path)

@@ -63,8 +63,8 @@ def searched_once(monkeypatch):
     for module in (task, tails):
         search = once(module.Tails, lambda level, phi: (level.problem, level.n, phi.function))
         monkeypatch.setattr(module, "Tails", search)
-    paths = once(tails.tail_of_paths, lambda job, phi, *rest: (job.levels, phi.function, rest))
-    monkeypatch.setattr(tails, "tail_of_paths", paths)
+    paths = once(tails._tail_of_paths, lambda job, phi, *rest: (job.levels, phi.function, rest))
+    monkeypatch.setattr(tails, "_tail_of_paths", paths)
 
 
 def one_mode(phi, problem=FREE, T=2):

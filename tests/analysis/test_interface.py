@@ -32,10 +32,10 @@ def call(function, **keywords):
 
 
 @FUNCTIONS
-@pytest.mark.parametrize("typed, meant", [("tame", "tamed"), ("Samples", "samples")])
-def test_a_misspelt_keyword_is_answered_with_the_real_one(function, typed, meant):
-    with pytest.raises(TypeError, match=f"unknown argument {typed}: did you mean {meant}"):
-        call(function, **{typed: 1})
+@pytest.mark.parametrize("given, meant", [("tame", "tamed"), ("Samples", "samples")])
+def test_a_misspelt_keyword_is_answered_with_the_real_one(function, given, meant):
+    with pytest.raises(TypeError, match=f"unknown argument {given}: did you mean {meant}"):
+        call(function, **{given: 1})
 
 
 @FUNCTIONS

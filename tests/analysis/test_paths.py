@@ -38,11 +38,11 @@ def test_values_and_norms():
 
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize(
-    ("f", "u0", "cure"),
+    ("f", "u0", "remedy"),
     [("u - u**3", "100*sin(pi*x)", "tamed=True"), ("sqrt(u)", 0, "defined for every real u")],
 )
-def test_leaving_the_finite_numbers_is_an_error_with_the_time_and_a_cure(f, u0, cure, workers):
-    with pytest.raises(FloatingPointError, match=rf"at t = 0\.\d.*{cure}"):
+def test_leaving_the_finite_numbers_is_an_error_with_the_time_and_a_remedy(f, u0, remedy, workers):
+    with pytest.raises(FloatingPointError, match=rf"at t = 0\.\d.*{remedy}"):
         sp.simulate(sp.Problem(f, u0=u0), tau=0.1, T=2, samples=40, workers=workers)
 
 

@@ -71,8 +71,8 @@ def lognormal(sigma):
 )
 def test_the_allowance_covers_the_part_of_a_mean_that_samples_miss(problem, phi, part):
     tails = Tails(Level(problem, 4, 1.0, sp.SCHEMES["etd2"]), Observable(phi), whole=True)
-    for looks in (1e3, 1e6, 1e9):
-        assert 1 < tails.unseen(looks) / part(1 / looks) < 5
+    for samples in (1e3, 1e6, 1e9):
+        assert 1 < tails.unseen(samples) / part(1 / samples) < 5
 
 
 def test_a_tail_that_has_had_no_time_to_grow_leaves_a_narrow_bar():
@@ -125,6 +125,6 @@ def test_a_narrow_law_far_from_zero_is_not_taken_for_a_heavy_tail(problem):
 
 def test_a_noise_that_vanishes_at_the_ends_of_a_range_is_not_taken_for_a_heavy_tail():
     problem = sp.Problem("0.5 - u", g="sqrt(max(u*(1 - u), 0))", boundary="neumann")
-    assert not Tails(Level(problem, 4, 1.0, sp.SCHEMES["ee"]), Observable(PHI)).endless
+    assert not Tails(Level(problem, 4, 1.0, sp.SCHEMES["ee"]), Observable(PHI)).divergent
     heavy = sp.Problem("1 - u", g="2u", covariance=1, boundary="periodic")  # a power law of 1.5
-    assert Tails(Level(heavy, 4, 1.0, sp.SCHEMES["ee"]), Observable("r^2")).endless
+    assert Tails(Level(heavy, 4, 1.0, sp.SCHEMES["ee"]), Observable("r^2")).divergent

@@ -35,7 +35,7 @@ def test_an_array_runs_on_the_noise_of_its_seed(example):
     np.testing.assert_array_equal(sp.simulate(example, start=plain[0]).coefficients, plain)
 
 
-def test_a_run_goes_on_with_new_noise_under_the_same_seed():
+def test_a_run_continues_with_new_noise_under_the_same_seed():
     """With one mode and no damping, u is W. The same noise again would give E u(3)^2 = 9."""
     problem, run = sp.Problem(boundary="neumann"), {"tau": 0.5, "save_noise": True}
     paths = sp.simulate(problem, 1, T=1, samples=2000, **run)
@@ -46,7 +46,7 @@ def test_a_run_goes_on_with_new_noise_under_the_same_seed():
 
 
 @pytest.mark.parametrize("scheme", ["ee", "etd2", "implicit", "splitting"])
-def test_time_goes_on_too(scheme, either_path):
+def test_time_continues_too(scheme, either_path):
     problem = sp.Problem("t*x + (t < 0.9)*u + (t > 1.2)*cos(9*x*t)", u0=1, **FLAT)
     whole = sp.simulate(problem, 3, 0.1, 1.5, 1, 0.3, scheme=scheme)
     early = sp.simulate(problem, 3, 0.1, 0.6, 1, scheme=scheme)
@@ -64,7 +64,7 @@ def test_averages_count_their_times_from_zero():
     assert table["T"].tolist() == [1000.3, 1000.5]
 
 
-def test_the_bias_is_that_from_the_start():
+def test_the_bias_is_that_from_the_given_initial_states():
     problem, start = sp.Problem(q=0), np.array([[1.0, 0], [3, 0]])
     found = sp.expectation(problem, "r^2", tau=2**-5, T=2**-3, start=start, scheme="lie", bias=True)
     assert found.value == pytest.approx(5 / (1 + LAM[0] / 32) ** 8)
@@ -72,7 +72,7 @@ def test_the_bias_is_that_from_the_start():
 
 
 @pytest.mark.parametrize("count", [20, 200])
-def test_the_bias_weighs_all_starts_alike(count):
+def test_the_bias_weighs_all_initial_states_alike(count):
     problem, start = sp.Problem("2*u", **FLAT), np.linspace(0, 2, count)[:, None]
     found = sp.expectation(problem, "u(0)", tau=2**-4, T=1, start=start, bias=True)
     assert found.value - found.bias.value == pytest.approx(np.exp(2), 1e-3)
@@ -80,7 +80,7 @@ def test_the_bias_weighs_all_starts_alike(count):
     assert found.value - found.bias.value == pytest.approx(np.expm1(2) / 2, 3e-3)
 
 
-def test_values_on_a_grid_do_not_pass_for_a_start(first):
+def test_values_on_a_grid_do_not_pass_for_coefficients(first):
     u = first.to_xarray(np.linspace(0, 1, 33)).isel(time=-1)
     with pytest.raises(ValueError, match="values on a grid"):
         sp.simulate(first.problem, start=u)
@@ -93,12 +93,12 @@ def test_a_scheme_whose_state_is_not_saved_warns(first):
         sp.simulate(first.problem, start=first, T=2, scheme="postprocessed")
 
 
-def test_starts_that_vary_leave_an_unseen_event_its_error_bar():
+def test_initial_states_that_vary_leave_an_unseen_event_its_error_bar():
     start = np.linspace(0, 1, 20)[:, None]
     assert sp.expectation(sp.Problem(q=0), "r > 5", tau=0.1, T=0.1, start=start).stderr > 0
 
 
-def test_another_start_does_not_resume(tmp_path):
+def test_other_initial_states_do_not_resume_a_checkpoint(tmp_path):
     starts = np.ones((2, 3, 1))
     starts[1, 2] = 0.5
     one, two = (sp.simulate(sp.Problem(), start=s, T=2**-6, checkpoint=tmp_path) for s in starts)
@@ -184,7 +184,7 @@ def test_saved_paths_come_back_whole(problem, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
 
 
-def test_a_callable_costs_only_the_problem(tmp_path):
+def test_paths_with_a_callable_are_saved_without_their_problem(tmp_path):
     paths = sp.simulate(sp.Problem(np.sin, boundary=(1, 2), length=3, diffusion=2), 4)
     paths.save(tmp_path / "a.npz")
     pickle.loads(pickle.dumps(sp.load(tmp_path / "a.npz"))).save(tmp_path / "b.npz")
