@@ -379,7 +379,7 @@ class Tails:
         if not distance.any():
             distinct = np.concatenate([_phi_along(level, phi, *ray) for ray in _rays(level)])
         #: Whether phi has a value on any of the states tried.
-        self._defined = not np.isnan(distinct).all()
+        self.defined = not np.isnan(distinct).all()
         #: The largest value less the smallest.
         self.span = float(np.fmax(0, np.fmax.reduce(distinct) - np.fmin.reduce(distinct)))
 
