@@ -1,9 +1,6 @@
-"""The ergodic limit of the equation itself, to a tolerance.
+"""The public function `ergodic_limit`, and its result `Limit`.
 
-The limit is a telescoping sum (Giles's multilevel Monte Carlo): a long time average on a coarse
-level, plus differences between coupled levels that each double n or halve tau. Where it helps, a
-control is subtracted from every term: L g for a fitted polynomial g, or else the same sum for a
-linearised equation on the same noise, whose own limit is a Gaussian integral.
+`_estimate` takes the steps of the method in order. The package's docstring gives their formulas.
 """
 
 from __future__ import annotations
@@ -31,17 +28,18 @@ from .._reading.inputs import Number
 from .._reading.observables import Functions, in_form_of, observables
 from . import pilot, wells
 from .controls import first_terms
-from .refinement import Sum, _least_work
 from .task import LimitError, Task
+from .telescoping_sum import TelescopingSum, least_work
 
-# Each of these parts of the error may take tol over its number. What they leave is for the chains.
-_BURN_IN = 50  # the bias from the start: a small part, as the time grows only with its logarithm
-_TAIL = 5  # that from the extrapolated energy of the high modes: more, as no work can lower it
-_GAUSSIAN = 5  # the limit of a linearised control: a minor part, as it needs no time steps
-_GAUSSIAN_EVENT = 2.5  # the same for an event: more, as Sobol points gain less on a jump
+# Each of these parts of the error may take tol divided by its number. The rest of tol is left for
+# the time averages.
+_BURN_IN = 50  # The initial condition's bias gets little, as the burn-in grows only with its log.
+_TAIL = 5  # The bias from the extrapolated energy of the high modes gets more: no work lowers it.
+_GAUSSIAN = 5  # The limit of the linearised equation gets a minor part, as it needs no time steps.
+_GAUSSIAN_EVENT = 2.5  # It gets more if phi is an event, as Sobol points gain less on a jump.
 
-# The least tol. The interval does not allow for round-off, so tol must stay above it: one digit
-# above that of float32, and far above that of float64.
+# The least tol. The interval does not allow for round-off, so tol must stay one digit above that
+# of float32, and far above that of float64.
 _FLOOR_MIXED, _FLOOR_DOUBLE = 1e-6, 1e-9
 
 
@@ -73,19 +71,20 @@ class Limit(Estimate):
         modes, and ``"Gaussian space"`` what doubling n adds to that; their tau is 0.
     biases : dict of str to float
         The parts of `bias`. ``"tail"`` is for extrapolating the energy of the highest modes, and
-        ``"burn-in"`` for what is left of the start. If there are time averages, ``"space"`` and
-        ``"time"`` are for the levels beyond the finest. If there are Gaussian terms,
-        ``"Gaussian"`` is for the modes beyond theirs.
+        ``"burn-in"`` for the remaining effect of the initial condition. If there are time
+        averages, ``"space"`` and ``"time"`` are for the levels beyond the finest. If there are
+        Gaussian terms, ``"Gaussian"`` is for the modes beyond theirs.
     burn_in : float
         The time for which each path ran before its average began, or 0 if none was needed.
     control : str or None
-        The f of the affine equation behind the Gaussian terms, if there are any: a line fitted to
-        f that served as the control, or f itself if that is affine. Otherwise None.
+        The f of the affine equation behind the Gaussian terms, if there are any: a linear function
+        that was fitted to f and served as the control, or f itself if that is affine. Otherwise
+        None.
     work : float
         The work spent, in the units of `max_work`.
     gain : float
-        If the control came from the generator, how many times it cut the variance of a time
-        average of phi, as measured on paths that did not fit it. Otherwise 1.
+        If the control came from the generator, the factor by which it cut the variance of a time
+        average of phi, as measured on paths that were not used to fit it. Otherwise 1.
 
     See Also
     --------
@@ -123,12 +122,13 @@ class Limit(Estimate):
         return f"{plus_minus(self.value, self.margin())} (95%)"
 
 
-def _limit(task: Task, control: bool) -> Limit:
+def _estimate(task: Task, control: bool) -> Limit:
+    """Run the pilot, choose a control variate, and refine the sum until it meets the tolerance."""
     p, tol = task.problem, task.tol
-    task.examine(n := pilot.coarsest_n(task))
-    gaussian = control and p.affine and p.diagonal
-    n, plan = (n, None) if gaussian else pilot.survey(task, tol / _BURN_IN)
-    total = Sum(task, plan.linear if plan else p)
+    task.check_rare_values(n := pilot.coarsest_n(task))
+    gaussian = control and p.affine and p.diagonal  # Then the limit is a Gaussian integral.
+    n, plan = (n, None) if gaussian else pilot.run_pilot(task, tol / _BURN_IN)
+    total = TelescopingSum(task, plan.linear if plan else p)
     biases = {"tail": total.tail_bias(), "burn-in": tol / _BURN_IN if plan else 0.0}
     if biases["tail"] > tol / _TAIL:
         raise LimitError(
@@ -136,40 +136,35 @@ def _limit(task: Task, control: bool) -> Limit:
             f"error in that can move phi by {biases['tail']:.1e}. "
             f"Use tol >= {(_TAIL + 1) * biases['tail']:.1e}"
         )
-    first = first_terms(total, plan, n, control) if plan else []
-    base = first[0] if first else None
-    task.scalable = True
-    if base is None:
+    averages = first_terms(total, plan, n, control) if plan else []
+    task.work_depends_on_tol = True
+    if plan is None:
         biases["Gaussian"] = total.add_gaussian(n, tol - biases["tail"])
     else:
-        task.afford(_least_work(first, tol))
-        if total.paired:
-            biases["Gaussian"] = total.add_gaussian(
-                n, tol / (_GAUSSIAN_EVENT if task.tails else _GAUSSIAN)
-            )
-        biases |= total.add_chains(first, sum(biases.values()))
-        if plan:
-            shortest = min(term.time for term in first)
-            wells.report(task, base.parts[0][0], plan.wells, plan.typical, plan.burn_in, shortest)
+        task.require_budget(least_work(averages, tol))
+        if total.linear_control:
+            gaussian_tol = tol / (_GAUSSIAN_EVENT if task.tails else _GAUSSIAN)
+            biases["Gaussian"] = total.add_gaussian(n, gaussian_tol)
+        biases |= total.add_averages(averages, sum(biases.values()))
+        base, shortest = averages[0].weighted_levels[0][0], min(term.time for term in averages)
+        wells.warn_of_rare_wells(task, base, plan.wells, plan.typical, plan.burn_in, shortest)
     names = ["kind", "n", "tau", "samples", "value", "stderr", "work"]
-    levels = pd.DataFrame([{name: getattr(term, name) for name in names} for term in total.terms])
-    value = math.fsum(term.value for term in total.terms)
     return Limit(
-        value,
+        math.fsum(term.value for term in total.terms),
         total.stderr(),
         min(term.samples for term in total.terms),
         sum(biases.values()),
-        levels,
+        pd.DataFrame([{name: getattr(term, name) for name in names} for term in total.terms]),
         biases,
-        base.plan.burn_in if base else 0.0,
-        getattr(total.linear.f, "text", None) if gaussian or total.paired else None,
+        averages[0].plan.burn_in if averages else 0.0,
+        getattr(total.linear.f, "text", None) if gaussian or total.linear_control else None,
         task.work,
         total.fit.gain if total.fit else 1.0,
     )
 
 
-def _exact_route(task: Task) -> str | None:
-    """A call that gives this limit without sampling, if trying it finds one."""
+def _exact_call(task: Task) -> str | None:
+    """Return the text of a call in `exact` that gives this limit, if a trial of it succeeds."""
     p = task.problem
     try:
         with warnings.catch_warnings(action="error", category=UserWarning):
@@ -182,8 +177,8 @@ def _exact_route(task: Task) -> str | None:
         return None
 
 
-def _reworded(error: BlowUpError) -> str:
-    """A blow-up without advice on tau, tamed or burn_in, which the caller cannot set here."""
+def _blow_up_message(error: BlowUpError) -> str:
+    """Reword a blow-up without advice on tau, tamed or burn_in, which the caller cannot set."""
     event, _, advice = str(error).partition(". ")
     if "is not defined at" in advice:
         return str(error)
@@ -192,15 +187,15 @@ def _reworded(error: BlowUpError) -> str:
     return f"{event}. ergodic_limit chose that n and tau; time_average lets you choose them"
 
 
-def _answer(task: Task, control: bool) -> Limit:
-    """The limit, or a refusal that names an exact route if there is one."""
+def _estimate_or_advise(task: Task, control: bool) -> Limit:
+    """Return the limit, or raise its error with advice that suits a call of `ergodic_limit`."""
     try:
-        return _limit(task, control)
+        return _estimate(task, control)
     except BlowUpError as error:
-        raise BlowUpError(_reworded(error)) from None
+        raise BlowUpError(_blow_up_message(error)) from None
     except LimitError as refusal:
-        if route := _exact_route(task):
-            raise LimitError(f"{refusal}. For this problem, {route} needs no sampling") from None
+        if call := _exact_call(task):
+            raise LimitError(f"{refusal}. For this problem, {call} needs no sampling") from None
         raise
 
 
@@ -259,7 +254,7 @@ def ergodic_limit(
     checkpoint: str | Path | None = None,
     progress: bool | None = None,
 ) -> Limit | list[Limit] | dict[str, Limit]:
-    """The mean of phi under the invariant law of the equation itself, to a tolerance.
+    """Estimate the mean of phi under the invariant law of the equation itself, to a tolerance.
 
     The number of modes, the step, the burn-in and the samples are chosen for you. The 95% interval
     of the result allows for sampling, for the biases in n and tau, and for the burn-in.
@@ -305,11 +300,11 @@ def ergodic_limit(
     Raises
     ------
     LimitError
-        If the chain does not forget its start, phi has too heavy a tail, or `max_work` would be
-        passed; in the last case the message says about what tolerance the budget could reach, if
-        any. `LimitError` lists the other causes.
+        If the chain does not forget its initial condition, phi has too heavy a tail, or `max_work`
+        would be passed; in the last case the message says about what tolerance the budget could
+        reach, if any. `LimitError` lists the other causes.
     ValueError, TypeError
-        For bad input, or an f that is not seen to hold u back; see the Notes.
+        For bad input, or an f that is not found to keep u from growing; see the Notes.
     FloatingPointError
         If a path or phi leaves the finite numbers. It is a `BlowUpError`, unless phi fails in a
         Gaussian integral, which takes no steps.
@@ -328,9 +323,10 @@ def ergodic_limit(
 
     Notes
     -----
-    A pilot run finds how fast paths forget their start. The limit is then a time average on a
-    coarse level, plus differences between coupled levels that each double n or halve tau: Giles's
-    multilevel Monte Carlo. Levels and samples are added until the interval is narrow enough.
+    A pilot run finds how fast paths forget their initial condition. The limit is then a time
+    average on a coarse level, plus differences between coupled levels that each double n or halve
+    tau: Giles's multilevel Monte Carlo. Levels and samples are added until the interval is narrow
+    enough.
 
     The interval rests on estimates, not theorems: above all, that further differences shrink at
     an assumed ratio, or as slowly as they were seen to. It does not allow for a well that paths
@@ -377,16 +373,16 @@ def ergodic_limit(
     problem.require_invariant_law()
     if problem.slopes and 2 * problem.linear_part.gain - problem.linear_part.growth < 1:
         raise LimitError(
-            f"operator = {problem.operator!r} damps high modes too weakly beside the slopes in "
-            f"f = {problem.f!r}: no step is stable for every n. Use time_average"
+            f"operator = {problem.operator!r} damps high modes too weakly for the gradient of u "
+            f"in f = {problem.f!r}: no step is stable for every n. Use time_average"
         )
     options: Options = {"progress": progress}
     if checkpoint is not None:
         options["checkpoint"] = checkpoint
     tasks = [
-        Task(problem, one, tol, max_work, seed, workers, precision, options)
-        for one in observables(phi)
+        Task(problem, observable, tol, max_work, seed, workers, precision, options)
+        for observable in observables(phi)
     ]
     for task in tasks:
         Field(problem.space).check(task.phi)
-    return in_form_of(phi, [_answer(task, control) for task in tasks])
+    return in_form_of(phi, [_estimate_or_advise(task, control) for task in tasks])

@@ -1,6 +1,7 @@
-"""What `ergodic_limit` was asked for, and its budget."""
+"""The arguments of one call of `ergodic_limit`, and the budget of work that its parts share.
 
-from __future__ import annotations
+Work is counted in grid points times steps, summed over the paths.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,39 +12,56 @@ import numpy as np
 
 from .._analysis import smoothness
 from .._analysis.tails import Tails, deterministic
-from .._discrete.job import Options
+from .._discrete.job import Job, Options
 from .._discrete.level import Level
+from .._discrete.probes import Probe
+from .._engine import ensemble
 from .._equation import assumptions, stability
 from .._equation.problem import Problem
 from .._equation.schemes import SCHEMES
 from .._reading.grammar import shown
 from .._reading.observables import Observable
-from .telescope import _SURE
 
-_OFFER = 8  # times the tolerance that an estimate of the work allows, as those are lower bounds
-_SLOPE_POINTS = 1001  # values of u at which f is read; more would find narrower steep parts
-_STEEP_SHARE = 0.99  # the quantile of |f'| that sets a step: not 1, lest one jump in f decide it
-# f' counts as unbounded if its largest size grows by more than _GROWS between these two reaches of
-# u. Over so wide a range even a square root grows tenfold, and a bounded f' should hardly change.
-_NEAR, _FAR, _GROWS = 1e2, 1e4, 2
-_UNSEEN_SHARE = 0.5  # of tol, that rare values may take at the whole budget, to leave some room
-_UNSEEN_OFFER = 4  # times their part is offered as tol: twice the least, as it is shown to a digit
-# A rough model of the work of an integral or an extreme in phi, for the budget and for sharing
-# out the samples.
-_LOOK_POINTS = 8  # for each mode in each direction, over the dimension
-_LOOK_DOUBLING = 64  # the n at which a point costs twice as much, as it sums over the modes
-_LOOKS_PER_WORK = 8  # points that count as one grid point of a step
+#: The fewest independent values behind any standard error. With so many, Student's 95% quantile is
+#: 2.04, near the normal 1.96. More would raise the least cost of every term.
+REPLICATES = 32
+#: An estimate plus so many standard errors counts as a bound, as in a 95% interval.
+BOUND_SIGMAS = 2
+
+# A refusal suggests this multiple of the tolerance that its estimate of the work would allow,
+# because such estimates are lower bounds.
+_SUGGESTION_FACTOR = 8
+_DERIVATIVE_POINTS = 1001  # The values of u at which f is read. More would find narrower peaks.
+_STEP_QUANTILE = 0.99  # This quantile of |f'| sets the step, so that one jump in f does not.
+# f' counts as unbounded if max |f'| over |u| <= _FAR is more than _GROWTH times that over
+# |u| <= _NEAR. Even a square root grows tenfold there, and a bounded f' should hardly change.
+_NEAR, _FAR, _GROWTH = 1e2, 1e4, 2
+# If the whole budget were spent, the allowance for rare values of phi may take this share of tol.
+_RARE_SHARE = 0.5
+# If it takes more, a refusal suggests this multiple of the allowance as tol. That is twice the
+# least that would do, because it is rounded to one digit.
+_RARE_SUGGESTION = 4
+# A rough model of the work of an integral or an extreme in phi, for the budget and for the
+# allocation of samples.
+_PHI_POINTS = 8  # It takes _PHI_POINTS n / dim points in each direction.
+_PHI_DOUBLING_N = 64  # At this n a point costs twice as much, as it sums over the modes.
+_PHI_POINTS_PER_WORK = 8  # So many points count as one grid point of a step.
 # Grid points for each mode in each direction. More would cut the error of the quadrature, which
-# the levels measure anyway, and on a square or a box their cost goes as a power.
-_LEAN_LINE, _LEAN_OTHER = 2, 1.5
+# the differences between levels measure anyway, and the cost grows with their power dim.
+_GRID_1D, _GRID_2D_3D = 2, 1.5
 
 
-def steepness(p: Problem, reach: float, share: float = _STEEP_SHARE) -> float:
-    """A quantile of |f'| up to |u| = reach. The maximum is NaN if f fails anywhere."""
-    quantile = np.quantile if share == 1 else np.nanquantile
+def derivatives_of_f(p: Problem, u_max: float) -> list[np.ndarray]:
+    """Return difference quotients of f on |u| <= u_max: an array for each of some points x."""
     with np.errstate(all="ignore"):
-        each = [np.abs(assumptions.slopes(f, reach, _SLOPE_POINTS)) for f in stability.sections(p)]
-        return float(np.max([quantile(slopes, share) for slopes in each]))
+        return [assumptions.slopes(f, u_max, _DERIVATIVE_POINTS) for f in stability.sections(p)]
+
+
+def derivative_size(p: Problem, u_max: float, quantile: float = _STEP_QUANTILE) -> float:
+    """Return a quantile of |f'| on |u| <= u_max. The maximum is NaN if f fails anywhere."""
+    statistic = np.quantile if quantile == 1 else np.nanquantile
+    with np.errstate(all="ignore"):
+        return float(np.max([statistic(np.abs(df), quantile) for df in derivatives_of_f(p, u_max)]))
 
 
 class LimitError(ValueError):
@@ -62,14 +80,14 @@ class LimitError(ValueError):
 
     - The work would pass `max_work`. The message says about what tolerance that budget could
       reach, or that it reaches none.
-    - The chain does not forget its start: paths from distant starts have not met within the share
-      of `max_work` that is allowed for the wait.
+    - The chain does not forget its initial condition: paths from distant initial conditions have
+      not met within the share of `max_work` that is allowed for the wait.
     - phi has too heavy a tail, depends on too rare an event, or is defined on no state tried.
-    - phi reads a slope of u that is infinite in the equation itself.
+    - phi depends on a gradient of u that is infinite in the equation itself.
     - `tol` is below the floor of the precision, or too near the error that comes from
       extrapolating the energy of the highest modes.
-    - f has a slope of u in it, and the operator damps high modes so weakly that no step is stable
-      for every n.
+    - f depends on the gradient of u, and the operator damps high modes so weakly that no step is
+      stable for every n.
 
     If a run is refused for which `exact.law` or `exact.gibbs` is found to give the limit without
     sampling, the message says so.
@@ -90,7 +108,7 @@ class LimitError(ValueError):
 
 @dataclass
 class Task:
-    """What was asked for, and the work spent on it so far."""
+    """The limit of one phi that was asked for, and the work spent on it so far."""
 
     problem: Problem
     phi: Observable
@@ -101,26 +119,24 @@ class Task:
     precision: str
     options: Options
     work: float = 0.0
-    streams: int = 0
-    tamed: bool = field(init=False)
-    tails: Tails | None = field(init=False, default=None)  #: if phi has rare values that matter
-    scalable: bool = field(init=False, default=False)  #: whether the work left falls as tol rises
-    beta: float = field(init=False)  #: the regularity of what phi reads
-    #: The sizes of an earlier release's fits, if its checkpoint is being resumed.
-    earlier_tiers: tuple[tuple[int, ...], ...] = field(init=False, default=())
-    #: gives a sentence on what makes the work large, once the pilot can tell
-    obstacle: Callable[[], str] = field(init=False, default=str)
+    streams: int = 0  #: The number of streams of noise that have been handed out.
+    tamed: bool = field(init=False)  #: Whether f' is unbounded, or f depends on the gradient of u.
+    tails: Tails | None = field(init=False, default=None)  #: Set if rare values of phi matter.
+    #: Whether the work that remains falls as tol rises. That of the pilot and the fits does not.
+    work_depends_on_tol: bool = field(init=False, default=False)
+    beta: float = field(init=False)  #: The regularity exponent of what phi reads of u.
+    #: Returns a sentence on why the work is large, or "". The pilot sets it.
+    explain_cost: Callable[[], str] = field(init=False, default=str)
 
     def __post_init__(self) -> None:
-        p = self.problem
-        near, far = (steepness(p, reach, 1.0) for reach in (_NEAR, _FAR))
-        self.tamed = bool(p.slopes) or not far <= _GROWS * near  # whether f' grows
+        near, far = (derivative_size(self.problem, u_max, 1.0) for u_max in (_NEAR, _FAR))
+        self.tamed = bool(self.problem.slopes) or not far <= _GROWTH * near
         try:
-            self.beta = smoothness.exponent(p, self.phi)
+            self.beta = smoothness.exponent(self.problem, self.phi)
         except ValueError as infinite:
             raise LimitError(str(infinite)) from None
 
-    def examine(self, n: int) -> None:
+    def check_rare_values(self, n: int) -> None:
         """Look for rare values of phi, and refuse if no affordable run would see enough of them."""
         level = Level(self.problem, n, 1.0, SCHEMES["etd2"])
         if deterministic(level, self.phi) or (tails := Tails(level, self.phi, whole=True)).ordinary:
@@ -133,62 +149,70 @@ class Task:
                 f"{name} has one value on every state tried, so no error bar can be given. "
                 "If it is an event, it is too rare to sample"
             )
-        if (unseen := tails.unseen(self.max_work / n**self.problem.dim)) > self.tol * _UNSEEN_SHARE:
+        if (unseen := tails.unseen(self.max_work / n**self.problem.dim)) > self.tol * _RARE_SHARE:
             cause = "depends on too rare an event" if tails.flat else "has too heavy a tail"
-            cure = (
-                f"Use tol >= {_UNSEEN_OFFER * unseen:.1g} or raise max_work"
-                if unseen < math.inf
-                else "It may have no mean"
-            )
+            remedy = f"Use tol >= {_RARE_SUGGESTION * unseen:.1g} or raise max_work"
             raise LimitError(
-                f"{name} {cause}: samples would miss more of its mean than tol. {cure}"
+                f"{name} {cause}: samples would miss more of its mean than tol. "
+                + (remedy if unseen < math.inf else "It may have no mean")
             )
 
-    def unseen(self, looks: float) -> float:
-        """The standard error that stands for what so many independent looks may have missed."""
-        return self.tails.unseen(looks) / _SURE if self.tails else 0.0
+    def rare_stderr(self, effective_samples: float) -> float:
+        """Return a standard error for the rare values of phi that so many samples may miss."""
+        return self.tails.unseen(effective_samples) / BOUND_SIGMAS if self.tails else 0.0
 
-    def afford(self, work: float) -> None:
-        """Refuse to go on if this much more work would pass the budget."""
+    def require_budget(self, work: float) -> None:
+        """Raise LimitError if this much more work would pass the budget."""
         if (needed := self.work + work) > self.max_work:
-            reach = _OFFER * self.tol * math.sqrt(needed / self.max_work)
-            if self.scalable:
-                offer = f"could reach about tol = {reach:.1e}. Raise tol or max_work"
-            else:
-                offer = "reaches no tolerance. Raise max_work"
+            advice = "reaches no tolerance. Raise max_work"
+            if self.work_depends_on_tol:  # The work of Monte Carlo goes as 1 / tol^2.
+                reachable = _SUGGESTION_FACTOR * self.tol * math.sqrt(needed / self.max_work)
+                advice = f"could reach about tol = {reachable:.1e}. Raise tol or max_work"
             raise LimitError(
-                f"tol = {self.tol:g} needs work of at least {needed:.1e}. {self.obstacle()}"
-                f"The budget, max_work = {self.max_work:g}, {offer}"
+                f"tol = {self.tol:g} needs work of at least {needed:.1e}. {self.explain_cost()}"
+                f"The budget, max_work = {self.max_work:g}, {advice}"
             )
 
     def spend(self, work: float) -> None:
-        self.afford(work)
+        """Count work that is about to be done, or raise LimitError if it would pass the budget."""
+        self.require_budget(work)
         self.work += work
 
-    def look(self, n: int) -> float:
-        """The work of reading the integrals and extremes in phi off one state with n modes."""
-        dim = self.problem.dim
-        return (
-            sum(bool(f.h) for f in self.phi.features)
-            * (_LOOK_POINTS * n / dim) ** dim
-            * (1 + n / _LOOK_DOUBLING)
-            / _LOOKS_PER_WORK
-        )
+    def phi_work(self, n: int) -> float:
+        """Return the work of evaluating the integrals and extremes in phi on one state."""
+        dim, count = self.problem.dim, sum(bool(feature.h) for feature in self.phi.features)
+        points = count * (_PHI_POINTS * n / dim) ** dim
+        return points * (1 + n / _PHI_DOUBLING_N) / _PHI_POINTS_PER_WORK
 
-    def stream(self) -> tuple[int, ...]:
-        """The key of noise that nothing else has used."""
+    def new_stream(self) -> tuple[int, ...]:
+        """Return the key of a stream of noise that nothing else has used."""
         self.streams += 1
         return (self.streams,)
 
     def level(
         self, problem: Problem, n: int, tau: float, tail: float = 0.0, missing: Any = None
     ) -> Level:
-        """An `etd2` level. Its grid is lean, as the quadrature error is part of the bias in n."""
+        """Return an `etd2` level. `Level` explains `tail` and `missing`.
+
+        For a smooth reaction f(u) under additive noise, the grid is coarser than usual. The error
+        of its quadrature is a part of the bias in n.
+        """
         tamed = self.tamed and not problem.affine
         level = Level(problem, n, tau, SCHEMES["etd2"], tamed=tamed, tail=tail, missing=missing)
-        lean = _LEAN_LINE * n if problem.dim == 1 else int(_LEAN_OTHER * n) + 1
-        return (
-            replace(level, grid=min(level.quadrature.points(n), lean))
-            if level.quadrature.degree is None
-            else level
-        )
+        if level.quadrature.degree is not None:
+            return level
+        points = _GRID_1D * n if problem.dim == 1 else int(_GRID_2D_3D * n) + 1
+        return replace(level, grid=min(level.quadrature.points(n), points))
+
+    def time_average(
+        self, levels: list[Level], steps: int, paths: int, probe: Probe, stream: tuple[int, ...]
+    ) -> tuple[float, float]:
+        """Run the levels on common noise, and return the probe's mean and its standard error.
+
+        The first level must have the shortest step, and takes so many `steps`. The caller counts
+        the work.
+        """
+        tau, phis = levels[0].tau, [self.phi]
+        job = Job(levels, tau, [steps], paths, self.seed, self.precision, phis, [probe], stream)
+        moments = ensemble.moments(job, self.workers, self.options)
+        return moments.mean.item(), moments.stderr.item()

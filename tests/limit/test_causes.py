@@ -1,4 +1,4 @@
-"""Limits without noise, modes beyond the first levels, and refusals that name what they know."""
+"""Limits without noise, modes beyond the first levels, and the causes that refusals name."""
 
 import math
 
@@ -7,7 +7,7 @@ from conftest import PHI
 
 import spdelib as sp
 
-QUIET = {"q": 0, "boundary": "neumann"}
+NO_NOISE = {"q": 0, "boundary": "neumann"}
 
 
 def refusal(problem, phi=PHI, tol=1e-4, max_work=1e8):
@@ -19,10 +19,10 @@ def refusal(problem, phi=PHI, tol=1e-4, max_work=1e8):
 @pytest.mark.parametrize(
     ("problem", "phi", "truth"),
     [
-        (sp.Problem("1 - u^3", **QUIET), "u(0.5)", 1),
+        (sp.Problem("1 - u^3", **NO_NOISE), "u(0.5)", 1),
         (sp.Problem("8 - u^3", g=0, boundary="periodic"), "r^2", 4),
-        (sp.Problem("2 - exp(u)", dim=2, **QUIET), "integral(u)", math.log(2)),
-        (sp.Problem("1 - sqrt(u)", u0=2, **QUIET), "u(0.5)", 1),
+        (sp.Problem("2 - exp(u)", dim=2, **NO_NOISE), "integral(u)", math.log(2)),
+        (sp.Problem("1 - sqrt(u)", u0=2, **NO_NOISE), "u(0.5)", 1),
         (sp.Problem("1 - u^3", 1e-24, boundary="neumann"), "u(0.5)", 1),
     ],
 )
@@ -45,14 +45,15 @@ def test_a_wave_that_is_finer_than_the_first_levels_is_found(problem, phi, truth
 
 
 def test_two_steady_states_are_refused_as_such():
-    message = refusal(sp.Problem("u - u^3", u0=0.5, **QUIET), max_work=1e10)
+    message = refusal(sp.Problem("u - u^3", u0=0.5, **NO_NOISE), max_work=1e10)
     assert "depends on u0" in message and "max_work" not in message
 
 
 @pytest.mark.parametrize("f", ["-u^3", "-sign(u - 1)", "1e-3(1 - u^3)"])
 def test_one_steady_state_that_is_not_reached_is_not_called_two(f):
-    message = refusal(sp.Problem(f, **QUIET))
-    assert "not forgotten its start" in message and "u0" not in message and "wells" not in message
+    message = refusal(sp.Problem(f, **NO_NOISE))
+    assert "not forgotten its initial condition" in message
+    assert "u0" not in message and "wells" not in message
 
 
 def test_slow_crossings_are_named_before_and_after_the_pilot():
@@ -93,5 +94,5 @@ def test_a_well_that_paths_seldom_visit_draws_a_warning():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("f", ["15*(u - u^3)", "12*(u - u^3) + 1", "5*cos(3*u)"])
-def test_wells_that_paths_visit_draw_none(f):
+def test_wells_that_paths_visit_draw_no_warning(f):
     assert sp.ergodic_limit(sp.Problem(f), "r^2", 1e-3, workers=1).margin() <= 1e-3

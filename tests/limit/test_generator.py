@@ -1,4 +1,4 @@
-"""The control L g, the missing modes, and the limit for other equations."""
+"""The control L g, the modes beyond n, and the limit for other equations."""
 
 import math
 import re
@@ -11,9 +11,9 @@ from scipy.interpolate import interp1d
 import spdelib as sp
 from spdelib._discrete.chain import Chain
 from spdelib._discrete.level import Level
-from spdelib._limit import fitting, pilot
-from spdelib._limit.generator import Generator, Polynomials
-from spdelib._limit.missing import HighModes
+from spdelib._limit import controls, pilot
+from spdelib._limit.generator import Generator, MonomialBasis
+from spdelib._limit.high_modes import HighModes
 from spdelib._limit.task import Task
 from spdelib._reading.observables import Observable
 
@@ -37,7 +37,7 @@ def test_the_generator_is_itos_formula_by_finite_differences(arguments):
     n = 6 if p.dim == 1 else 3
     level, size = Level(p, n, 1.0, sp.SCHEMES["lie"]), n**p.dim
     states = np.random.default_rng(0).normal(0, 0.3, (*(n,) * p.dim, 50))
-    basis = Polynomials(p.replace(f="-u", g=1), p, states, 3, 30)
+    basis = MonomialBasis(p.replace(f="-u", g=1), p, states, 3, 30)
     generator = Generator(basis, level, c := np.cos(np.arange(len(basis.powers))))
 
     def chain(y):
@@ -54,20 +54,19 @@ def test_the_generator_is_itos_formula_by_finite_differences(arguments):
     if p.covariance:
         values, vectors = np.linalg.eigh(p.noise_covariance(n))
         unit = vectors * np.sqrt(values)
-    G = wide.noise(unit.reshape(wide.y.shape), wide.y, 0).reshape(size, -1) * (
-        1 + lam
-    )  # lie's R undone
+    # The factor 1 + lam undoes the resolvent that the scheme `lie` applies to the noise.
+    G = wide.noise(unit.reshape(wide.y.shape), wide.y, 0).reshape(size, -1) * (1 + lam)
     second = (g(y + h * G) - 2 * g(y) + g(y - h * G)).sum() / h**2
     expected = (g(y + h / 100 * b) - g(y - h / 100 * b)) / (h / 50) + second / 2
     assert generator(chain(y)) == pytest.approx(expected, rel=1e-4)
-    assert c @ generator.each(chain(y)) == pytest.approx(expected, rel=1e-4)
+    assert c @ generator.of_monomials(chain(y)) == pytest.approx(expected, rel=1e-4)
 
 
-def test_the_missing_modes_of_a_brownian_bridge():
+def test_the_high_modes_of_a_brownian_bridge():
     high, x = HighModes(sp.Problem()), np.array([0, 0.1, 0.5])
     kept = sum(np.sin(np.pi * i * x) ** 2 / (np.pi * i) ** 2 for i in range(1, 5))
     np.testing.assert_allclose(
-        high.spread(4).deviation([x]) ** 2, x * (1 - x) / 2 - kept, atol=1e-6
+        high.pointwise(4).deviation([x]) ** 2, x * (1 - x) / 2 - kept, atol=1e-6
     )
     assert high.energy(4) == pytest.approx(
         1 / 12 - sum(0.5 / (np.pi * i) ** 2 for i in range(1, 5))
@@ -105,7 +104,7 @@ def test_the_control_cuts_the_variance_and_resumes(tmp_path):
     assert (plain.gain, plain.control) == (1, None) and agrees(plain, 0.89480897586)
 
 
-def test_a_refusal_offers_a_tolerance_that_is_reached_and_names_the_exact_route():
+def test_a_refusal_offers_a_tolerance_that_is_reached_and_names_the_exact_function():
     problem = sp.Problem("5cos(3u)")
     with pytest.raises(sp.LimitError, match="exact.gibbs") as refusal:
         sp.ergodic_limit(problem, PHI, 1e-7, max_work=1e7)
@@ -128,14 +127,14 @@ def test_a_refusal_offers_a_tolerance_that_is_reached_and_names_the_exact_route(
         ({"f": "-u^3", "boundary": "periodic", "dim": 2, "q": "(1 + lam)^-1"}, PHI, 8),
     ],
 )
-def test_the_symmetries_of_a_fit(arguments, phi, count):
+def test_a_fit_finds_the_symmetries_of_the_equation_and_phi(arguments, phi, count):
     p = sp.Problem(**arguments)
     task = Task(p, Observable(phi), 1e-3, 1e9, 0, 1, "double", {})
     states = np.random.default_rng(0).normal(0, 0.3, (9, *(4,) * p.dim))
-    assert len(fitting._symmetries(task, task.level(p, 4, 0.1), states)) == count
+    assert len(controls._symmetries(task, task.level(p, 4, 0.1), states)) == count
 
 
-def test_a_table_needs_no_values_of_the_other_sign():
+def test_a_tabulated_f_needs_no_values_for_negative_u():
     table = interp1d([0, 9], [20, -70])
     limit = sp.ergodic_limit(sp.Problem(table, 0.1, 2, boundary="neumann"), "integral(u)", 1e-3)
     assert agrees(limit, 2)
@@ -156,4 +155,4 @@ def test_a_fit_does_not_need_phi_where_no_path_goes(beyond):
     problem = sp.Problem(lambda u: 0 * u)
     task = Task(problem, Observable(phi), 1e-3, 1e9, 0, 1, "double", {})
     plan = pilot.Plan(2**-4, 1.0, 9.0, sp.Problem())
-    assert fitting.fit(task, plan, task.level(problem, 8, 2**-5), 1).gain > 1e3
+    assert controls.fit_tier(task, plan, task.level(problem, 8, 2**-5), 1).gain > 1e3

@@ -1,3 +1,5 @@
+"""`ergodic_limit` against exact values, and the input that it refuses."""
+
 import pytest
 from conftest import PHI, agrees
 
@@ -45,6 +47,6 @@ def test_no_number_is_given_without_an_honest_interval(problem, arguments, cause
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_slow_tail_is_allowed_for():
+def test_slowly_decaying_variances_of_the_high_modes_are_allowed_for():
     """Half the sum of lam^-1.1 over a square's modes, by the zeta and beta functions."""
     assert agrees(sp.ergodic_limit(sp.Problem(q="lam^-0.1", dim=2), "r^2", 0.05), 0.282809)
