@@ -1,13 +1,12 @@
-"""A short trial of the compiled path against NumPy. `_verdict.py` runs it in a child process.
+"""Compare the compiled path with NumPy on a few short cases, in a child process of `verdict`.
 
-It says nothing and exits with 0 if they agree. Its cases reach every kind of kernel in a step.
+`main` prints nothing and exits with 0 if they agree. The cases use every kind of kernel in a step.
 """
-
-from __future__ import annotations
 
 import math
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +20,8 @@ from ..._reading.observables import Observable
 from ..block import Block
 from . import screening
 from .block import CompiledBlock
-from .memory import Tiles
-from .tape import Tape
-from .tracing import reading
+from .schedule import Schedule, Tiles
+from .tracing import symbol_of
 from .writer import Writer
 
 _FUNCTIONS = (
@@ -32,45 +30,55 @@ _FUNCTIONS = (
 )
 _STEPS, _TAU = 6, 2.0**-12
 _ROUND_OFF = {"double": 1e-11, "mixed": 1e-4}
-_NORMALS = 1e-5  # they are made in float32, by other functions than NumPy has on some processors
+# The normals are made in float32, and on some processors NumPy uses other functions for them.
+_NORMALS_TOLERANCE = 1e-5
 
-Trial = tuple[str, np.ndarray, np.ndarray, float]
-"""What was tried, what each path gave, and how far apart that may be."""
+Comparison = tuple[str, np.ndarray, np.ndarray, float]
+"""The name of a case, the results of NumPy and of the kernels, and the relative tolerance."""
 
 
-def _functions(precision: str) -> Trial:
+def by_kernel(function: Any, u: np.ndarray) -> np.ndarray:
+    """Evaluate a formula or a callable of u with a kernel. The last axis of u fills the lanes."""
+    tiles, schedule = Tiles(u.shape[-1], u.dtype), Schedule()
+    given, result = tiles.padded(u), tiles.padded(u)
+    trace = screening.trace_function(function, symbol_of(tiles.over(given)))
+    Writer(schedule, tiles, 1, 1).store(trace.node, tiles.over(result))
+    schedule.start(0)
+    schedule.run(0, 1)
+    return result
+
+
+def _functions(precision: str) -> Comparison:
+    """Compare the elementary functions, on numbers of either sign from 0 to 1e12."""
     sizes = np.r_[0, np.geomspace(1e-9, 1e12, 200), np.linspace(0, 9, 99)]
     u = np.array([sizes, -sizes], np.float64 if precision == "double" else np.float32)
-    formula, tiles, tape = Formula("f", _FUNCTIONS, ["u"]), Tiles(len(sizes), u.dtype), Tape()
-    given, found = tiles.padded(u), tiles.padded(u)
-    record = screening.apply(formula, reading(tiles.over(given)))
-    Writer(tape, tiles, 1, 1).store(record.node, tiles.over(found))
-    tape.start(0)
-    tape.run(0, 1)
-    return f"functions in {precision} precision", formula(u), found, _ROUND_OFF[precision]
+    formula, name = Formula("f", _FUNCTIONS, ["u"]), f"functions in {precision} precision"
+    return name, formula(u), by_kernel(formula, u), _ROUND_OFF[precision]
 
 
-def _steps(name: str, problem: Problem, n: int, precision: str, tolerance: float) -> Trial:
+def _steps(name: str, problem: Problem, n: int, precision: str, tolerance: float) -> Comparison:
+    """Compare the state and a time average after a few steps."""
     level = Level(problem, n, _TAU, SCHEMES["etd2"], tamed=True)
     phis, average = [Observable("r + max(u) + u(0.3)")], [Probe(((0, 1.0),), 1)]
-    job, found = Job([level], _TAU, [_STEPS], 11, 0, precision, phis, average), []
+    job, results = Job([level], _TAU, [_STEPS], 11, 0, precision, phis, average), []
     for kind in (Block, CompiledBlock):
         (block := kind(job, 0)).run(math.inf)
-        found.append(np.r_[block.chains[0].y.ravel(), block.records.ravel()])
-    return name, found[0], found[1], tolerance
+        results.append(np.r_[block.chains[0].y.ravel(), block.records.ravel()])
+    return name, results[0], results[1], tolerance
 
 
-def _trials() -> Iterator[Trial]:
+def _comparisons() -> Iterator[Comparison]:
     yield from map(_functions, _ROUND_OFF)
-    quiet = Problem("sin(x*u) + t", q=0, u0="x*exp(x)")
-    yield _steps("steps without noise", quiet, 45, "double", _ROUND_OFF["double"])
-    yield _steps("steps with noise", Problem("u - u^3"), 12, "double", _NORMALS)
+    noiseless = Problem("sin(x*u) + t", q=0, u0="x*exp(x)")
+    yield _steps("steps without noise", noiseless, 45, "double", _ROUND_OFF["double"])
+    yield _steps("steps with noise", Problem("u - u^3"), 12, "double", _NORMALS_TOLERANCE)
     noisy = Problem("u - u^3", g="1 + u/2", boundary="periodic")
     yield _steps("steps in mixed precision", noisy, 32, "mixed", _ROUND_OFF["mixed"])
 
 
 def main() -> None:
-    for name, truth, found, tolerance in _trials():
-        gap = np.abs(found - truth).max() / np.abs(truth).max()
+    """Exit with a message at the first disagreement. `verdict` knows it by the word "its"."""
+    for name, truth, result, tolerance in _comparisons():
+        gap = np.abs(result - truth).max() / np.abs(truth).max()
         if not gap <= tolerance:
             sys.exit(f"its {name} differ from NumPy's by {gap:.1e} of their size")

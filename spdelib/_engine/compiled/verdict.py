@@ -1,9 +1,8 @@
-"""Whether kernels work on this machine, by a self-test that is run once and then remembered.
+"""Find out whether kernels work on this machine, by a self-test that is run once and remembered.
 
-The test has a process of its own, as wrong machine code may crash it.
+The test runs in a child process, because wrong machine code may crash it. Its outcome is kept in a
+file beside the kernels. That is "passed", or a reason that begins with "it" or "its".
 """
-
-from __future__ import annotations
 
 import contextlib
 import hashlib
@@ -19,7 +18,7 @@ from ..._version import __version__
 from ..storage import files
 from . import jit
 
-_START = f"""
+_CHILD_PROGRAM = f"""
 import importlib.machinery, importlib.util, sys
 sys.path += sys.argv[1:]
 spec = importlib.machinery.PathFinder.find_spec("spdelib", sys.argv[1:2])  # this very copy
@@ -27,54 +26,49 @@ sys.modules["spdelib"] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["spdelib"])
 importlib.import_module("{__package__}.selftest").main()
 """
-_PATIENCE = 600  # seconds; it takes about two, and under an emulator some forty
+_TIMEOUT = 600  # In seconds. The test takes about two, and under an emulator some forty.
 _PASSED = "passed"
-_FROM_OUTSIDE = ("SIGINT", "SIGTERM", "SIGKILL", "SIGHUP")  # these say nothing of the kernels
+_OUTSIDE_SIGNALS = ("SIGINT", "SIGTERM", "SIGKILL", "SIGHUP")  # These say nothing of the kernels.
 
 
-def _path() -> Path:
-    origin = repr([jit._origin(), __version__, np.__version__, sys.version])
+def _outcome_file() -> Path:
+    """Return the file for the outcome. A new version of anything involved gets a new file."""
+    origin = repr([jit.origin(), __version__, np.__version__, sys.version])
     return jit.folder() / f"{hashlib.sha256(origin.encode()).hexdigest()[:32]}.selftest"
 
 
-def _run() -> tuple[str, bool]:
-    """The outcome, and whether it would be the same another time."""
-    # Our path comes after the child's own, so that a user's random.py hides nothing from it.
-    places = [Path(__file__).parents[3], *(place for place in sys.path if isinstance(place, str))]
-    command = [
-        sys.executable or "",
-        "-P",
-        "-c",
-        _START,
-        *(os.path.abspath(str(one)) for one in places),
-    ]
+def _run_selftest() -> tuple[str, bool]:
+    """Return the outcome of the self-test, and whether it would be the same another time."""
+    # Our sys.path comes after the child's own, so that a user's random.py hides no standard module.
+    places = [str(Path(__file__).parents[3]), *(one for one in sys.path if isinstance(one, str))]
+    paths = [os.path.abspath(place) for place in places]
     try:
         child = subprocess.run(
-            command,
+            [sys.executable or "", "-P", "-c", _CHILD_PROGRAM, *paths],
             env=os.environ | {"SPDELIB_ENGINE": "numpy"},
             stdin=subprocess.DEVNULL,
             capture_output=True,
-            timeout=_PATIENCE,
+            timeout=_TIMEOUT,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         return f"it could not be run with {sys.executable!r} ({type(error).__name__})", False
     if child.returncode < 0:
         name = signal.Signals(-child.returncode).name
-        return f"it crashed with {name}", name not in _FROM_OUTSIDE
+        return f"it crashed with {name}", name not in _OUTSIDE_SIGNALS
     if child.returncode:
-        said = child.stderr.decode(errors="replace").strip().splitlines()
-        differs = bool(said) and said[-1].startswith("its ")
-        return (said[-1] if said else f"it ended with the code {child.returncode}"), differs
+        lines = child.stderr.decode(errors="replace").strip().splitlines()
+        differs = bool(lines) and lines[-1].startswith("its ")
+        return (lines[-1] if lines else f"it ended with the code {child.returncode}"), differs
     return _PASSED, True
 
 
 def failure() -> str:
-    """Why the self-test failed, or "" if it passed."""
+    """Return the reason why the self-test failed, or "" if it passed."""
     path, outcome = None, ""
-    with contextlib.suppress(OSError, RuntimeError, UnicodeError):  # a user may have no home
-        outcome = (path := _path()).read_text("utf-8")
+    with contextlib.suppress(OSError, RuntimeError, UnicodeError):  # There may be no home folder.
+        outcome = (path := _outcome_file()).read_text("utf-8")
     if not (outcome == _PASSED or outcome.startswith(("it ", "its "))):
-        outcome, lasting = _run()
+        outcome, lasting = _run_selftest()
         if lasting and path:
             with contextlib.suppress(OSError):
                 path.parent.mkdir(0o700, parents=True, exist_ok=True)

@@ -1,48 +1,49 @@
-"""Turn the record of a step into calls on a tape.
+"""Turn a trace into calls of kernels, and add those to a schedule.
 
-All arithmetic between two transforms, sums or calls of Python becomes one pass over a tile.
+Pointwise operations can share one loop, with their intermediate values in the processor's
+registers. A *barrier* is any other operation, such as a transform, a sum or a call of Python. It
+needs all of its input first, and writes its result to a buffer. So the trace is cut at its
+barriers, and the arithmetic between them becomes one pass over a tile.
 """
-
-from __future__ import annotations
 
 import functools
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from . import kernels, transforms
-from .bands import Bands, bands
+from . import arithmetic, transforms
 from .jit import compiled
-from .memory import Buffer, Tiles
-from .stages import Blocks, Butterflies, Stage
+from .schedule import Buffer, Handler, Schedule, Tiles
 from .symbols import DOUBLE, Node
-from .tape import Handler, Tape
+from .transforms import Bands, Blocks, Butterflies, Stage
 
-_AT_ONCE = 2**17  # bytes of lines that go through a transform together
+_BYTES_AT_ONCE = 2**17  # Grid lines of this total size go through a transform together.
+
+_Lines = tuple[Buffer, int, int]
+"""A buffer of grid lines, with its strides in bytes within a line and from one line to the next."""
 
 
 def _loops(shape: tuple[int, ...], buffers: list[Buffer]) -> tuple[list[int], list[list[int]]]:
-    """Counts and strides for three nested loops over a shape, with the longest inner one."""
-    counts, steps = [1] * (3 - len(shape)) + list(shape), []
-    for one in buffers:  # broadcast
-        pairs = zip(one.shape, one.view.strides[1:], strict=False)
-        steps.append([0] * (3 - len(one.shape)) + [step * (size > 1) for size, step in pairs])
+    """Return the counts of three nested loops over a shape, and each buffer's strides in them.
+
+    Axes are merged into the innermost loop as far as all buffers allow. A buffer has the stride 0
+    along an axis over which it is broadcast.
+    """
+    counts, strides = [1] * (3 - len(shape)) + list(shape), []
+    for buffer in buffers:
+        pairs = zip(buffer.shape, buffer.view.strides[1:], strict=False)
+        strides.append([0] * (3 - len(buffer.shape)) + [step * (size > 1) for size, step in pairs])
     for axis in (1, 0):
-        if counts[axis] > 1 and any(step[axis] != step[2] * counts[2] for step in steps):
+        if counts[axis] > 1 and any(step[axis] != step[2] * counts[2] for step in strides):
             break
         counts[2], counts[axis] = counts[2] * counts[axis], 1
-    return counts, steps
+    return counts, strides
 
 
-def _constant(node: Node) -> Buffer:
-    return Buffer(node.datum.reshape(1, *node.shape, 1))
-
-
-def _fold(node: Node) -> None:
-    """Work out now what depends on constants alone, as a function of the position does."""
+def _fold_constants(node: Node) -> None:
+    """Replace an operation on constants, such as a function of the position, by its result."""
     if node.args and all(arg.op == "constant" for arg in node.args):
         given = [arg.datum for arg in node.args]
         with np.errstate(all="ignore"):
@@ -50,241 +51,217 @@ def _fold(node: Node) -> None:
         node.op, node.args, node.datum = "constant", (), np.array(value, node.dtype)
 
 
-def _kind(node: Node) -> str:
-    """Of a node that is read from a buffer, as `kernels.arithmetic` names it."""
+def _read_kind(node: Node) -> str:
+    """Return how a node is read from its buffer, in the words of `arithmetic.pointwise`."""
     if node.op == "constant":
         return "row" if node.shape else "number"
     return "vector" if node.shape else "sample"
 
 
-def _key(synthesis: Node) -> tuple[Any, ...]:
-    """The same for those that give the same values."""
-    return (*synthesis.args, synthesis.dtype, *synthesis.datum)
-
-
-_table = functools.lru_cache(64)(transforms.table)
+def _synthesis_key(node: Node) -> tuple[Any, ...]:
+    """Return a key that is equal for two "synthesise" nodes with the same input and transforms."""
+    return (*node.args, node.dtype, *node.datum)
 
 
 class Writer:
-    """Writes groups that are due at step `first` and after every `period`."""
+    """Adds groups to a schedule that are due at the steps first, first + period, ..."""
 
-    def __init__(self, tape: Tape, tiles: Tiles, first: int, period: int) -> None:
-        self.tape, self.tiles, self.due = tape, tiles, (first, period)
-        self.held: dict[Node, Buffer] = {}
-        self._values: dict[tuple[Any, ...], Buffer] = {}  # so that f and g share those of u
+    def __init__(self, schedule: Schedule, tiles: Tiles, first: int, period: int) -> None:
+        self.schedule, self.tiles, self.due = schedule, tiles, (first, period)
+        self.computed: dict[Node, Buffer] = {}  #: The nodes whose values are already in a buffer.
+        self._grid_values: dict[tuple[Any, ...], Buffer] = {}  # Thus f and g share the values of u.
+        #: Whether each tile needs buffers of its own, as a call of Python takes all tiles at once.
         self.lasting = False
-        tape.group(*self.due, tiles.count)
+        schedule.group(*self.due, tiles.count)
 
     def store(self, node: Node, target: Buffer, fused: bool = False) -> None:
-        """`fused` is for a last pass that holds no arithmetic of a user's."""
+        """Add the calls that compute a node and store it in `target`.
+
+        With `fused`, the last pass may round a*b + c only once. That is for a last pass which holds
+        no arithmetic of the user's.
+        """
         self._root, nodes = node, list(node.walk())
-        self.lasting |= any(one.op == "python" for one in nodes)
-        for one in nodes:
-            if one.op in BARRIERS and one not in self.held:
-                self.held[one] = BARRIERS[one.op](self, one)
-            elif one.op not in BARRIERS:
-                _fold(one)
-        end = "fuse" if fused else "store"
-        self._arithmetic(node.cast(target.view.dtype), target.shape, target, end)
+        self.lasting |= any(each.op == "python" for each in nodes)
+        for each in nodes:
+            if each.op not in BARRIERS:
+                _fold_constants(each)
+            elif each not in self.computed:
+                self.computed[each] = BARRIERS[each.op](self, each)
+        self._pass(node.cast(target.view.dtype), target.shape, target, "fuse" if fused else "store")
 
     def watch(self, buffer: Buffer, handler: Handler) -> None:
-        """Call the handler if the buffer holds a NaN or a huge number."""
+        """Have the handler called if, in some lane, the sum over the buffer is NaN or huge."""
         node = Node("buffer", (), buffer.view.dtype, buffer.shape, buffer)
-        self._arithmetic(node, buffer.shape, buffer, "watch")
-        self.tape.groups[-1].handler = handler
+        self._pass(node, buffer.shape, buffer, "watch")
+        self.schedule.groups[-1].handler = handler
 
     def _scratch(self, shape: tuple[int, ...], dtype: Any) -> Buffer:
         return self.tiles.scratch(shape, dtype, self.lasting)
 
-    def _found(self, node: Node, shape: tuple[int, ...]) -> Buffer:
-        """A new buffer with the values of a node."""
-        self._arithmetic(node, shape, out := self._scratch(shape, node.dtype), "store")
-        return out
+    def _call(self, write: Callable[..., None], settings: Sequence[Any], *arguments: Any) -> None:
+        """Add a call of the kernel that `write` makes for these tiles and settings."""
+        self.schedule.call(compiled(write, self.tiles.lanes, *settings), *arguments)
 
-    def _arithmetic(self, root: Node, shape: tuple[int, ...], out: Buffer, end: str) -> None:
-        nodes = list(root.walk(self.held.__contains__))
-        places = {node: place for place, node in enumerate(nodes)}
-        buffers = {
-            node: _constant(node) if node.op == "constant" else self.held.get(node, node.datum)
-            for node in nodes
-            if node in self.held or node.op in ("constant", "buffer")
-        }
+    def _pass(self, root: Node, shape: tuple[int, ...], out: Buffer, end: str = "store") -> Buffer:
+        """Add one pointwise kernel that computes `root` from what is in buffers. Return `out`."""
+        nodes = list(root.walk(lambda node: node in self.computed))
+        places, buffers = {node: place for place, node in enumerate(nodes)}, {}
+        for node in nodes:
+            if node.op == "constant":
+                buffers[node] = Buffer(node.datum.reshape(1, *node.shape, 1))
+            elif node.op == "buffer" or node in self.computed:
+                buffers[node] = self.computed.get(node, node.datum)
         operands = [*buffers.values(), out]
-        counts, steps = _loops(shape, operands)
-        # A stride within a scratch buffer or a constant is the same in all runs, so it is compiled.
+        counts, strides = _loops(shape, operands)
+        # The innermost stride of a scratch buffer or a constant is the same in all runs, so it is
+        # built into the kernel. Any other stride is an argument.
         usual = {0, 4, 8, 4 * self.tiles.lanes, 8 * self.tiles.lanes}
-        *inner, stride = (step[2] if step[2] in usual else None for step in steps)
-        strides = dict(zip(buffers, inner, strict=True))
+        *inner, out_stride = (step[2] if step[2] in usual else None for step in strides)
+        built_in = dict(zip(buffers, inner, strict=True))
         program = tuple(
-            (_kind(node), node.dtype.char, strides[node])
+            (_read_kind(node), node.dtype.char, built_in[node])
             if node in buffers
             else (node.op, node.dtype.char, tuple(places[arg] for arg in node.args))
             for node in nodes
         )
         arguments = []
-        for one, step in zip(operands, steps, strict=True):
-            arguments += [*one.address, *step]
-        kernel = compiled(kernels.arithmetic, self.tiles.lanes, program, end, stride)
-        self.tape.call(kernel, *arguments, *counts)
-
-    def _sum(self, node: Node) -> Buffer:
-        self._arithmetic(
-            node.args[0], node.args[0].shape, out := self._scratch((), node.dtype), "sum"
-        )
+        for buffer, steps in zip(operands, strides, strict=True):
+            arguments += [*buffer.address, *steps]
+        self._call(arithmetic.pointwise, (program, end, out_stride), *arguments, *counts)
         return out
 
-    def _python(self, node: Node) -> Buffer:
-        given = [self._found(arg, node.shape) for arg in node.args]
-        out, evaluate = (
-            self._scratch(node.shape, node.dtype),
-            node.datum(*(one.view for one in given)),
-        )
+    def _in_new_buffer(self, node: Node, shape: tuple[int, ...]) -> Buffer:
+        return self._pass(node, shape, self._scratch(shape, node.dtype))
 
-        tiles = self.tiles  # and not self, whose tape would then outlive its use
+    def _in_buffer(self, node: Node, shape: tuple[int, ...]) -> Buffer:
+        """Return a buffer with the values of a node in evenly spaced rows. Fill one if need be."""
+        if node.op == "buffer":  # Only a state gets here without any arithmetic done to it.
+            return node.datum
+        if node not in self.computed:
+            self.computed[node] = self._in_new_buffer(node, shape)
+        return self.computed[node]
 
-        def handler(step: int) -> None:
-            tiles.tidy(given[0])  # a user's code sees only values of the real paths
-            out.view[...] = evaluate()
+    def _transform(self, stages: Sequence[Stage], source: Buffer, dtype: Any, up: bool) -> Buffer:
+        """Transform along the first axis, which becomes the last. If not `up`, do the reverse.
 
-        self.tape.python(*self.due, handler)
-        self.tape.group(*self.due, self.tiles.count)
-        return out
-
-    def _stages(self, stages: Sequence[Stage], source: Buffer, dtype: Any, up: bool) -> Buffer:
-        """Transform the first axis into a new last one, or if not `up`, the reverse.
-
-        A few lines at a time go through all the stages, so that they stay in the cache.
+        Doing so once for each direction transforms all axes, and restores their order. A few grid
+        lines at a time go through all the stages, so that they stay in the cache.
         """
-        rest, row = source.shape[1:] if up else source.shape[:-1], self.tiles.lanes * dtype.itemsize
-        lines, passes, longest = math.prod(rest), [], 1
+        others = source.shape[1:] if up else source.shape[:-1]
+        lines, row, adders, longest = math.prod(others), self.tiles.lanes * dtype.itemsize, [], 1
         for stage in stages:
             if isinstance(stage, Butterflies):
-                passes.append(partial(self._butterflies, stage, source))
+                adders.append(functools.partial(self._butterflies, stage, source))
                 continue
-            (height, width), given = stage.shape, source.view.strides[-2]
-            leaves, arrives = up and stage is stages[0], not up and stage is stages[-1]
-            target = self._scratch((height, *rest) if arrives else (*rest, height), dtype)
-            read = (given * lines, given) if leaves else (given, given * width)
-            write = (row * lines, row) if arrives else (row, row * height)
-            passes.append(partial(self._product, stage, source, target, read, write))
+            (height, width), step = stage.shape, source.view.strides[-2]
+            # Between two stages, the axis that is being transformed is always the last.
+            from_first, to_first = up and stage is stages[0], not up and stage is stages[-1]
+            target = self._scratch((height, *others) if to_first else (*others, height), dtype)
+            read = (source, step * lines, step) if from_first else (source, step, step * width)
+            write = (target, row * lines, row) if to_first else (target, row, row * height)
+            adders.append(functools.partial(self._multiply, stage, read, write))
             source, longest = target, max(longest, height, width)
-        count = max(1, _AT_ONCE // (row * longest))
+        count = max(1, _BYTES_AT_ONCE // (row * longest))
         for first in range(0, lines, count):
-            for add in passes:
+            for add in adders:
                 add(first, min(count, lines - first))
         return source
 
-    def _from(self, buffer: Buffer, offset: int) -> list[Any]:
-        """The address of a buffer, so many bytes on."""
-        view, *strides = buffer.address
-        return [self.tape._address(view) + offset, *strides]
+    def _address(self, buffer: Buffer, offset: int) -> list[Any]:
+        """Return `buffer.address`, moved on by so many bytes."""
+        return [self.schedule.address(buffer.view) + offset, *buffer.address[1:]]
 
-    def _butterflies(self, stage: Butterflies, buffer: Buffer, first: int, lines: int) -> None:
+    def _butterflies(self, stage: Butterflies, buffer: Buffer, first: int, count: int) -> None:
+        """Add a stage of butterflies, in place, for `count` grid lines from the line `first` on."""
         dtype, length = buffer.view.dtype, buffer.shape[-1]
-        settings = self.tiles.lanes, dtype.char, stage.radix, stage.turns > 1, stage.backward
-        outer = lines * length // (2 * stage.radix * stage.turns * stage.inner)
-        self.tape.call(
-            compiled(transforms.butterflies, *settings),
-            *self._from(buffer, first * length * buffer.view.strides[-2]),
-            *(
-                outer,
-                stage.turns,
-                stage.inner,
-                stage.twiddles.view(float).astype(dtype, copy=False),
-            ),
-        )
+        settings = dtype.char, stage.radix, stage.turns > 1, stage.backward
+        start = self._address(buffer, first * length * buffer.view.strides[-2])
+        outer = count * length // (2 * stage.radix * stage.turns * stage.inner)
+        table = stage.turns, stage.inner, stage.twiddles.view(float).astype(dtype, copy=False)
+        self._call(transforms.butterflies, settings, *start, outer, *table)
 
-    def _product(
-        self,
-        stage: Blocks | Bands,
-        source: Buffer,
-        target: Buffer,
-        read: tuple[int, int],
-        write: tuple[int, int],
-        first: int,
-        lines: int,
+    def _multiply(
+        self, stage: Blocks | Bands, read: _Lines, write: _Lines, first: int, count: int
     ) -> None:
-        """`read` and `write` are the strides within a line, and from one line to the next."""
+        """Add the product with a sparse matrix, for `count` grid lines from the line `first` on."""
+        (source, source_row, source_line), (target, target_row, target_line) = read, write
         dtype = target.view.dtype
-        settings = self.tiles.lanes, source.view.dtype.char, dtype.char
-        places = *self._from(source, first * read[1]), *self._from(target, first * write[1])
-        if isinstance(stage, Bands):
-            table = stage.arguments(read[0], write[0], dtype)
-            return self.tape.call(
-                compiled(bands, *settings), *places, read[1], write[1], lines, *table
-            )
-        rows, offsets, numbers = _table(stage, read[0], write[0], dtype)
-        blocks, columns, _ = numbers.shape
-        kernel = compiled(transforms.product, *settings, rows, columns if columns <= 4 else None)
-        self.tape.call(kernel, *places, read[1], write[1], lines, blocks, columns, offsets, numbers)
+        kernel, settings, table = stage.kernel_and_table(source_row, target_row, dtype)
+        starts = [x for part, _, line in (read, write) for x in self._address(part, first * line)]
+        types = source.view.dtype.char, dtype.char
+        self._call(kernel, (*types, *settings), *starts, source_line, target_line, count, *table)
 
-    def _rows(self, node: Node, shape: tuple[int, ...]) -> Buffer:
-        """The values of a node, in rows that are evenly spaced."""
-        if node.op == "buffer":  # only a state comes here as it is
-            return node.datum  # type: ignore[no-any-return]
-        if node not in self.held:
-            self.held[node] = self._found(node, shape)
-        return self.held[node]
+    # Each method below adds the calls for one kind of barrier, and returns its result's buffer.
+
+    def _sum(self, node: Node) -> Buffer:
+        return self._pass(node.args[0], node.args[0].shape, self._scratch((), node.dtype), "sum")
+
+    def _python(self, node: Node) -> Buffer:
+        inputs = [self._in_new_buffer(arg, node.shape) for arg in node.args]
+        evaluate = node.datum(*(buffer.view for buffer in inputs))
+        # The handler must not refer to self: that cycle would keep the schedule alive after use.
+        out, tiles = self._scratch(node.shape, node.dtype), self.tiles
+
+        def handler(step: int) -> None:
+            tiles.reset_spare_lanes(inputs[0])  # A user's code sees only values of the real paths.
+            out.view[...] = evaluate()
+
+        self.schedule.python(*self.due, handler)
+        self.schedule.group(*self.due, tiles.count)
+        return out
 
     def _synthesise(self, node: Node) -> Buffer:
-        (y,), modes = node.args, tuple(one.up[0].shape[1] for one in node.datum)
-        if (key := _key(node)) not in self._values:
-            buffer = self._rows(y, modes)
+        (y,), modes = node.args, tuple(transform.up[0].shape[1] for transform in node.datum)
+        if (key := _synthesis_key(node)) not in self._grid_values:
+            buffer = self._in_buffer(y, modes)
             for transform in node.datum:
-                buffer = self._stages(transform.up, buffer, node.dtype, True)
-            self._values[key] = buffer
-        return self._values[key]
+                buffer = self._transform(transform.up, buffer, node.dtype, True)
+            self._grid_values[key] = buffer
+        return self._grid_values[key]
 
-    def _spent(self, node: Node, shape: tuple[int, ...]) -> Buffer | None:
-        """Values of this shape that nothing after this node needs. Their room is in the cache."""
-        later = self._root.walk(lambda one: one is node or one in self.held)
-        needed = {_key(one) for one in later if one.op == "synthesise"}
-        for key, buffer in self._values.items():
+    def _reusable(self, node: Node, shape: tuple[int, ...]) -> Buffer:
+        """Return a buffer for the grid values that this node analyses.
+
+        If possible it is that of grid values which no later node needs, as it is in the cache.
+        """
+        later = self._root.walk(lambda other: other is node or other in self.computed)
+        needed = {_synthesis_key(other) for other in later if other.op == "synthesise"}
+        for key, buffer in self._grid_values.items():
             if key not in needed and (buffer.shape, buffer.view.dtype) == (shape, node.dtype):
-                return self._values.pop(key)
-        return None
+                return self._grid_values.pop(key)
+        return self._scratch(shape, node.dtype)
 
     def _analyse(self, node: Node) -> Buffer:
-        shape = tuple(len(one.points) for one in node.datum)
-        buffer = self._spent(node, shape) or self._scratch(shape, node.dtype)
-        self._arithmetic(node.args[0], shape, buffer, "store")
+        shape = tuple(len(transform.points) for transform in node.datum)
+        buffer = self._pass(node.args[0], shape, self._reusable(node, shape))
         for transform in reversed(node.datum):
-            buffer = self._stages(transform.down, buffer, node.dtype, False)
+            buffer = self._transform(transform.down, buffer, node.dtype, False)
         return buffer
 
-    def _matrix(self, node: Node) -> Buffer:
-        source, out = (
-            self._rows(node.args[0], node.args[0].shape),
-            self._scratch(node.shape, DOUBLE),
-        )
-        strides = ((one.view.strides[-2], 0) for one in (source, out))
-        self._product(node.datum, source, out, next(strides), next(strides), 0, 1)
+    def _product(self, node: Node) -> Buffer:
+        source = self._in_buffer(node.args[0], node.args[0].shape)
+        out = self._scratch(node.shape, DOUBLE)
+        read, write = ((buffer, buffer.view.strides[-2], 0) for buffer in (source, out))
+        self._multiply(node.datum, read, write, 0, 1)
         return out
 
     def _monomials(self, node: Node) -> Buffer:
-        source, out = (
-            self._found(node.args[0], node.args[0].shape),
-            self._scratch(node.shape, DOUBLE),
-        )
+        source = self._in_new_buffer(node.args[0], node.args[0].shape)
+        out = self._scratch(node.shape, DOUBLE)
         offsets = np.stack(node.datum, 1)[1:].astype(np.int64) * out.view.strides[-2]
-        kernel = compiled(kernels._monomials, self.tiles.lanes)
-        self.tape.call(kernel, *source.address, *out.address, len(offsets), offsets)
+        self._call(arithmetic.monomials, (), *source.address, *out.address, len(offsets), offsets)
         return out
 
     def _peak(self, node: Node) -> Buffer:
         shape, directions = node.datum
-        source, out = self._rows(node.args[0], shape), self._scratch((), DOUBLE)
-        kernel = compiled(kernels._peak, self.tiles.lanes, directions)
-        self.tape.call(kernel, *source.address, *out.address, math.prod(shape), shape[0])
+        source, out = self._in_buffer(node.args[0], shape), self._scratch((), DOUBLE)
+        sizes = math.prod(shape), shape[0]
+        self._call(arithmetic.peak, (directions,), *source.address, *out.address, *sizes)
         return out
 
 
+#: For each operation that is not pointwise, the method that writes it.
 BARRIERS: dict[str, Callable[[Writer, Node], Buffer]] = {
-    "sum": Writer._sum,
-    "python": Writer._python,
-    "synthesise": Writer._synthesise,
-    "analyse": Writer._analyse,
-    "product": Writer._matrix,
-    "monomials": Writer._monomials,
-    "peak": Writer._peak,
+    op: getattr(Writer, f"_{op}")
+    for op in ("sum", "python", "synthesise", "analyse", "product", "monomials", "peak")
 }

@@ -1,5 +1,6 @@
 """The compiled path computes what the NumPy path computes, and is chosen when it pays."""
 
+import functools
 import itertools
 import os
 import random
@@ -64,7 +65,7 @@ def test_any_size_of_transform(boundary, n, spare, samples):
 
 
 EQUATIONS = {
-    "end values": dict(f=WELL, boundary=(-1, 2)),
+    "boundary values": dict(f=WELL, boundary=(-1, 2)),
     "Burgers": dict(f="-u*u_x + x", u0="sin(pi*x)"),
     "periodic Burgers": dict(f="-u*u_x", u0="sin(2*pi*x)", boundary="periodic"),
     "time": dict(f="sin(40*t)*u + t"),
@@ -91,7 +92,7 @@ def test_every_kind_of_equation(name, options):
         same_paths(problem, n, 2**-16, **options)
 
 
-def test_collocation_and_modes_that_die(example):
+def test_collocation_and_inactive_modes(example):
     same_paths(example, 20, projection="collocation")
     same_paths(sp.Problem(WELL, "1/lam", "x*y", dim=2), 30, 2**-4)
 
@@ -165,7 +166,7 @@ class Remembering(Euler):
 @pytest.mark.parametrize(
     "scheme", [Euler(), Tamed(), Heun(), "trapezoidal", Switching(), Remembering()]
 )
-def test_advance_is_recorded_if_it_is_plain_arithmetic(scheme, arguments, precision, monkeypatch):
+def test_advance_is_traced_if_it_is_plain_arithmetic(scheme, arguments, precision, monkeypatch):
     def counted(self, *given):
         calls.append(given[0].shape[-1])
         return move(self, *given)
@@ -192,7 +193,7 @@ class Earlier(sp.Scheme):
 
 @pytest.mark.parametrize("tau", [0.02, 1e-7])
 @pytest.mark.parametrize(("scheme", "mean"), [(Later(), 0.51), (Earlier(), 0.49)])
-def test_a_time_is_a_number_which_no_sum_changes_in_place(scheme, mean, tau):
+def test_adding_to_the_time_in_place_does_not_change_step_t(scheme, mean, tau):
     problem, T = sp.Problem("t", q=0, boundary="neumann"), 50 * tau
     paths = on("compiled", lambda: sp.simulate(problem, 1, tau, T, 2, scheme=scheme))
     assert paths.coefficients[-1, 0, 0] / T**2 == pytest.approx(mean)
@@ -215,12 +216,12 @@ FEATURES = [
         (11, {"dim": 2, "q": "9/lam", "u0": "x*y^2", "length": (1, 2)}),
     ],
 )
-def test_time_averages_of_features_are_recorded(n, arguments, precision, monkeypatch):
+def test_time_averages_of_features_are_traced(n, arguments, precision, monkeypatch):
     def counted(self, *given):
-        looks.append(self.job.backend)
+        backends.append(self.job.backend)
         return phis(self, *given)
 
-    problem, looks, phis = sp.Problem(WELL, **arguments), [], observers.View.phis
+    problem, backends, phis = sp.Problem(WELL, **arguments), [], observers.View.phis
     monkeypatch.setattr(observers.View, "phis", counted)
     texts = [text.replace("P", ", ".join(["0.3"] * problem.dim)) for text in FEATURES]
     texts = texts[: 8 if precision == "double" else 7]  # round-off would move a node across a jump
@@ -231,7 +232,7 @@ def test_time_averages_of_features_are_recorded(n, arguments, precision, monkeyp
 
     close = 1e3 * round_off() if precision == "double" else 1e-4
     assert on("compiled", call) == pytest.approx(on("numpy", call), rel=close, abs=close / 100)
-    assert looks.count("compiled") <= 1 < looks.count("numpy")
+    assert backends.count("compiled") <= 1 < backends.count("numpy")
 
 
 @pytest.mark.parametrize(
@@ -251,7 +252,7 @@ def test_coupled_levels_and_averages(example, scheme, phi):
     same(lambda: sp.spatial_errors(example, phi, [2, 4], 16, 2**-8, 1, **options).error, 1e-10)
 
 
-def test_running_averages_from_the_start_and_the_limit(example):
+def test_running_averages_from_time_zero_and_the_ergodic_limit(example):
     same(lambda: sp.running_average(example, PHI, 8, 2**-6, [0.5, 1, 8], 9).select_dtypes(float))
     same(lambda: sp.ergodic_limit(sp.Problem("5*cos(3*u)"), PHI, 3e-3).value, 1e-9)
     ends = sp.Problem("x*u - u^3", boundary=(-1, 1))
@@ -348,7 +349,7 @@ def test_a_path_rests_where_the_noise_vanishes(precision):
     ],
 )
 @pytest.mark.parametrize("role", ["f", "scheme"])
-def test_code_that_tells_a_record_from_an_array(is_array, role, monkeypatch):
+def test_code_that_tells_a_symbol_from_an_array(is_array, role, monkeypatch):
     """u is capped only from the 80th step on, which the audit of the last step finds."""
 
     def capped(u):
@@ -433,7 +434,7 @@ def test_pauses_and_workers_change_no_bit(example, monkeypatch):
     assert whole == on("compiled", lambda: call(1)) == on("compiled", lambda: call(2))
 
 
-def test_a_change_that_only_rare_states_feel_is_not_resumed(tmp_path, monkeypatch):
+def test_a_change_that_affects_only_rare_states_is_not_resumed(tmp_path, monkeypatch):
     def f(u):
         return np.where(u > 1, float(os.environ["epols"[::-1].upper()]), 0)
 
@@ -452,7 +453,7 @@ def chosen(problem, n, steps, samples=100, precision="double"):
     return choice.backend(Job([level], level.tau, [steps], samples, 0, precision))
 
 
-def test_the_choice(example, monkeypatch):
+def test_the_path_is_chosen_by_cost_or_by_the_environment(example, monkeypatch):
     monkeypatch.delenv(choice.ENGINE, raising=False)
     assert chosen(example, 100, 2000) == chosen(example, 4, 10**5, 1) == "compiled"
     assert chosen(example, 16, 100) == chosen(example, 10**5, 10**4, 1, "mixed") == "numpy"
@@ -477,9 +478,17 @@ def long_run(before="", **variables):
     return python("-W", "error", "-c", before + LONG, env=plain | variables)
 
 
+@functools.cache
+def mean_of_the_long_run():
+    """Return the mean as a plain process prints it, which takes the compiled path."""
+    mean, compiled = long_run().stdout.split()
+    assert compiled == "True"
+    return mean
+
+
 def test_without_the_extra_all_works_and_asking_for_it_is_an_error():
     absent = "import sys; sys.modules['llvmlite'] = None"
-    assert long_run(absent).stdout == long_run().stdout.replace("True", "False") != ""
+    assert long_run(absent).stdout == f"{mean_of_the_long_run()} False\n"
     assert "spdelib[fast]" in long_run(absent, SPDELIB_ENGINE="compiled").stderr
 
 
@@ -488,7 +497,7 @@ def test_a_process_that_may_not_execute_new_code_takes_the_numpy_path():
     lock = "import ctypes, sys; ctypes.CDLL(None).prctl(65, 1, 0, 0, 0) and sys.exit(77)"
     if (locked := long_run(lock)).returncode == 77:
         pytest.skip("this kernel has no PR_SET_MDWE")
-    assert locked.stdout == long_run().stdout.replace("True", "False") != ""
+    assert locked.stdout == f"{mean_of_the_long_run()} False\n"
     assert "forbids executable memory" in long_run(lock, SPDELIB_ENGINE="compiled").stderr
 
 
@@ -508,9 +517,10 @@ def test_a_draw_by_another_thread_does_not_choose_the_path(monkeypatch):
     def disturbed(*arguments):
         if next(calls) < 3:
             random.random()
-        return recorded(*arguments)
+        return evaluate(*arguments)
 
-    f, recorded, calls = sp.Problem(lambda u: u - u**3).f, screening.traced, itertools.count()
+    f, evaluate = sp.Problem(lambda u: u - u**3).f, screening.evaluate_trace
+    calls = itertools.count()
     quiet = screening.of_function(f)
-    monkeypatch.setattr(screening, "traced", disturbed)
+    monkeypatch.setattr(screening, "evaluate_trace", disturbed)
     assert screening.of_function(f) == quiet != ""

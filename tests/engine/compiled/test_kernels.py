@@ -13,31 +13,22 @@ from spdelib.core import noise
 if choice.obstacle():
     pytest.skip(choice.obstacle(), allow_module_level=True)
 
-from spdelib._engine.compiled import memory, normals, screening, tape, tracing, writer
+from spdelib._engine.compiled import normals, schedule, screening
+from spdelib._engine.compiled.selftest import by_kernel
 
 
 @settings(max_examples=40)
 @given(st.integers(1, 3000), st.floats(0, 1), st.integers(0, 2**32))
 def test_the_normals_are_numpys(size, share, seed):
     used, generator = max(1, round(share * size)), noise.bits(seed)
-    state, pair = generator.state["state"]["state"].copy(), memory.aligned((2, size), np.float32)
-    (calls := tape.Tape()).group(1, 1)
+    state, pair = generator.state["state"]["state"].copy(), schedule.aligned((2, size), np.float32)
+    (calls := schedule.Schedule()).group(1, 1)
     normals.draw(calls, state, pair, used)
     calls.start(0)
     calls.run(0, 2)
     expected = noise.Normals((size,) + (1,), 4).draw(generator)[2:]
     np.testing.assert_allclose(pair[:, :used], np.array(expected)[:, :used, 0], 5e-7, 1e-7)
     assert (state == generator.state["state"]["state"]).all()
-
-
-def evaluate(function, u):
-    tiles, calls = memory.Tiles(u.shape[-1], u.dtype), tape.Tape()
-    given, out = tiles.padded(u), tiles.padded(u)
-    record = screening.apply(function, tracing.reading(tiles.over(given)))
-    writer.Writer(calls, tiles, 1, 1).store(record.node, tiles.over(out))
-    calls.start(0)
-    calls.run(0, 1)
-    return out
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -64,7 +55,7 @@ def evaluate(function, u):
         *("u > 1", "(u <= 1) + (u == 0) + (u != 1)", "((0 < u) & (u < 1)) - (u >= 2)"),
     ],
 )
-def test_functions_are_good_to_the_last_places_on_any_number(text, dtype):
+def test_functions_are_accurate_to_the_last_places_on_any_number(text, dtype):
     rng, info = np.random.default_rng(0), np.finfo(dtype)
     sizes = [*np.exp(rng.uniform(-30, 30, 4000)), *rng.uniform(0, 20, 4000), 0, 1, np.inf, np.nan]
     sizes += [*(np.pi / 2 * np.arange(1, 2000)), *np.linspace(80, 110, 99), *range(700, 750)]
@@ -75,7 +66,7 @@ def test_functions_are_good_to_the_last_places_on_any_number(text, dtype):
         truth = np.sqrt if text == "u^0.5" else formula  # NumPy's versions differ on (-inf)^0.5
         expected = truth(u.astype(float)).astype(dtype)
     floor = info.eps / 100 if text[:3] in ("sin", "cos") else info.tiny
-    np.testing.assert_allclose(evaluate(formula, u), expected, 4 * info.eps, floor)
+    np.testing.assert_allclose(by_kernel(formula, u), expected, 4 * info.eps, floor)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -90,7 +81,7 @@ def test_special_values_are_exact_and_bounds_hold(name, dtype):
     u = np.array([sizes, np.negative(sizes)], dtype)
     with np.errstate(all="ignore"):
         truth = getattr(np, name)(u.astype(np.longdouble)).astype(dtype)
-    found = evaluate(Formula("f", f"{name}(u)", ["u"]), u)
+    found = by_kernel(Formula("f", f"{name}(u)", ["u"]), u)
     special = np.isin(np.abs(truth), [0, 1, 2, np.inf]) | np.isnan(truth)
     np.testing.assert_array_equal(found[special], truth[special])
     assert (np.signbit(found) == np.signbit(truth))[truth == 0].all()
@@ -101,7 +92,7 @@ def test_special_values_are_exact_and_bounds_hold(name, dtype):
 def test_arithmetic_rounds_as_in_numpy(dtype):
     formula = Formula("f", "0.3*u - u^3 + (u + 0.1)*(u - 0.7)/3", ["u"])
     u = np.random.default_rng(0).normal(size=(50, 8)).astype(dtype)
-    np.testing.assert_array_equal(evaluate(formula, u), formula(u))
+    np.testing.assert_array_equal(by_kernel(formula, u), formula(u))
 
 
 def swallowing(u):
@@ -130,7 +121,7 @@ def changing(u, calls=[]):  # noqa: B006
         changing,
     ],
 )
-def test_what_a_record_could_miss_is_not_recorded(f):
+def test_code_that_a_trace_could_misrepresent_is_refused(f):
     assert screening.of_function(Pointwise("f", f, 1)) == ""
 
 
@@ -142,7 +133,7 @@ def in_place(u):
 
 
 @pytest.mark.parametrize("f", [np.sin, in_place, lambda u: 3, lambda u: (u > 0) + (u > 1) * 1])
-def test_plain_arithmetic_is_recorded(f):
+def test_plain_arithmetic_is_traced(f):
     function, u = Pointwise("f", f, 1), np.linspace(-3, 3, 42).reshape(6, 7)
     assert screening.of_function(function)
-    np.testing.assert_allclose(evaluate(function, u), function(u.copy()), 1e-14)
+    np.testing.assert_allclose(by_kernel(function, u), function(u.copy()), 1e-14)

@@ -1,10 +1,11 @@
 """A self-test in a child process decides whether kernels may run, once for a machine."""
 
+import functools
 import os
 import sys
 
 import pytest
-from conftest import python
+from conftest import ROOT, python
 
 import spdelib as sp
 from spdelib._discrete.job import Job
@@ -26,12 +27,18 @@ if ".selftest" in str(sys.orig_argv):
     open(os.environ["SPDELIB_CACHE"] + ".trials", "a").write("x")
     {}
 """
-WRONG = "from spdelib._engine.compiled.elementary import FUNCTIONS as F; F['tanh'] = F['arctan']"
+WRONG = "from spdelib._engine.compiled.arithmetic import FUNCTIONS as F; F['tanh'] = F['arctan']"
+
+
+@functools.cache
+def output_of_numpy():
+    return python("-W", "error", "-c", RUN, env=os.environ | {choice.ENGINE: "numpy"}).stdout
 
 
 def machine(folder, fault):
     (folder / "sitecustomize.py").write_text(FAULTY.format(fault))
-    settings = {"PYTHONPATH": str(folder), "SPDELIB_CACHE": str(folder / "cache")}
+    path = os.pathsep.join([str(folder), str(ROOT)])  # The fault must import this very checkout.
+    settings = {"PYTHONPATH": path, "SPDELIB_CACHE": str(folder / "cache")}
 
     def run(engine):
         return python("-W", "error", "-c", RUN, env=os.environ | settings | {choice.ENGINE: engine})
@@ -49,7 +56,7 @@ def machine(folder, fault):
 )
 def test_a_failure_leaves_the_work_to_numpy_and_is_remembered(fault, reason, tmp_path):
     run, trials = machine(tmp_path, fault)
-    assert run("auto").stdout == run("numpy").stdout != ""
+    assert run("auto").stdout == output_of_numpy() != ""
     said = run("compiled").stderr
     assert reason in said and trials() == 1
     os.remove(said.split("delete ")[-1].strip())
@@ -60,7 +67,7 @@ def test_a_success_is_remembered_but_not_an_interruption(tmp_path):
     run, trials = machine(tmp_path, "os.kill(os.getpid(), signal.SIGTERM)")
     assert "self-test" in run("compiled").stderr
     machine(tmp_path, "pass")
-    assert run("compiled").stdout == run("compiled").stdout == run("numpy").stdout[:8] + "True\n"
+    assert run("compiled").stdout == run("compiled").stdout == output_of_numpy()[:8] + "True\n"
     assert trials() == 2
 
 
