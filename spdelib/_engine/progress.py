@@ -1,7 +1,5 @@
 """Show how far a long computation has come, but only to someone who is watching."""
 
-from __future__ import annotations
-
 import os
 import sys
 import time
@@ -9,19 +7,22 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-DELAY = 3.0  # seconds before anything shows
-STATUS = "SPDELIB_STATUS"  # names a file through which `spdelib reproduce` reads the progress
+DELAY = 3.0  # Nothing is shown before so many seconds have passed.
+STATUS = "SPDELIB_STATUS"  # It names a file from which `spdelib reproduce` reads the progress.
 
 
 def in_live_notebook() -> bool:
-    """Whether a person runs this cell: papermill and nbval do not allow input, JupyterLab does."""
+    """Tell whether a person runs this cell. JupyterLab allows input; papermill and nbval do not."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     kernel = getattr(shell, "kernel", None)
     return bool(kernel and kernel.get_parent().get("content", {}).get("allow_stdin"))
 
 
 class Progress:
-    """A bar with the time left. Work that was resumed counts as done, but not towards the rate."""
+    """A progress bar with an estimate of the time left.
+
+    If `wanted` is None, the bar shows only in a terminal or a live notebook.
+    """
 
     def __init__(self, total: int, wanted: bool | None) -> None:
         if wanted is None:
@@ -32,6 +33,7 @@ class Progress:
         self.bar: Any = None
 
     def update(self, amount: int, resumed: bool = False) -> None:
+        """Count so much more work as done. Work `resumed` from a checkpoint is not in the rate."""
         self.done += amount
         self.resumed += amount * resumed
         elapsed = time.monotonic() - self.began
@@ -53,6 +55,7 @@ class Progress:
             self.bar.update(self.done - self.bar.n)
 
     def close(self) -> None:
+        """Remove the bar, and empty the status file."""
         if self.bar is not None:
             self.bar.close()
         if self.status:

@@ -156,7 +156,7 @@ def test_features_combine_with_workers_pauses_and_mixed_precision(callables, mon
         )
 
 
-def test_each_new_part_has_its_own_checkpoints(tmp_path):
+def test_each_part_of_a_problem_has_its_own_checkpoints(tmp_path):
     base = sp.Problem("-u", **EVERYTHING)
     changes = [{}, {"g": "1 + u/4"}, {"covariance": "exp(-2d)"}, {"boundary": (-1, 2)}, {"q": 1}]
     changes += [{"boundary": name} for name in ("dirichlet", "neumann", "periodic")]

@@ -29,7 +29,7 @@ def test_workers_do_not_change_the_paths_even_of_a_lambda():
     np.testing.assert_array_equal(one, three)
 
 
-def test_another_back_end_gives_the_same_numbers(example):
+def test_another_joblib_back_end_gives_the_same_numbers(example):
     with joblib.parallel_config(backend="threading"):
         threaded = sp.time_average(example, PHI, T=1)
     assert threaded == sp.time_average(example, PHI, T=1)

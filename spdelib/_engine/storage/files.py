@@ -1,6 +1,4 @@
-"""Write files so that nothing is lost, whenever a process dies or two run at once."""
-
-from __future__ import annotations
+"""Write files so that nothing is lost if a process dies, or if two run at once."""
 
 import itertools
 import os
@@ -11,7 +9,7 @@ from pathlib import Path
 
 
 def write(path: Path, content: str | bytes) -> None:
-    """Write beside the file, flush to the disk, then rename over it."""
+    """Replace a file atomically: write a temporary file, flush it to the disk, and rename it."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with partial.open("wb") as file:
@@ -24,14 +22,14 @@ def write(path: Path, content: str | bytes) -> None:
 
 
 def backup(path: Path) -> Path:
-    """A free name beside a file: NAME.1.bak, NAME.2.bak, ..."""
+    """Return the first of the paths NAME.1.bak, NAME.2.bak, ... that is free beside a file."""
     names = (path.with_name(f"{path.name}.{k}.bak") for k in itertools.count(1))
     return next(name for name in names if not name.exists())
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Wait for other processes that hold this folder, where the file system has such locks."""
+    """Lock a folder, after waiting for any process that holds it. Without locks, just go on."""
     if sys.platform == "win32":
         yield
         return

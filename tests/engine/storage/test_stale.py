@@ -188,7 +188,7 @@ def test_a_callable_with_sets_resumes_in_a_new_process(tmp_path):
 def test_a_library_is_known_wherever_it_was_found(tmp_path):
     (tmp_path / "tool-1.0.dist-info").mkdir()
     found = [
-        dependencies._library(k, str(tmp_path / k / "x.py")) for k in ("numpy", "tool", "mine")
+        dependencies._is_library(k, str(tmp_path / k / "x.py")) for k in ("numpy", "tool", "mine")
     ]
     assert found == [True, True, False]
     (tmp_path / "linked").symlink_to(sysconfig.get_path("purelib"))
