@@ -142,7 +142,7 @@ class Task:
         if deterministic(level, self.phi) or (tails := Tails(level, self.phi, whole=True)).ordinary:
             return
         self.tails, name = tails, f"phi = {shown(self.phi.function)}"
-        if not tails._defined:
+        if not tails.defined:
             raise LimitError(f"{name} is not defined on any state tried")
         if not tails.span:
             raise LimitError(
