@@ -1,4 +1,8 @@
-"""The constants in the paper's assumptions, found by sampling f where they are not known."""
+"""The report on the paper's assumptions, and estimates of the constants in them.
+
+The constants L = sup |f'| and L_F = sup f' are exact for an affine f. Otherwise they are estimated
+from difference quotients of f. `stability.examine` puts the whole report together.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 Reaction = Callable[[np.ndarray], np.ndarray]
-FAR = 1e6  # the largest |u| at which f' is sampled; its square is that for f(u)/u
+FAR = 1e6  #: The largest |u| at which f' is sampled. f(u)/u is sampled up to its square.
 SLOPES_IN_F = "slopes of u in f"
 MOBILITY = "a mobility that varies"
 
@@ -62,7 +66,7 @@ class Assumptions:
     lam1 : float
         The smallest eigenvalue of A.
     dissipative : bool
-        Whether the drift is seen to hold u back, as when f(u)/u stays below `lam1` for large u.
+        Whether the drift was found to be dissipative, as when f(u)/u < `lam1` for all large u.
     estimated : frozenset of str
         Those of ``"beta"``, ``"L"`` and ``"L_F"`` that were found by sampling.
     beyond : tuple of str
@@ -71,7 +75,7 @@ class Assumptions:
         The conditions on Q, u0, the smoothness of f and the test function. Each has a `quantity`,
         what is `needed` of it, and `met`, which is None if it was not examined.
     growth : float
-        The α for which A is like ``lam^α`` far out.
+        The α for which A grows like ``lam^α`` for large `lam`.
 
     Examples
     --------
@@ -92,7 +96,7 @@ class Assumptions:
     beyond: tuple[str, ...] = ()
     conditions: tuple[Condition, ...] = ()
     growth: float = 1.0
-    _contraction: float | None = field(default=None, repr=False)  #: under a mobility that varies
+    _contraction: float | None = field(default=None, repr=False)  # Only if the mobility varies.
 
     @property
     def spatial_order(self) -> float:
@@ -106,9 +110,9 @@ class Assumptions:
 
     @property
     def contraction_rate(self) -> float:
-        """The gap ``lam1 - L_F``. If positive, paths on common noise close in at least this fast.
+        """The gap ``lam1 - L_F``. If positive, paths on common noise converge at least this fast.
 
-        With a mobility it is the least ``A - L_F M``, for paths of one mean if that is conserved.
+        With a mobility it is the least ``A - L_F M``, for paths of equal mean if that is conserved.
         """
         return self.lam1 - self.L_F if self._contraction is None else self._contraction
 
@@ -130,30 +134,29 @@ class Assumptions:
         return tuple(f"{c.quantity}: {c.needed}" for c in self._all() if c.met is False)
 
     def _known(self, *sources: str) -> str:
+        """Say how a quantity is known that is computed from these constants."""
         return "estimate" if self.estimated.intersection(sources) else "exact"
 
     def _all(self) -> list[Condition]:
-        """Assumptions 2.1 and 2.3 of the paper."""
+        """List all the conditions, which are Assumptions 2.1 and 2.3 of the paper."""
         contracts = bool(self.contraction_rate > 0)
         operator = Condition("A", "negative definite", True, "exact")
-        if self.lam1 <= 0:  # moving a multiple of u from f to A gives the paper's form
-            operator = Condition(
-                "A, with a part of f", operator.needed, contracts, self._known("L_F")
-            )
+        if self.lam1 <= 0:  # Moving a multiple of u from f to A gives the paper's form.
+            known = self._known("L_F")
+            operator = Condition("A, with a part of f", operator.needed, contracts, known)
         constants = [
             ("β, regularity of the noise", "β > 0", bool(self.beta > 0), "beta"),
             ("L = sup |f'|", "finite", math.isfinite(self.L), "L"),
             ("L_F = sup f'", f"below λ1 = {self.lam1:.4g}", contracts, "L_F"),
         ]
-        found = [Condition(term, "absent", False, "exact", "present") for term in self.beyond]
+        listed = [Condition(term, "absent", False, "exact", "present") for term in self.beyond]
         for quantity, needed, met, name in constants:
+            # L and L_F were sampled with the gradient at 0, and the paper's are those of M f.
+            undecided = (met and SLOPES_IN_F in self.beyond) or MOBILITY in self.beyond
+            verdict = None if undecided and name != "beta" else met
             value = f"{getattr(self, name):.3g}"
-            found.append(Condition(quantity, needed, met, self._known(name), value))
-            if met and name != "beta" and SLOPES_IN_F in self.beyond:  # they were held at 0
-                found[-1] = found[-1]._replace(met=None)
-            if name != "beta" and MOBILITY in self.beyond:  # the paper's are those of M f
-                found[-1] = found[-1]._replace(met=None)
-        return [*found, operator, *self.conditions]
+            listed.append(Condition(quantity, needed, verdict, self._known(name), value))
+        return [*listed, operator, *self.conditions]
 
     def rows(self) -> list[dict[str, str]]:
         """List each condition, how it is known and whether it holds; and then what follows.
@@ -208,20 +211,23 @@ class Assumptions:
         )
 
 
-def _points(reach: float, count: int = 20_001) -> np.ndarray:
-    """Points of [-reach, reach], dense near 0."""
-    return np.sinh(np.linspace(-1, 1, count) * math.asinh(reach))
+def _points(largest: float, count: int = 20_001) -> np.ndarray:
+    """Return points of [-largest, largest] that are dense near 0."""
+    return np.sinh(np.linspace(-1, 1, count) * math.asinh(largest))
 
 
 def slopes(f: Reaction, reach: float, count: int = 20_001) -> np.ndarray:
-    """Difference quotients of f on [-reach, reach]; NaN where f is not finite."""
+    """Return difference quotients of f on [-reach, reach]. They are not finite where f is not."""
     u = _points(reach, count)
     with np.errstate(all="ignore"):
         return np.diff(f(u)) / np.diff(u)
 
 
 def radius(f: Reaction, lam1: float) -> float:
-    """The largest |u| at which f(u)/u >= lam1: beyond it, diffusion wins. Infinite if none."""
+    """Return the largest |u| at which f(u)/u >= lam1, or infinity if there seems to be no largest.
+
+    Beyond that radius, diffusion is stronger than f.
+    """
     u = _points(FAR * FAR)
     with np.errstate(all="ignore"):
         outward = np.abs(u[f(u) * u >= lam1 * u**2]).max(initial=0)
@@ -229,7 +235,7 @@ def radius(f: Reaction, lam1: float) -> float:
 
 
 def _supremum(f: Reaction, part: Callable[[np.ndarray], np.ndarray]) -> float:
-    """Sup of part(f'). It counts as infinite if it keeps growing with range or resolution."""
+    """Estimate sup part(f'). It counts as infinite if it grows with range or resolution."""
     coarse, fine = part(slopes(f, FAR / 1000)), part(slopes(f, FAR, 400_001))
     if np.isnan(coarse).all() or np.isnan(f(_points(FAR, 101))).any():
         return math.inf
@@ -240,7 +246,7 @@ def _supremum(f: Reaction, part: Callable[[np.ndarray], np.ndarray]) -> float:
 def examine(
     f: Reaction, affine: tuple[float, float] | None, lam1: float, beta: float, exact_beta: bool
 ) -> Assumptions:
-    """Collect the constants; those of an affine f are exact."""
+    """Return a report with the constants of one function f(u). Those of an affine f are exact."""
     estimated = set() if exact_beta else {"beta"}
     if affine:
         L, L_F, dissipative = abs(affine[0]), affine[0], affine[0] < lam1

@@ -1,4 +1,7 @@
-"""Orthonormal bases on an interval, one for each kind of boundary.
+"""Orthonormal bases on an interval, one for each kind of boundary condition.
+
+Each basis function is a multiple of sin(k pi x/L) or cos(k pi x/L), for a whole number k of half
+waves. It is an eigenfunction of -d^2/dx^2, with the eigenvalue (k pi/L)^2.
 
 Inside the solver an array of coefficients has shape (n, ..., n, samples): with the modes first,
 "the first k modes" and "the odd modes" are views that BLAS takes without a copy.
@@ -14,30 +17,26 @@ from typing import Any
 import numpy as np
 import scipy.fft
 import scipy.fftpack
-import scipy.special
 
 from ..core import basis as core
+from .quadrature.rules import composite_fourier_sums, composite_nodes
 
 Real = type[np.floating[Any]]
-_NODES, _WEIGHTS = scipy.special.roots_legendre(12)  # to round-off for half a wave on a panel
 
 
 @dataclass(frozen=True)
 class Line:
-    """The eigenfunctions of the second derivative on (0, length), by rising frequency.
-
-    Each is a sine or a cosine with a whole number of half waves.
-    """
+    """A basis on the interval (0, length). Its functions i = 1, 2, ... rise in frequency."""
 
     length: float
-    offset = 0.5  # of the points of the fast transform, in steps
+    offset = 0.5  #: The fast transform on m points uses x_j = (j + offset) length/m.
 
     def wavenumbers(self, i: np.ndarray) -> np.ndarray:
-        """k for the functions at the positions i = 1, 2, ..."""
+        """Return the wavenumbers of the functions i, which a formula for q knows as `k`."""
         raise NotImplementedError
 
     def halves(self, i: np.ndarray) -> np.ndarray:
-        """How many half waves they have."""
+        """Return the numbers of half waves of the functions i."""
         return self.wavenumbers(i)
 
     def is_sine(self, i: np.ndarray) -> np.ndarray:
@@ -46,81 +45,75 @@ class Line:
     def frequencies(self, i: np.ndarray) -> np.ndarray:
         return np.pi * self.halves(i) / self.length
 
-    def _sizes(self, i: np.ndarray) -> np.ndarray:
+    def amplitudes(self, i: np.ndarray) -> np.ndarray:
+        """Return the factors that give the functions i the norm 1."""
         return np.where(self.halves(i) == 0, 1, math.sqrt(2)) / math.sqrt(self.length)
 
     def values(self, n: int, x: np.ndarray, slopes: bool = False) -> np.ndarray:
-        """The first n functions, or their slopes, at the points x: shape (len(x), n)."""
+        """Return the first n functions, or their derivatives, at x, in the shape (len(x), n)."""
         i = np.arange(1, n + 1)
-        quarters, w = (
-            1 - self.is_sine(i) + slopes,
-            self.frequencies(i),
-        )  # each leads a sine by these
-        return np.sin(np.outer(x, w) + quarters * np.pi / 2) * (self._sizes(i) * w**slopes)
+        # A cosine leads a sine by a quarter of a period, and a derivative adds another quarter.
+        quarters, w = 1 - self.is_sine(i) + slopes, self.frequencies(i)
+        return np.sin(np.outer(x, w) + quarters * np.pi / 2) * (self.amplitudes(i) * w**slopes)
 
     def one(self, n: int) -> np.ndarray:
-        """Exact coefficients of the constant function 1."""
+        """Return the exact coefficients of the constant function 1."""
         return math.sqrt(self.length) * (np.arange(n) == 0)
 
     def project(self, function: Callable[..., np.ndarray], n: int) -> np.ndarray:
-        """Coefficients by Gauss quadrature on equal panels, so that each node costs one FFT."""
-        return self._coefficients(np.array([function(x) for x in self._nodes(n)]), n)
+        """Return the first n coefficients of a smooth function, by the composite Gauss rule."""
+        rows = composite_nodes(n, self.length)
+        return self.from_composite_nodes(np.array([function(x) for x in rows]), n)
 
-    def _nodes(self, n: int) -> np.ndarray:
-        """A row for each of Gauss's nodes, and a column for each panel."""
-        panels = scipy.fft.next_fast_len(max(n, 4000), real=True)
-        return (np.arange(panels) + (_NODES[:, None] + 1) / 2) * self.length / panels
+    def from_composite_nodes(self, values: np.ndarray, n: int) -> np.ndarray:
+        """Return the first n coefficients of a function, from its values on `composite_nodes`."""
+        i, panels = np.arange(1, n + 1), values.shape[1]
+        sums = composite_fourier_sums(values, self.halves(i))
+        integrals = np.where(self.is_sine(i), -sums.imag, sums.real)
+        return integrals * self.amplitudes(i) * self.length / panels
 
-    def _coefficients(self, values: np.ndarray, n: int) -> np.ndarray:
-        i, total, panels = np.arange(1, n + 1), np.zeros(n, complex), values.shape[1]
-        for row, node, weight in zip(values, (_NODES + 1) / 2, _WEIGHTS / 2, strict=True):
-            spectrum = scipy.fft.rfft(row, 2 * panels)[self.halves(i)]
-            total += weight * spectrum * np.exp(-1j * np.pi * self.halves(i) * node / panels)
-        return (
-            np.where(self.is_sine(i), -total.imag, total.real)
-            * self._sizes(i)
-            * self.length
-            / panels
-        )
+    def sum_series(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Sum the series with the coefficients y at len(x) >= len(y) equispaced points, by an FFT.
 
-    def _series(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """The values of coefficients along the first axis, at len(x) >= len(y) even steps.
-
-        The points come last in the result.
+        The points are length/len(x) apart. The modes are the first axis of y, and the points are
+        the last axis of the result.
         """
         i = np.arange(1, len(y) + 1)
         phases = np.where(self.is_sine(i), -1j, 1) * np.exp(1j * self.frequencies(i) * x[0])
         spectrum = np.zeros((2 * len(x), *y.shape[1:]), complex)
-        np.add.at(spectrum, self.halves(i), (y.T * phases * self._sizes(i)).T)
+        np.add.at(spectrum, self.halves(i), (y.T * phases * self.amplitudes(i)).T)
         return np.moveaxis(scipy.fft.ifft(spectrum, axis=0, norm="forward")[: len(x)].real, 0, -1)
 
-    def _derivative(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
-        """The basis and the coefficients of the slope of a series. The modes come first."""
+    def derivative(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
+        """Return the basis and the coefficients of the derivative of the series y."""
         raise NotImplementedError
 
-    def _squares(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
-        """The basis and the coefficients of the sum of y times the squares of the functions."""
+    def squares(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
+        """Return the basis and the coefficients of the function sum_i y_i e_i(x)^2."""
         i, cosines = np.arange(1, len(y) + 1), Cosines(self.length)
-        halves, doubled = y * self._sizes(i)[:, None] ** 2 / 2, 2 * self.halves(i)
+        halves, doubled = y * self.amplitudes(i)[:, None] ** 2 / 2, 2 * self.halves(i)
         series = np.zeros((doubled.max() + 1, y.shape[1]))
         np.add.at(series, doubled, np.where(self.is_sine(i)[:, None], -halves, halves))
         series[0] += halves.sum(0)
-        return cosines, series / cosines._sizes(np.arange(1, len(series) + 1))[:, None]
+        return cosines, series / cosines.amplitudes(np.arange(1, len(series) + 1))[:, None]
 
     def _times_frequencies(self, y: np.ndarray) -> np.ndarray:
         return y * self.frequencies(np.arange(1, len(y) + 1)).astype(y.dtype)[:, None]
 
     def to_midpoints(self, u: np.ndarray, n: int) -> np.ndarray:
-        """The fast transform of n coefficients, padded with zeros along axis 0. It spoils u."""
+        """Return the values at the midpoints of len(u) cells, by a fast transform.
+
+        `u` holds n coefficients, padded with zeros along axis 0. It is overwritten.
+        """
         raise NotImplementedError
 
     def from_midpoints(self, u: np.ndarray, n: int) -> np.ndarray:
-        """The first n coefficients of values at midpoints; u is overwritten."""
+        """Return the first n coefficients of the values u at the midpoints. u is overwritten."""
         raise NotImplementedError
 
 
 class Sines(Line):
-    """Zero end values: sin(pi x/L), sin(2 pi x/L), ..."""
+    """The basis for Dirichlet conditions: sin(pi x/L), sin(2 pi x/L), ..."""
 
     def wavenumbers(self, i: np.ndarray) -> np.ndarray:
         return i
@@ -131,7 +124,7 @@ class Sines(Line):
     def one(self, n: int) -> np.ndarray:
         return core.coefficients_of_one(n, self.length)
 
-    def _derivative(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
+    def derivative(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
         return Cosines(self.length), np.pad(self._times_frequencies(y), ((1, 0), (0, 0)))
 
     def to_midpoints(self, u: np.ndarray, n: int) -> np.ndarray:
@@ -142,7 +135,7 @@ class Sines(Line):
 
 
 class Cosines(Line):
-    """Zero end slopes: 1, cos(pi x/L), cos(2 pi x/L), ..."""
+    """The basis for Neumann conditions: 1, cos(pi x/L), cos(2 pi x/L), ..."""
 
     def wavenumbers(self, i: np.ndarray) -> np.ndarray:
         return i - 1
@@ -150,7 +143,7 @@ class Cosines(Line):
     def is_sine(self, i: np.ndarray) -> np.ndarray:
         return i < 0
 
-    def _derivative(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
+    def derivative(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
         return Sines(self.length), -self._times_frequencies(y)[1:]
 
     def to_midpoints(self, u: np.ndarray, n: int) -> np.ndarray:
@@ -164,7 +157,7 @@ class Cosines(Line):
 
 
 class Waves(Line):
-    """Periodic ends: 1, cos(2 pi x/L), sin(2 pi x/L), cos(4 pi x/L), ...
+    """The basis for periodic conditions: 1, cos(2 pi x/L), sin(2 pi x/L), cos(4 pi x/L), ...
 
     Its fast transform takes the points j L/m, which on a circle are as good as the midpoints.
     FFTPACK's real transform keeps a spectrum in this very order.
@@ -181,14 +174,15 @@ class Waves(Line):
     def is_sine(self, i: np.ndarray) -> np.ndarray:
         return (i % 2 == 1) & (i > 1)
 
-    def _derivative(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
+    def derivative(self, y: np.ndarray) -> tuple[Line, np.ndarray]:
         y = np.pad(self._times_frequencies(y), ((0, 1 - len(y) % 2), (0, 0)))
-        y[1::2], y[2::2] = y[2::2].copy(), -y[1::2]  # each cosine swaps with its sine
+        y[1::2], y[2::2] = y[2::2].copy(), -y[1::2]  # Each cosine swaps with its sine.
         return self, y
 
     def _scales(self, n: int, u: np.ndarray) -> np.ndarray:
+        """Return the amplitudes as a column, with the sign that FFTPACK gives to the sines."""
         i = np.arange(1, n + 1)
-        return (np.where(self.is_sine(i), -1, 1) * self._sizes(i)).astype(u.dtype)[:, None]
+        return (np.where(self.is_sine(i), -1, 1) * self.amplitudes(i)).astype(u.dtype)[:, None]
 
     def to_midpoints(self, u: np.ndarray, n: int) -> np.ndarray:
         u[:n] *= len(u) / self.length / self._scales(n, u)
@@ -204,12 +198,12 @@ LINES: dict[str, type[Line]] = {"dirichlet": Sines, "neumann": Cosines, "periodi
 
 
 def first(n: int, dim: int) -> tuple[slice, ...]:
-    """The index of the first n modes in each direction."""
+    """Return the index of the first n modes in each direction."""
     return (slice(n),) * dim
 
 
 def resize(y: np.ndarray, n: int, dim: int) -> np.ndarray:
-    """Coefficients (modes first) cut or padded with zeros to n modes in each direction."""
+    """Truncate the coefficients, or pad them with zeros, to n modes in each direction."""
     result = np.zeros((n,) * dim + y.shape[dim:])
     shared = tuple(slice(min(n, size)) for size in y.shape[:dim])
     result[shared] = y[shared]

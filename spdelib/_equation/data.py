@@ -1,9 +1,16 @@
-"""What an equation gives the solver: its functions, its spectra, the coefficients of its data."""
+"""The data of an equation in the basis: the spectra of A, M and Q, and the projected f and u0.
+
+`Equation` is the base class of `Problem`, and has all that needs no reading of arguments. Its
+linear part is an `Operator`. The behaviour of a spectrum for large lam is not derived symbolically.
+It is measured, as the exponent of the power law through two distant samples.
+"""
 
 from __future__ import annotations
 
+import bisect
 import functools
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,29 +20,203 @@ from .._reading.functions import Pointwise
 from .._reading.grammar import shown
 from . import basis
 from . import covariance as kernels
-from .linear_part import LAPLACE, UNIT, Operator, operator_of
 from .quadrature import projection
-from .quadrature.integrand import warn_if_unresolved
+from .quadrature.integrand import Integrand, substitute, warn_if_unresolved
+from .quadrature.panels import Partition
 from .quadrature.projection import Projection
 from .space import AXES, SLOPES, Space
 
+LAPLACE, UNIT = Formula("operator", "lam", ["lam"]), Formula("mobility", "1.0", ["lam"])
+_LOW_MODES = {1: 2**13, 2: 96, 3: 20}  # By dimension: so many in each direction are all examined.
+# The growth of A and M is measured beyond this lam, and beyond this wavenumber.
+_LARGE_LAM, _LARGE_WAVENUMBER = 1e9, 2.0**14
+_LOWER_TERMS = 1e-4  # Terms of lower order may still change the measured exponent by this much.
+_ROUND_OFF = 1e-14  # The relative error of lam.
 # The decay of q is measured on two runs of modes, beyond a usual n and a factor of 4 apart. Their
 # length is a multiple of 1, ..., 8, which evens out a periodic pattern.
 _NEAR_RUN = np.arange(2.0**14, 2.0**14 + 840)
 _FAR_RUN = _NEAR_RUN + 3 * 2.0**14 + 1258
 
-_space = functools.lru_cache(64)(Space.of)
+
+@dataclass(frozen=True)
+class Operator:
+    """The operator A and the mobility M, as functions of the eigenvalue lam of -diffusion Δ.
+
+    If f has the derivative s, a mode of the linearised equation decays at the rate A - s M.
+    """
+
+    A: Formula | Pointwise
+    M: Formula | Pointwise
+    space: Space
+    diffusion: float
+
+    @property
+    def mobile(self) -> bool:
+        """Whether there is a mobility other than 1."""
+        return self.M is not UNIT
+
+    @property
+    def plain(self) -> bool:
+        """Whether this is the Laplacian with no mobility."""
+        return self.A is LAPLACE and not self.mobile
+
+    def laplace(self, n: int) -> np.ndarray:
+        """Return lam for the first n modes in each direction."""
+        return self.space.eigenvalues(n, self.diffusion)
+
+    def eigenvalues(self, n: int) -> np.ndarray:
+        return self._operator_at(self.laplace(n))
+
+    def mobilities(self, n: int) -> np.ndarray:
+        return self._mobility_at(self.laplace(n))
+
+    def rates(self, n: int, slope: float) -> np.ndarray:
+        """Return the decay rates A - slope M of the modes, for f' = slope."""
+        return self.eigenvalues(n) - slope * self.mobilities(n)
+
+    def _operator_at(self, lam: np.ndarray) -> np.ndarray:
+        """Evaluate A. A value that is no larger than the effect of round-off in lam becomes 0."""
+        if self.A is LAPLACE:
+            return lam
+        values, beside = (
+            _finite_values("operator", self.A, x) for x in (lam, lam * (1 + _ROUND_OFF))
+        )
+        tiny = np.abs(values) < math.sqrt(_ROUND_OFF) * np.abs(self._scale)
+        return np.where(tiny & (np.abs(values) <= np.abs(beside - values)), 0.0, values)
+
+    def _mobility_at(self, lam: np.ndarray) -> np.ndarray:
+        if not self.mobile:
+            return np.ones_like(lam)
+        values = _finite_values("mobility", self.M, lam)
+        if values.min() < 0:
+            raise ValueError(
+                f"mobility = {self.M!r} is {values.min():g} at lam = "
+                f"{lam.flat[values.argmin()]:g}, and must be 0 or more. Move the sign into f"
+            )
+        return values
+
+    @functools.cached_property
+    def _scale(self) -> float:
+        """The size of A on the first modes, by which a zero of A is told from a jump."""
+        return float(np.abs(_finite_values("operator", self.A, self.laplace(_LOW_MODES[3]))).max())
+
+    @functools.cached_property
+    def first_wave(self) -> float:
+        """The smallest lam that is not 0."""
+        lam = self.laplace(2)
+        return float(lam[lam > 0].min())
+
+    @functools.cached_property
+    def _far(self) -> np.ndarray:
+        """Two large values of lam, a factor of 16 apart, between which growth is measured."""
+        return max(_LARGE_LAM, self.first_wave * _LARGE_WAVENUMBER**2) * np.array([1.0, 16.0])
+
+    @functools.cached_property
+    def survey(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Samples of lam, A and M: on all low modes, and at values spread over the higher ones.
+
+        For the Laplacian without a mobility, two modes in each direction are enough.
+        """
+        n = 2 if self.plain else _LOW_MODES[len(self.space.lines)]
+        lam = self.laplace(n).ravel()
+        if not self.plain:
+            complete = self.first_wave * (n // 2) ** 2  # No mode below this lam is missed.
+            lam = np.r_[lam, np.geomspace(complete, self._far[1], 1000)]
+        return lam, self._operator_at(lam), self._mobility_at(lam)
+
+    @functools.cached_property
+    def growth(self) -> float:
+        """The alpha with A ~ lam^alpha for large lam, or 0 unless A is positive there."""
+        return _exponent(self._operator_at(self._far), 0.0)
+
+    @functools.cached_property
+    def gain(self) -> float:
+        """The alpha with A/M ~ lam^alpha for large lam. It is infinite if M vanishes there."""
+        return self.growth - _exponent(self._mobility_at(self._far), -math.inf)
+
+    def slope_for(self, rate: float) -> float:
+        """Return the largest f' for which each mode with M > 0 decays at least at this rate."""
+        _, A, M = self.survey
+        return float(((A[M > 0] - rate) / M[M > 0]).min())
+
+    def slowest(self, slope: float) -> float:
+        """Return the least decay rate for f' = slope, among the modes on which A or f acts."""
+        _, A, M = self.survey
+        return float((A - slope * M)[(A != 0) | (M != 0)].min())
+
+    def stiffness(self, slope: float) -> float:
+        """Return the largest rate slope M, for |f'| = slope, among the modes where A is no larger.
+
+        The mode with M > 0 that has the least A always counts.
+        """
+        _, A, M = self.survey
+        counted = slope * M >= A
+        counted[np.flatnonzero(M)[A[M > 0].argmin()]] = True
+        return slope * float(M[counted].max())
+
+    def needed(self, n: int) -> int:
+        """Return the number of modes in each direction, at least n, that a run should have.
+
+        They include every mode with A <= 0, and the mode with the least A.
+        """
+        if self.A is LAPLACE:
+            return n
+        lam, A, _ = self.survey
+        slow = lam[max(0.0, A.min()) >= A].max() * (1 + _ROUND_OFF)
+        line = max(self.space.lines, key=lambda line: line.length)
+
+        def lam_of(i: int) -> float:
+            """Return lam for mode i in the longest direction, and mode 1 in the others."""
+            first, own = line.frequencies(np.array([1, i])) ** 2
+            return float(lam[0] + self.diffusion * (own - first))
+
+        return max(n, bisect.bisect(range(1, 10**9), slow, key=lam_of))
+
+    def require_parabolic(self) -> None:
+        """Raise ValueError if A does not grow with lam, or if M is 0 on every mode."""
+        if not self.survey[2].any():
+            raise ValueError(f"mobility = {self.M!r} is 0 on every mode. Set f = 0 instead")
+        if self.growth <= 0:
+            near, far = self._operator_at(self._far)
+            raise ValueError(
+                f"operator = {self.A!r} must grow without bound, or the equation is not parabolic, "
+                f"but goes from {near:.3g} to {far:.3g} between lam = {self._far[0]:.3g} and "
+                f"{self._far[1]:.3g}. It is the A of du = -A u dt, as in 'lam^2 - lam'"
+            )
+
+
+def _finite_values(name: str, function: Formula | Pointwise, lam: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        values = function.checked(lam)
+    if not np.isfinite(values).all():
+        raise ValueError(
+            f"{name} = {function!r} is not finite at lam = {lam[~np.isfinite(values)].min():g}. "
+            "It must be finite on every mode, and grow no faster than a power of lam"
+        )
+    return values
+
+
+def _exponent(pair: np.ndarray, otherwise: float) -> float:
+    """Return alpha for two values of c lam^alpha at lam and 16 lam, if both are positive."""
+    if pair.min() <= 0:
+        return otherwise
+    alpha = math.log(pair[1] / pair[0], 16)
+    return round(alpha, 3 if abs(alpha - round(alpha, 3)) < _LOWER_TERMS else 7)
+
+
+_cached_space = functools.lru_cache(64)(Space.of)
+_cached_operator = functools.lru_cache(64)(Operator)
 
 
 class Equation:
-    """The parts of a `Problem`, once they are read. Defaults also serve older pickles."""
+    """The parts of a `Problem`, once they are read. The defaults also complete older pickles."""
 
     f: Formula | Pointwise
     q: Formula | Pointwise | np.ndarray
     u0: Formula | Pointwise | np.ndarray
     dim: int
     diffusion: float
-    length: float | Any  # a tuple if the sides differ
+    length: float | Any  # It is a tuple if the sides differ.
     boundary: str | tuple[float, float] = "dirichlet"
     g: Formula | Pointwise = Formula("g", "1.0", ["u"])
     covariance: Formula | Pointwise | None = None
@@ -45,7 +226,7 @@ class Equation:
     @property
     def space(self) -> Space:
         """The domain with its boundary and its basis, in the form that the solver uses."""
-        return _space(self.boundary, self.length, self.dim)
+        return _cached_space(self.boundary, self.length, self.dim)
 
     @property
     def linear_part(self) -> Operator:
@@ -53,7 +234,10 @@ class Equation:
 
         :meta private:
         """
-        return operator_of(self.operator, self.mobility, self.space, self.diffusion)
+        # A callable may have changed since the last call, so it is examined anew.
+        formulas = isinstance(self.operator, Formula) and isinstance(self.mobility, Formula)
+        make = _cached_operator if formulas else Operator
+        return make(self.operator, self.mobility, self.space, self.diffusion)
 
     @property
     def lam1(self) -> float:
@@ -80,7 +264,7 @@ class Equation:
         return float(self.project_initial(1).coefficients.item())
 
     def is_noiseless(self, q: float) -> bool:
-        """Whether a mode with this variance has no noise. That of a covariance has round-off.
+        """Tell whether a mode with the variance q has no noise, up to a covariance's round-off.
 
         :meta private:
         """
@@ -88,7 +272,7 @@ class Equation:
         return bool(q * self.strength**2 <= floor * self.strength**2)
 
     def rest_state(self, n: int) -> np.ndarray:
-        """The zero state, but for a mean that is conserved.
+        """Return the zero state, except that a conserved mean keeps its initial value.
 
         :meta private:
         """
@@ -97,7 +281,7 @@ class Equation:
         return y
 
     def relaxation_rates(self, n: int) -> np.ndarray:
-        """The rates of the modes under an affine f. It is infinite for a conserved mean.
+        """Return the modes' decay rates under an affine f. That of a conserved mean is infinite.
 
         :meta private:
         """
@@ -116,7 +300,7 @@ class Equation:
         """The pair (a, b) if f is a number or a formula of the form a u + b, and otherwise None."""
         if not (isinstance(self.f, Formula) and self.f.variables == ("u",) and self.f.is_affine):
             return None
-        far = 2.0**100  # so far out that b leaves no round-off in a
+        far = 2.0**100  # This is so large that b leaves no round-off in a.
         high, low = self.reaction(np.array([far, -far]))
         return float((high - low) / (2 * far)), self.f0
 
@@ -160,7 +344,7 @@ class Equation:
             Values of u.
         **where
             Values of f's other variables, such as ``x=0.25``. By default the position is the middle
-            of the domain, and the time and the slopes are 0.
+            of the domain, and the time and the derivatives of u are 0.
 
         Returns
         -------
@@ -223,18 +407,27 @@ class Equation:
         >>> sp.Problem(f="1 + sin(u)").forcing(3).round(4)
         array([0.9003, 0.    , 0.3001])
         """
-        found = self.project_forcing(n)
-        warn_if_unresolved(f"f = {self.f!r}", found.error_estimate)
-        return found.coefficients.copy()
+        coefficients, _, error_estimate = self.project_forcing(n)
+        warn_if_unresolved(f"f = {self.f!r}", error_estimate)
+        return coefficients.copy()
 
     def project_forcing(self, n: int) -> Projection:
         """Do the work of `forcing`, and return its error estimate in place of a warning.
 
         :meta private:
         """
-        if self.f.variables == ("u",) and not self.space.ends and math.isfinite(self.f0):
-            return Projection.of(self.f0 * self.space.one(n))
-        return projection.of_drift(self.f, self.space, n)
+        f, space = self.f, self.space
+        if f.variables == ("u",) and not space.ends and math.isfinite(self.f0):
+            return Projection(exact := self.f0 * space.one(n), exact)
+        if isinstance(f, Pointwise):
+            at_zero = Integrand(f, space, n, 1, values=(0.0,)).spatial([0.0])
+            partition = functools.partial(Partition, at_zero, space.lengths)
+            return projection.of_function(lambda *x: at_zero(*x)[0], space.lines, n, partition)
+        values: dict[str, list[Any]] = {name: [0.0] for name in f.variables if name not in AXES}
+        if space.ends:  # In the zero state, u is the lift.
+            a, slope = float(space.lift(0.0)), float(space.lift_slope)
+            values |= {"u": [a, slope, "x", "*", "+"], "u_x": [slope]}
+        return projection.of_formula(tuple(substitute(f.program, values)), space.lines, n)
 
     def eigenvalues(self, n: int) -> np.ndarray:
         """Give the eigenvalues of A, which by default is -diffusion Δ.
@@ -313,9 +506,10 @@ class Equation:
                 f"q lists {min(self.q.shape)} modes and n = {n} are needed. Lower n, pad the list "
                 "with zeros, or give a formula such as '(i <= 4)/i'"
             )
-        return self._checked(self.q)[basis.first(n, self.dim)]
+        return self._valid_variances(self.q)[basis.first(n, self.dim)]
 
     def _q_at(self, lam: np.ndarray, i: np.ndarray) -> np.ndarray:
+        """Evaluate a formula or a callable for q, at the eigenvalues lam of the modes i."""
         assert not isinstance(self.q, np.ndarray)
         with np.errstate(all="ignore"):
             k = self.space.lines[0].wavenumbers(i)
@@ -325,9 +519,9 @@ class Equation:
                 f"q = {self.q!r} is not finite at lam = 0, the constant mode of boundary = "
                 f"{self.boundary!r}. Shift it, as in '(1 + lam)^-1'"
             )
-        return self._checked(q)
+        return self._valid_variances(q)
 
-    def _checked(self, q: np.ndarray) -> np.ndarray:
+    def _valid_variances(self, q: np.ndarray) -> np.ndarray:
         bad = q[~(np.isfinite(q) & (q >= 0))]
         if bad.size:
             raise ValueError(
@@ -336,14 +530,14 @@ class Equation:
         return q
 
     def noise_regularity(self) -> float:
-        """Measure how smooth the noise is, from the decay of q far out.
+        """Measure how smooth the noise is, from the decay of q in the high modes.
 
         Returns
         -------
         float
             The supremum of the β for which ``A^(β - 1) q`` has a finite sum over the modes. It is
-            infinite for a list, and for a q that vanishes far out or is a table that ends before.
-            For a covariance, whose trace is finite, it is taken to be just above 1.
+            infinite for a list, and for a q that vanishes in the high modes or is a table that ends
+            before them. For a covariance, whose trace is finite, it is taken to be just above 1.
 
         Examples
         --------
@@ -369,14 +563,14 @@ class Equation:
 
     @property
     def power_of_q(self) -> float:
-        """The s for which q is like lam^s far out; -inf if it vanishes there.
+        """The s with q ~ lam^s for large lam, or -inf if q vanishes there.
 
         :meta private:
         """
         return 1 - self.dim / 2 - self._regularity_for_laplace()
 
     def _regularity_for_laplace(self) -> float:
-        """What `noise_regularity` would be for A = lam."""
+        """Return what `noise_regularity` would be for A = lam."""
         if self.covariance:
             return 1.001
         if isinstance(self.q, np.ndarray) or not self.strength:
@@ -406,8 +600,8 @@ class Equation:
         Returns
         -------
         numpy.ndarray
-            The coefficients, of shape ``(n,) * dim``. With given end values they leave out the
-            straight line between those.
+            The coefficients, of shape ``(n,) * dim``. With given boundary values they leave out
+            the linear function that has those values.
 
         Examples
         --------
@@ -415,22 +609,31 @@ class Equation:
         >>> sp.Problem(u0="sqrt(2)*(sin(pi*x) + 3*sin(2*pi*x))").initial(2).round(6)
         array([1., 3.])
         """
-        found = self.project_initial(n)
-        warn_if_unresolved(f"u0 = {self.u0!r}", found.error_estimate)
-        return found.coefficients
+        coefficients, _, error_estimate = self.project_initial(n)
+        warn_if_unresolved(f"u0 = {self.u0!r}", error_estimate)
+        return coefficients
 
     def project_initial(self, n: int, roughly: bool = False) -> Projection:
         """Do the work of `initial`, and return its error estimate in place of a warning.
 
+        With `roughly`, the fixed rule alone may be used, which is enough to reveal an error in u0.
+
         :meta private:
         """
-        if isinstance(self.u0, np.ndarray):
-            return Projection.of(basis.resize(self.u0, n, self.dim))
-        if isinstance(self.u0, Formula) and self.u0.constant is not None:
-            found = Projection.of(self.u0.constant * self.space.one(n))
+        u0, space = self.u0, self.space
+        if isinstance(u0, np.ndarray):
+            return Projection(given := basis.resize(u0, n, self.dim), given)
+        if isinstance(u0, Formula) and u0.constant is not None:
+            result = Projection(exact := u0.constant * space.one(n), exact)
+        elif isinstance(u0, Formula) and not (roughly and self.dim > 1):
+            result = projection.of_formula(tuple(u0.program), space.lines, n)
+        elif roughly:
+            with np.errstate(all="ignore"):
+                result = Projection(y := projection.by_fixed_rule(u0.checked, space.lines, n), y)
         else:
-            found = projection.of_start(self.u0, self.space, n, roughly)
-        if not np.isfinite(found.coefficients).all():
-            raise ValueError(f"u0 = {self.u0!r} must be finite on all of the domain")
-        lift = self.space.lift_coefficients(n)
-        return Projection(found.coefficients - lift, found.plain - lift, found.error_estimate)
+            partition = functools.partial(Partition, u0, space.lengths)
+            result = projection.of_function(u0.checked, space.lines, n, partition)
+        if not np.isfinite(result.coefficients).all():
+            raise ValueError(f"u0 = {u0!r} must be finite on all of the domain")
+        lift = space.lift_coefficients(n)
+        return Projection(result.coefficients - lift, result.plain - lift, result.error_estimate)

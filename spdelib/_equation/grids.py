@@ -1,24 +1,27 @@
 """Transforms between coefficients and values on a quadrature grid.
 
 Every grid has `synthesise(y)`, which puts the values of y in the buffer `u`, and `analyse(values)`,
-which returns coefficients in a buffer of its own. The order of the values is private to the grid:
-`place` puts an array over its `axes` into that order.
+which integrates values against the basis. Its result may be a buffer that the next call overwrites.
+Each grid stores the values in an order of its own. `place` takes an array over the grid's `axes`,
+puts it in that order, and repeats it for each sample.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.basis import MANY_MODES
 from .basis import Line, Real, Sines, Waves
-from .nufft import FAST, scattered
+from .nufft import scattered
 from .quadrature.rules import Rule, midpoint_rule
 
 
 class TensorGrid:
-    """One matrix product for each direction. With `along`, it gives slopes in that direction."""
+    """Transforms by one matrix product for each direction.
+
+    With `along`, it gives the derivative of u in that direction.
+    """
 
     def __init__(
         self,
@@ -61,7 +64,11 @@ class TensorGrid:
 
 
 class ParityGrid:
-    """Half the products in dimension 1, as modes are even and odd about the middle in turn."""
+    """Transforms on the midpoints in dimension 1, with half the work of a matrix product.
+
+    The modes are alternately even and odd about the middle of the interval. So the even and the odd
+    part of u are computed on the left half, and their sum and difference give both halves.
+    """
 
     def __init__(
         self, n: int, m: int, length: float, samples: int, dtype: Real, kind: type[Line] = Sines
@@ -71,12 +78,12 @@ class ParityGrid:
         size = n + self.wrap + (n + self.wrap) % 2
         half = kind(length).values(size, self.axes[0][: m // 2])
         half[:, n:] = 0
-        if self.wrap:  # the periodic constant is out of turn, so it takes the last place
+        if self.wrap:  # The periodic constant breaks the alternation, so it takes the last place.
             half[:, [0, -1]] = half[:, [-1, 0]]
         pair = np.stack([half[:, 0::2], half[:, 1::2]])
         self.synthesis = pair.astype(dtype)
         self.analysis = np.ascontiguousarray(pair.transpose(0, 2, 1) * length / m, dtype)
-        # (one parity, the other) -> (left, right)
+        # This matrix maps the parts of the two parities to the left and the right half.
         self.mirror = np.array([[1, 1], [-1, 1] if self.wrap else [1, -1]], dtype)
         padded = np.zeros((size, samples), dtype)
         self.y, self.modes = padded[:n], padded.reshape(-1, 2, samples).transpose(1, 0, 2)
@@ -102,12 +109,12 @@ class ParityGrid:
         return np.repeat(halves, self.y.shape[-1], 1).astype(self.u.dtype)
 
 
-def _columns(values: np.ndarray, like: np.ndarray) -> np.ndarray:
+def _for_each_sample(values: np.ndarray, like: np.ndarray) -> np.ndarray:
     return np.repeat(values[:, None], like.shape[1], 1).astype(like.dtype)
 
 
 class FourierGrid:
-    """Fast transforms in dimension 1, which win from a few hundred modes."""
+    """Fast transforms on equispaced points in dimension 1, for more than a few hundred modes."""
 
     def __init__(
         self, n: int, m: int, length: float, samples: int, dtype: Real, kind: type[Line] = Sines
@@ -122,25 +129,25 @@ class FourierGrid:
     def _fill(self, line: Line, y: np.ndarray) -> None:
         self.u[: len(y)], self.u[len(y) :] = y, 0
         values = line.to_midpoints(self.u, len(y))
-        if not np.may_share_memory(values, self.u):  # SciPy may work in place, but need not
+        if not np.may_share_memory(values, self.u):  # SciPy may work in place, but need not.
             self.u[...] = values
 
     def analyse(self, u: np.ndarray) -> np.ndarray:
         return self.line.from_midpoints(u if u.flags.writeable else u.copy(), self.n)
 
     def place(self, values: np.ndarray) -> np.ndarray:
-        return _columns(values, self.u)
+        return _for_each_sample(values, self.u)
 
 
 class SlopeGrid(FourierGrid):
-    """The same for the slope."""
+    """A `FourierGrid` that gives the derivative of u."""
 
     def synthesise(self, y: np.ndarray) -> None:
-        self._fill(*self.line._derivative(y))
+        self._fill(*self.line.derivative(y))
 
 
 class _ScatteredGrid:
-    """Fast transforms in dimension 1, for a rule with any nodes."""
+    """Non-uniform fast transforms in dimension 1, for a rule with arbitrary nodes."""
 
     def __init__(
         self, line: Line, n: int, rule: Rule, samples: int, dtype: Real, slopes: bool
@@ -156,7 +163,7 @@ class _ScatteredGrid:
         return self._transform.sums(u * self._weights[:, None])
 
     def place(self, values: np.ndarray) -> np.ndarray:
-        return _columns(values, self.u)
+        return _for_each_sample(values, self.u)
 
 
 Grid = TensorGrid | ParityGrid | FourierGrid | _ScatteredGrid
@@ -170,7 +177,7 @@ def grid_on_rules(
     dtype: Real,
     along: int | None = None,
 ) -> Grid:
-    """The faster transform between n modes and the nodes of these rules."""
-    if len(lines) == 1 and n > FAST:
+    """Return the faster transform between n modes and the nodes of these rules."""
+    if len(lines) == 1 and n > MANY_MODES:
         return _ScatteredGrid(lines[0], n, rules[0], samples, dtype, along is not None)
     return TensorGrid(lines, n, rules, samples, dtype, along)

@@ -1,4 +1,4 @@
-"""Read the equation du = (-A u + M f) dt + g dW^Q, with its boundary and its start."""
+"""Read and check the equation du = (-A u + M f) dt + g dW^Q, with its domain and its data."""
 
 from __future__ import annotations
 
@@ -26,18 +26,18 @@ _WHITE = inputs.Default(1)
 
 
 class _Kept(np.ndarray):
-    """Coefficients that the library hands on, and that are not to be taken for grid values."""
+    """Coefficients of u0 that the library passes on. They are never suspected to be grid values."""
 
 
 def _function_or_list(
     name: str, value: Any, variables: Sequence[str], arity: int, dim: int
 ) -> Formula | Pointwise | np.ndarray:
+    """Read q or u0, as a function or as a read-only array with an axis for each direction."""
     if isinstance(value, str) and value.strip()[:1] == "[" and value.strip()[-1] == "]":
-        if "[" not in value.strip()[1:]:  # as papermill passes a list
+        if "[" not in value.strip()[1:]:  # papermill passes a list as such text.
             value = inputs.split(value)
-    if isinstance(value, str) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0:
-        return pointwise(name, value, variables, arity)
-    if callable(value):  # such as np.poly1d, which has a length too
+    has_length = hasattr(value, "__len__") and getattr(value, "ndim", 1) != 0
+    if isinstance(value, str) or not has_length or callable(value):  # np.poly1d has a length too.
         return pointwise(name, value, variables, arity)
     entries = np.array(value, dtype=object)
     if entries.ndim != dim or entries.size == 0:
@@ -51,7 +51,7 @@ def _function_or_list(
 
 
 class Problem(Equation):
-    """A scalar stochastic reaction-diffusion equation on a line, rectangle or box.
+    """A scalar stochastic reaction-diffusion equation on an interval, a rectangle or a box.
 
     It is ``du = (-A u + M f) dt + g dW^Q`` on ``(0, length)^dim``. By default A is -diffusion Δ,
     M and g are 1, and u is 0 on the boundary, as in the paper.
@@ -60,16 +60,16 @@ class Problem(Equation):
     ----------
     f : float, str or callable, default 0
         The drift. A formula may use `u`, the time `t`, and up to the dimension `x`, `y`, `z` and
-        the slopes `u_x`, `u_y`, `u_z`. A callable works on arrays. With one required parameter it
-        is given u, and further ones are filled by those names.
+        the derivatives `u_x`, `u_y`, `u_z`. A callable works on arrays. With one required parameter
+        it is given u, and further ones are filled by those names.
     q : float, str, callable or array_like, default 1
         The eigenvalues of Q. A formula or a callable is a function of `lam`, the eigenvalue of
         -diffusion Δ. In dimension 1 a formula may also use the index `i` = 1, 2, ... and the
         wavenumber `k`. A list has one axis for each direction. A positive number is white noise,
         which the default operator allows in dimension 1 only.
     u0 : float, str, callable or array_like, default 0
-        The start: a formula in `x`, `y`, `z`, or a callable of them in that order. A list holds
-        coefficients of the basis, the rest being 0, and not values on a grid.
+        The initial condition: a formula in `x`, `y`, `z`, or a callable of them in that order. A
+        list holds coefficients of the basis, the rest being 0, and not values on a grid.
     dim : {1, 2, 3}, default 1
         The dimension of the domain.
     diffusion : float, default 1
@@ -77,9 +77,9 @@ class Problem(Equation):
     length : float or list of float, default 1
         The side of the domain, or one for each direction.
     boundary : {"dirichlet", "neumann", "periodic"} or pair of float, default "dirichlet"
-        The condition on all sides. In dimension 1 a pair gives the values of u at the two ends.
+        The condition on all sides. In dimension 1 a pair gives the two boundary values of u.
     g : float, str or callable, default 1
-        The factor of the noise, in Itô's sense. It is given as f is, but without slopes.
+        The factor of the noise, in Itô's sense. It is given as f is, but without derivatives of u.
     covariance : float, str or callable, optional
         The covariance of the noise in space, in place of `q`. A number means one Brownian motion
         at all points. In dimension 1 it may be a formula in the distance `d`, or a callable of two
@@ -142,10 +142,8 @@ class Problem(Equation):
         self.length = read_length(length, self.dim)
         if (ends := read_boundary(boundary, self.dim)) != self.boundary:
             self.boundary = ends
-        for name, size in [
-            ("diffusion", self.diffusion),
-            *(("length", x) for x in self.space.lengths),
-        ]:
+        lengths = [("length", size) for size in self.space.lengths]
+        for name, size in [("diffusion", self.diffusion), *lengths]:
             if not 1e-12 <= size <= 1e12:
                 raise ValueError(f"{name} = {size:g} must lie from 1e-12 to 1e12; rescale it")
         axes = AXES[: self.dim]
@@ -155,9 +153,8 @@ class Problem(Equation):
         if getattr(factor := read_term("g", g, of_g), "constant", None) != 1:
             self.g = factor
         if covariance is None:
-            self.q = _function_or_list(
-                "q", q, ["lam", "i", "k"][: 1 + 2 * (self.dim == 1)], 1, self.dim
-            )
+            of_q = ["lam", "i", "k"] if self.dim == 1 else ["lam"]
+            self.q = _function_or_list("q", q, of_q, 1, self.dim)
         elif q is _WHITE:
             self.covariance = kernels.read(covariance, self.dim)
         else:
@@ -167,7 +164,7 @@ class Problem(Equation):
         self.u0 = _function_or_list("u0", u0, axes, self.dim, self.dim)
         self._read_operator(operator, mobility)
         self._check()
-        read = Formula | Pointwise | _Kept  # what `replace` hands on is not doubted again
+        read = Formula | Pointwise | _Kept  # What `replace` passes on is not checked again.
         if not isinstance(f, read):
             ambiguities.check_term("f", self.f, of_f)
         if not isinstance(g, read):
@@ -183,7 +180,7 @@ class Problem(Equation):
                 ambiguities.check_spectrum(name, getattr(self, name))
 
     def _read_operator(self, operator: Function, mobility: Function) -> None:
-        """Like g, each is kept only if it is not the default."""
+        """Read A and M. Like g, each is stored only if it is not the default."""
         for name, given in {"operator": operator, "mobility": mobility}.items():
             function = pointwise(name, given, ["lam"])
             if getattr(function, "program", None) != getattr(Equation, name).program:
@@ -192,23 +189,25 @@ class Problem(Equation):
             return
         if self.space.ends:
             raise ValueError(
-                f"boundary = {self.boundary} gives end values, which need the default operator and "
-                "mobility, as it is not defined what others do to the line between them"
+                f"boundary = {self.boundary} gives boundary values, which need the default "
+                "operator and mobility. Others are not defined on the linear function that has "
+                "those values"
             )
-        self.linear_part.require_sound()
+        self.linear_part.require_parabolic()
 
     def _check(self) -> None:
-        start = self.project_initial(2, roughly=True).coefficients
-        pinned = self.space.dirichlet
-        value = self.space.lift(0.0) if pinned else start.flat[0] / math.sqrt(self.space.volume)
-        near = 1e-12 * np.arange(6.0).reshape(2, 3)  # beside a value that every run needs
+        """Evaluate u0, f, g and the noise once, to raise their errors now and not in a run."""
+        y, dirichlet = self.project_initial(2, roughly=True).coefficients, self.space.dirichlet
+        # Every run needs f and g near this value: the boundary value, or else the mean of u0.
+        value = self.space.lift(0.0) if dirichlet else y.flat[0] / math.sqrt(self.space.volume)
+        near = 1e-12 * np.arange(6.0).reshape(2, 3)
         for name, function in {"f": self.f, "g": self.g}.items():
             with np.errstate(all="ignore"):
                 try:
-                    found = function.checked(*self.arguments_of(function, value + near, {}))
+                    values = function.checked(*self.arguments_of(function, value + near, {}))
                 except Undefined:
-                    found = function.checked(*self.arguments_of(function, value - near, {}))
-            if pinned and function.variables == ("u",) and not math.isfinite(found.flat[0]):
+                    values = function.checked(*self.arguments_of(function, value - near, {}))
+            if dirichlet and function.variables == ("u",) and not math.isfinite(values.flat[0]):
                 raise ValueError(
                     f"{name} = {function!r} must be finite at u = {value:g}, the boundary value"
                 )
@@ -240,12 +239,11 @@ class Problem(Equation):
         >>> sp.Problem(f="sin(u)").replace(q="i^-2")
         Problem(dim=1, diffusion=1.0, length=1.0, f='sin(u)', q='i^-2', u0='0.0')
         """
-        ousted = (
-            "q" if changes.get("covariance") is not None else "covariance" if "q" in changes else ""
-        )
-        given = {k: v for k, v in vars(self).items() if k != ousted} | changes
-        ours = "u0" not in changes or inputs.in_library(sys._getframe(1))
-        if ours and isinstance(given["u0"], np.ndarray):
+        new_covariance = changes.get("covariance") is not None
+        dropped = "q" if new_covariance else "covariance" if "q" in changes else ""
+        given = {k: v for k, v in vars(self).items() if k != dropped} | changes
+        trusted = "u0" not in changes or inputs.in_library(sys._getframe(1))
+        if trusted and isinstance(given["u0"], np.ndarray):
             given["u0"] = given["u0"].view(_Kept)
         return Problem(**given)
 
@@ -289,8 +287,8 @@ class Problem(Equation):
         Raises
         ------
         ValueError
-            If f or g depends on t, or the drift is not seen to hold u back. For that, f(u)/u must
-            stay below `lam1` for large u of either sign; with a mobility, below the least A/M.
+            If f or g depends on t, or the drift is not found to be dissipative. For that, f(u)/u
+            must stay below `lam1` for large u of either sign; with a mobility, below the least A/M.
 
         Examples
         --------
@@ -305,12 +303,15 @@ class Problem(Equation):
 
 
 def checked(problem: Any) -> Problem:
-    """Refuse anything but a Problem that has a solution."""
+    """Return the argument, or raise an error unless it is a Problem that has a solution."""
     if not isinstance(problem, Problem):
         raise TypeError(
             f"problem = {shown(problem)} must be a Problem, such as Problem(f='sin(u)')"
         )
-    if Pointwise in (type(problem.operator), type(problem.mobility)):  # it may have changed since
-        problem.linear_part.require_sound()
+    if Pointwise in (
+        type(problem.operator),
+        type(problem.mobility),
+    ):  # A callable may have changed.
+        problem.linear_part.require_parabolic()
         stability.require_solution(problem)
     return problem

@@ -1,6 +1,8 @@
-"""Time-stepping schemes. All are diagonal in the basis, and the lowest lam may be 0 or less.
+"""The time-stepping schemes, and their base class.
 
-Notation: E = exp(-lam tau), R = 1/(1 + lam tau), F = P_n f, z standard normal.
+A is diagonal in the basis, so each scheme is written for one mode. Its eigenvalue lam may be 0 or
+negative. The notation is E = exp(-lam tau), R = 1/(1 + lam tau) and F = P_n f, and z is a standard
+normal number.
 """
 
 from __future__ import annotations
@@ -20,7 +22,7 @@ from .step import Step
 
 Coefficients = dict[str, np.ndarray]
 Drift = Callable[[np.ndarray], np.ndarray]
-"""F. It returns a buffer that the caller may change and that the next call overwrites."""
+"""The drift F. It returns a buffer that the caller may change and that the next call overwrites."""
 
 
 class Scheme:
@@ -171,11 +173,15 @@ class Scheme:
 
 
 def has_advance(scheme: Scheme) -> bool:
-    """Whether it is written with `advance`. One with coefficients may have a helper so named."""
+    """Tell whether a scheme is defined by `advance`, and not by `coefficients`.
+
+    A user's scheme with its own `coefficients` or `step` may have a helper that is named `advance`.
+    So there the method counts only if it has two required parameters, and the second is `step`.
+    """
     advance, others = scheme.advance, (scheme.step, scheme.coefficients)
     if getattr(advance, "__func__", None) is Scheme.advance or not callable(advance):
         return False
-    if all(getattr(one, "__module__", None) == __name__ for one in others):
+    if all(getattr(method, "__module__", None) == __name__ for method in others):
         return True
     return [parameter.name for parameter in required_parameters(advance)][1:] == ["step"]
 
@@ -239,7 +245,7 @@ class Postprocessed(Scheme):
 
     Here k = (3 - sqrt2)/2 and w = sqrt(q tau) z/(1 + k lam tau). What is observed is
     y + sqrt(q tau/(1 + lam tau/2)) z'/2. The high order holds for the invariant law and an affine f
-    only: the high modes of y + w/2 lack variance, which costs any other f the order of `lie`.
+    only: the high modes of y + w/2 lack variance, so any other f has the order of `lie`.
     """
 
     orders = (1.5, 2.0)
@@ -359,7 +365,7 @@ class _Table(dict[str, Scheme]):
 
 
 def scheme_names() -> list[str]:
-    """All that `scheme` may be."""
+    """List all the names that the argument `scheme` accepts."""
     return [*SCHEMES, *_WITH_ADVANCE]
 
 
@@ -375,12 +381,12 @@ SCHEMES: dict[str, Scheme] = _Table(
 
 
 def built_in(scheme: Scheme) -> bool:
-    """Whether a scheme is one of the library's, unchanged."""
+    """Tell whether a scheme is one of the library's, unchanged."""
     return type(scheme).__module__ == Scheme.__module__ and not vars(scheme)
 
 
 def read_scheme(scheme: Any) -> Scheme:
-    """A scheme from its name, or as it is."""
+    """Return the scheme with this name, or the argument itself if it is a scheme."""
     if isinstance(scheme, Scheme):
         return scheme
     if isinstance(scheme, type) and issubclass(scheme, Scheme):
@@ -394,7 +400,7 @@ def read_scheme(scheme: Any) -> Scheme:
 
 
 def has_user_step(scheme: Scheme) -> bool:
-    """Whether its `step` is a user's, and not only its coefficients. So may `advance` be."""
+    """Tell whether the method that takes a step, `advance` or `step`, is a user's own code."""
     step = scheme.advance if has_advance(scheme) else scheme.step
     return getattr(step, "__module__", None) != Scheme.__module__
 

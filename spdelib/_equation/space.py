@@ -1,4 +1,9 @@
-"""The domain with its boundary: a basis in each direction, and any given end values."""
+"""The domain with its boundary conditions: a basis in each direction, and any boundary values.
+
+The basis of a rectangle or a box consists of the products of the bases of its directions. In
+dimension 1, u may have the boundary values a and b. The *lift* is then the linear function
+a + (b - a) x/L, and the coefficients are those of u less the lift, in the sine basis.
+"""
 
 from __future__ import annotations
 
@@ -9,33 +14,31 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from .._reading import inputs
 from .._reading.grammar import shown
+from ..core.basis import MANY_MODES
 from .basis import LINES, Line, Real, Sines, Waves
 from .grids import FourierGrid, Grid, ParityGrid, SlopeGrid, grid_on_rules
-from .nufft import FAST, scattered
-from .quadrature.panels import Cover
-from .quadrature.rules import gauss, grid_size, midpoint_rule
+from .nufft import scattered
+from .quadrature import projection
+from .quadrature.panels import Partition
+from .quadrature.rules import collocation_rule, dealiased_size, gauss, grid_size, midpoint_rule
 
 AXES = ("x", "y", "z")
-SLOPES = ("u_x", "u_y", "u_z")
+SLOPES = ("u_x", "u_y", "u_z")  #: The components of the gradient of u.
 
 
 def items(value: Any) -> list[Any]:
-    """A number, or several as a list or as text with commas."""
+    """List the items of an argument: one value, or several in a list or in text with commas."""
     if isinstance(value, str):
-        return (
-            inputs.split(value)
-            if "," in value or ";" in value or value.strip()[:1] == "["
-            else [value]
-        )
+        several = "," in value or ";" in value or value.strip()[:1] == "["
+        return inputs.split(value) if several else [value]
     return list(value) if np.iterable(value) else [value]
 
 
 def read_length(value: Any, dim: int) -> float | tuple[float, ...]:
-    """One length if all directions have the same, and otherwise one for each."""
+    """Return one length if all directions have the same, and otherwise one for each."""
     sizes = tuple(inputs.positive("length", item) for item in items(value))
     if len(sizes) not in (1, dim):
         raise ValueError(
@@ -45,27 +48,27 @@ def read_length(value: Any, dim: int) -> float | tuple[float, ...]:
 
 
 def read_boundary(value: Any, dim: int) -> str | tuple[float, float]:
-    """The name of a boundary, or two end values that are not both zero."""
+    """Return the name of a boundary condition, or two boundary values that are not both zero."""
     given = items(value)
     if len(given) == 1 and isinstance(given[0], str):
         return inputs.choice("boundary", given[0], LINES)
     if len(given) != 2 or any(str(item).strip().lower() in LINES for item in given):
         raise ValueError(
-            f"boundary = {shown(value)} must be one of {', '.join(LINES)}, or end values "
-            f"such as (-1, 1)"
+            f"boundary = {shown(value)} must be one of {', '.join(LINES)}, or two boundary "
+            "values such as (-1, 1)"
         )
     a, b = (inputs.number("boundary", item) for item in given)
     if dim > 1:
-        raise ValueError(f"boundary = {shown(value)} gives end values, which need dim = 1")
+        raise ValueError(f"boundary = {shown(value)} gives boundary values, which need dim = 1")
     return (a, b) if a or b else "dirichlet"
 
 
 @dataclass(frozen=True)
 class Space:
-    """With `ends`, coefficients are those of u less the straight line between them: the lift."""
+    """An interval, a rectangle or a box, with its basis."""
 
-    lines: tuple[Line, ...]
-    ends: tuple[float, float] | None = None
+    lines: tuple[Line, ...]  #: The basis in each direction.
+    ends: tuple[float, float] | None = None  #: The boundary values, unless both are zero or absent.
 
     @classmethod
     def of(cls, boundary: Any, length: Any, dim: int) -> Space:
@@ -91,17 +94,22 @@ class Space:
         return isinstance(self.lines[0], Sines)
 
     def eigenvalues(self, n: int, diffusion: float) -> np.ndarray:
-        """Eigenvalues of -diffusion * Laplace, of shape (n,) * dim."""
+        """Return the eigenvalues of -diffusion Δ, of shape (n,) * dim."""
         each = [diffusion * line.frequencies(np.arange(1, n + 1)) ** 2 for line in self.lines]
         return functools.reduce(np.add.outer, each)
 
     def one(self, n: int) -> np.ndarray:
-        """Exact coefficients of the constant function 1."""
+        """Return the exact coefficients of the constant function 1."""
         return functools.reduce(np.multiply.outer, [line.one(n) for line in self.lines])
 
     def lift(self, x: Any) -> Any:
+        """Evaluate the linear function with the given boundary values. Without any, it is 0."""
         a, b = self.ends or (0, 0)
         return a + (b - a) / self.lengths[0] * x
+
+    @property
+    def lift_slope(self) -> float:
+        return self.lift(1.0) - self.lift(0.0)
 
     def lift_coefficients(self, n: int) -> np.ndarray:
         if not self.ends:
@@ -111,42 +119,23 @@ class Space:
 
     @property
     def lift_energy(self) -> float:
+        """The square of the L2 norm of the lift."""
         a, b = self.ends or (0, 0)
         return self.volume * (a * a + a * b + b * b) / 3
 
     def project(self, function: Callable[..., np.ndarray], n: int) -> np.ndarray:
-        """Coefficients of a function: to round-off if it is smooth between straight edges."""
-        return self._refined(self._plain(function, n), Cover(function, self.lengths))
-
-    def _refined(self, plain: np.ndarray, cover: Cover) -> np.ndarray:
-        """The coefficients from `_plain` if they are right, and otherwise those from the cover."""
-        if cover.whole or not np.isfinite(plain).all():
-            return plain
-        finer = cover.project(self.lines, len(plain))
-        return plain if np.abs(finer - plain).max() <= 1e-9 * np.abs(finer).max() else finer
-
-    def _plain(self, function: Callable[..., np.ndarray], n: int) -> np.ndarray:
-        """Coefficients by a fixed Gauss rule, which only a smooth function can trust."""
-        if len(self.lines) == 1:
-            return self.lines[0].project(function, n)
-        rules = [gauss(n + (256 if len(self.lines) == 2 else 64), size) for size in self.lengths]
-        values = function(*np.meshgrid(*(x for x, _ in rules), indexing="ij"))
-        for line, (x, weights) in zip(self.lines, rules, strict=True):
-            values = np.tensordot(values, line.values(n, x) * weights[:, None], (0, 0))
-        return values
+        """Return a function's coefficients, to round-off if it jumps only at fixed x, y or z."""
+        fixed = projection.by_fixed_rule(function, self.lines, n)
+        return projection.corrected(fixed, self.lines, Partition(function, self.lengths))
 
     def points(self, n: int, degree: float | None, smooth: bool) -> int:
-        """Points in each direction that project a term of this degree without aliasing.
+        """Return the number of points in each direction that project u^degree without aliasing.
 
-        A degree of None asks only for the lean grid that serves a reaction f(u).
+        They are midpoints if `smooth`, and else Gauss nodes. A degree of None asks for the small
+        grid that is enough for a plain f(u).
         """
-        lean = grid_size(n, len(self.lines))
-        if degree is None:
-            return lean
-        halves = (degree + 1) * n  # in the product with a basis function
-        if smooth:
-            return max(lean, scipy.fft.next_fast_len(math.ceil(halves / 2) + 2, real=True))
-        return max(lean, math.ceil(math.pi / 4 * halves + 4.5 * halves ** (1 / 3)) + 2)
+        dim = len(self.lines)
+        return grid_size(n, dim) if degree is None else dealiased_size(n, dim, degree, smooth)
 
     def grid(
         self,
@@ -158,17 +147,17 @@ class Space:
         along: int | None = None,
         shared: bool = False,
     ) -> Grid:
-        """The fastest transform between n modes and m points in each direction.
+        """Return the fastest transform between n modes and m points in each direction.
 
-        The midpoint rule needs an integrand that extends `smooth`ly past the ends, and Gauss's
-        serves any other. `shared` grids have one order of values, whichever slope they give.
+        If the integrand extends `smooth`ly past the boundary, the points are equispaced. Otherwise
+        they are Gauss nodes. With `along`, the grid gives the derivative of u in that direction.
+        Grids that are `shared` store their values in one order, whether of u or of a derivative.
         """
-        line, flat = self.lines[0], len(self.lines) == 1 and smooth
-        if flat and n > FAST:
-            return (FourierGrid if along is None else SlopeGrid)(
-                n, m, line.length, samples, dtype, type(line)
-            )
-        if flat and n > 48 and m % 2 == 0 and not shared:
+        line, equispaced_1d = self.lines[0], len(self.lines) == 1 and smooth
+        if equispaced_1d and n > MANY_MODES:
+            kind = FourierGrid if along is None else SlopeGrid
+            return kind(n, m, line.length, samples, dtype, type(line))
+        if equispaced_1d and n > 48 and m % 2 == 0 and not shared:
             return ParityGrid(n, m, line.length, samples, dtype, type(line))
         rules = [(midpoint_rule if smooth else gauss)(m, size) for size in self.lengths]
         return grid_on_rules(self.lines, n, rules, samples, dtype, along)
@@ -176,36 +165,35 @@ class Space:
     def contract(
         self, y: np.ndarray, axes: Sequence[np.ndarray], power: int = 1, along: int | None = None
     ) -> np.ndarray:
-        """The sum of y times powers of the basis functions, on a grid. Modes come last in y.
+        """Return sum_i y_i e_i(x)^power on the grid with these coordinates. Modes come last in y.
 
-        With `along`, their slopes in that direction take their place.
+        With `along`, the derivatives of the e_i in that direction take their place.
         """
         lead = y.ndim - len(self.lines)
-        if len(self.lines) == 1 and min(y.shape[-1], axes[0].size) > FAST:
+        if len(self.lines) == 1 and min(y.shape[-1], axes[0].size) > MANY_MODES:
             line, modes = self.lines[0], y.reshape(-1, y.shape[-1]).T
             if power == 2 and along is None:
-                (line, modes), power = line._squares(modes), 1
+                (line, modes), power = line.squares(modes), 1
             if power == 1:
                 values = scattered(line, len(modes), axes[0], along is not None).values(modes)
                 return values.T.reshape(*y.shape[:-1], *axes[0].shape)
         for k, (line, x) in enumerate(zip(self.lines, axes, strict=True)):
-            matrix = _matrix(line, y.shape[lead], x.tobytes(), power, k == along)
+            matrix = _basis_matrix(line, y.shape[lead], x.tobytes(), power, k == along)
             y = np.tensordot(y, matrix.reshape(*x.shape, -1), (lead, -1))
         return y
 
     def values(self, y: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
-        """u on the grid with these coordinates."""
+        """Return u, with the lift, on the grid with these coordinates."""
         u = self.contract(y, axes)
         return u + self.lift(axes[0]) if self.ends else u
 
 
 @functools.lru_cache(12)
-def _matrix(line: Line, n: int, x: bytes, power: int, slopes: bool) -> np.ndarray:
+def _basis_matrix(line: Line, n: int, x: bytes, power: int, slopes: bool) -> np.ndarray:
     return line.values(n, np.frombuffer(x), slopes) ** power
 
 
 def collocation_grid(n: int, m: int, dim: int, length: float, samples: int, dtype: Real) -> Grid:
-    """The plain rule on the m interior points j * length / (m + 1)."""
-    h = length / (m + 1)
-    rule = np.arange(1, m + 1) * h, np.full(m, h)
-    return grid_on_rules([Sines(length)] * dim, n, [rule] * dim, samples, dtype)
+    """Return the transform between n sines and the m interior points j length/(m + 1)."""
+    rules = [collocation_rule(m, length)] * dim
+    return grid_on_rules([Sines(length)] * dim, n, rules, samples, dtype)

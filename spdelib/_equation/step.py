@@ -1,4 +1,4 @@
-"""What a scheme's `advance` is told of the step that it takes."""
+"""The type of the argument `step`, from which a scheme's `advance` takes all that it needs."""
 
 from __future__ import annotations
 
@@ -136,7 +136,7 @@ class Step(Protocol):
         Returns
         -------
         numpy.ndarray
-            The values of u, with the straight line between any given end values.
+            The values of u, including the linear function with any given boundary values.
 
         Examples
         --------
@@ -155,7 +155,7 @@ class Step(Protocol):
     def project(self, v: np.ndarray) -> np.ndarray:
         """Go back from `values` to coefficients.
 
-        It takes away the line between any given end values. So on any boundary, with
+        It subtracts the linear function with any given boundary values. So on any boundary, with
         ``u = step.values(y)``, a term h has the coefficients ``step.project(u + h) - y``.
 
         Parameters
@@ -202,7 +202,7 @@ class Step(Protocol):
         Raises
         ------
         ValueError
-            If f uses a slope of u.
+            If f uses the gradient of u.
 
         Examples
         --------
@@ -337,7 +337,7 @@ class Step(Protocol):
         Raises
         ------
         ValueError
-            If the mobility M is not a number, or f uses a slope of u.
+            If the mobility M is not a number, or f uses the gradient of u.
         BlowUpError
             If the flow cannot be followed.
 

@@ -52,7 +52,7 @@ def test_each_grid_has_the_values_of_its_basis_and_returns_the_coefficients(boun
     "f",
     ["-u*u_x", "u_x^2/2 + 3*u_x", "x*u^2 + u_x", lambda u, u_x, x, k=2: k * u * u_x + x],
 )
-def test_products_and_slopes_are_free_of_aliasing(f, boundary, n):
+def test_products_and_derivatives_are_free_of_aliasing(f, boundary, n):
     nodes, weights = np.polynomial.legendre.leggauss(4 * n + 40)
     x, y, (a, b) = nodes + 1, np.cos(np.arange(n)), boundary if len(boundary) == 2 else (0, 0)
     e, slopes = functions("dirichlet" if a else boundary, n, x, 2)
@@ -63,7 +63,7 @@ def test_products_and_slopes_are_free_of_aliasing(f, boundary, n):
 
 
 @pytest.mark.parametrize("boundary", NAMES)
-def test_a_rectangle_with_slopes_in_both_directions(boundary):
+def test_a_rectangle_with_derivatives_in_both_directions(boundary):
     nodes, weights = np.polynomial.legendre.leggauss(60)
     (e, de), (h, dh) = (functions(boundary, 5, (nodes + 1) * size / 2, size) for size in (2, 1))
     y, X = np.cos(np.arange(25.0)).reshape(5, 5), nodes[:, None] + 1
@@ -86,7 +86,7 @@ def test_the_constant_mode_is_a_brownian_motion_with_drift(scheme, boundary, dim
     assert agrees(sp.Estimate.of(y), 3) and agrees(sp.Estimate.of((y - 3) ** 2), 3, slack=0.05)
 
 
-def test_heat_with_neumann_ends_and_a_box():
+def test_heat_with_neumann_conditions_and_a_box():
     problem = sp.Problem(0, 0, "5 + 4cos(x) + cos(2x)", length="pi", boundary="neumann")
     x = np.linspace(0, np.pi, 5)
     expected = 5 + 4 * np.exp(-1) * np.cos(x) + np.exp(-4) * np.cos(2 * x)
@@ -138,7 +138,7 @@ def test_an_f_in_t_costs_no_scheme_its_order(f, scheme, order):
     assert math.log2(coarse / fine) == pytest.approx(order, abs=0.06)
 
 
-def test_given_ends_mean_u_itself():
+def test_boundary_values_are_those_of_u_itself():
     paths = sp.simulate(sp.Problem(0, 0, "2x - 1 + sin(pi*x)", boundary="(-1, 1)"), 4, 1, 1, 1)
     np.testing.assert_allclose(paths.coefficients[0, 0], [0.5**0.5, 0, 0, 0], atol=1e-13)
     np.testing.assert_allclose(paths.values([0, 0.5, 1])[0, 0], [-1, 1, 1], atol=1e-13)
@@ -191,7 +191,7 @@ def test_features_of_a_field():
     ("call", "cause"),
     [
         (lambda: sp.Problem(boundary="robin"), "neumann"),
-        (lambda: sp.Problem(boundary=("neumann", "dirichlet")), "end values such as"),
+        (lambda: sp.Problem(boundary=("neumann", "dirichlet")), "boundary values such as"),
         (lambda: sp.Problem(q=0, dim=2, boundary=(0, 1)), "dim = 1"),
         (lambda: sp.Problem(length=(1, 2)), "one for each"),
         (lambda: sp.Problem(q="1/lam", boundary="periodic"), "lam = 0"),
@@ -221,7 +221,7 @@ def test_features_of_a_field():
         (lambda: sp.strong_errors(sp.Problem(), [2, 4, 8], [0.5, 0.25]), "one at a time"),
     ],
 )
-def test_what_is_not_sound_is_refused_with_its_cause(call, cause):
+def test_invalid_input_is_refused_with_its_cause(call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call()
 

@@ -154,7 +154,7 @@ def test_a_conserved_mean_stays_that_of_u0(boundary, either_path):
 @pytest.mark.parametrize(
     "level", [{}, {"tau": 1e-9, "scheme": "trapezoidal"}], ids=["exact", "step"]
 )
-def test_the_exact_law_keeps_it(f, level):
+def test_the_exact_law_keeps_a_conserved_mean(f, level):
     p = sp.Problem(**CAHN_HILLIARD | {"f": f}, boundary="neumann", u0="0.3 + cos(pi*x)")
     law = sp.exact.law(p, 7, **level)
     np.testing.assert_allclose(law.mean, [0.3, *[0] * 6], 0, 1e-8)
@@ -162,7 +162,7 @@ def test_the_exact_law_keeps_it(f, level):
 
 
 @pytest.mark.parametrize("f", ["-3*u", "-3*u + 0*u^3"], ids=["Gaussian", "sampled"])
-def test_the_limit_keeps_it(f):
+def test_the_limit_keeps_a_conserved_mean(f):
     p = sp.Problem(**CAHN_HILLIARD | {"f": f}, boundary="neumann", u0="0.5 + cos(pi*x)")
     variance = (np.sqrt(3) / np.tanh(np.sqrt(3)) - 1) / 12  # the sum of 1/(2 (lam + 3))
     assert agrees(sp.ergodic_limit(p, "r^2", 1e-3), 0.25 + variance)
@@ -205,14 +205,14 @@ def test_etd2_is_right_for_modes_that_grow():
     assert y == pytest.approx((np.exp(6) - 7) / 9)
 
 
-def test_ee_keeps_a_live_mode_that_lies_beyond_dead_ones():
+def test_ee_keeps_an_active_mode_that_lies_beyond_inactive_ones():
     p = sp.Problem(q=0, u0=[1, -1] * 6, operator="(lam - 100*pi^2)^2")
     y = sp.simulate(p, 12, 1, 1, 1).coefficients[-1, 0]
     np.testing.assert_allclose(y, -1.0 * (np.arange(1, 13) == 10), 0, 1e-15)
 
 
 @pytest.mark.parametrize("name", ["operator", "mobility"])
-def test_another_one_does_not_resume(name, tmp_path):
+def test_another_operator_or_mobility_does_not_resume_a_checkpoint(name, tmp_path):
     one, two = (
         sp.simulate(sp.Problem(1, **{name: text}), 3, checkpoint=tmp_path).coefficients
         for text in {"operator": ("2*lam", "3*lam"), "mobility": (2, 3)}[name]
@@ -235,7 +235,7 @@ def test_another_one_does_not_resume(name, tmp_path):
         ({"mobility": "1 - lam"}, "0 or more"),
         ({"mobility": 0}, "0 on every mode"),
         ({"f": "-u^3", "mobility": "lam"}, "not semilinear"),
-        ({"operator": "lam^2", "boundary": (0, 1)}, "end values"),
+        ({"operator": "lam^2", "boundary": (0, 1)}, "boundary values"),
         (CAHN_HILLIARD | {"g": "u"}, "too rough for g"),
         (CAHN_HILLIARD | {"g": "x < 0.5"}, "too rough for g"),
         (CAHN_HILLIARD | {"g": "1 + x", "boundary": "periodic"}, "too rough for g"),
@@ -258,7 +258,7 @@ NEUMANN = CAHN_HILLIARD | {"boundary": "neumann"}
         (sp.exact.gibbs, NEUMANN, "conserves"),
         (sp.ergodic_limit, NEUMANN | {"q": "1 + lam"}, "conserve it"),
         (lambda p, _: sp.exact.law(p), NEUMANN | {"f": "-u", "q": 1}, "conserve it"),
-        (sp.ergodic_limit, KURAMOTO, "not seen to hold"),
+        (sp.ergodic_limit, KURAMOTO, "not found to be dissipative"),
         (sp.ergodic_limit, CAHN_HILLIARD | {"f": "10*u"}, "no invariant law"),
         (sp.ergodic_limit, {"f": "-u*u_x", "operator": "lam^0.75"}, "too weakly"),
         (lambda p, _: sp.exact.law(p), {"operator": "lam^2 - lam", "length": "pi"}, "settle"),
@@ -266,6 +266,6 @@ NEUMANN = CAHN_HILLIARD | {"boundary": "neumann"}
         (lambda p, _: sp.simulate(p, 9, 8, 8, scheme="implicit"), KURAMOTO, "too long"),
     ],
 )
-def test_what_cannot_follow_refuses(call, problem, cause):
+def test_a_function_refuses_an_operator_that_it_cannot_handle(call, problem, cause):
     with pytest.raises(ValueError, match=cause):
         call(sp.Problem(**problem), "r^2")

@@ -1,11 +1,47 @@
-"""The points at which an integral or an extreme in a test function is read."""
+"""Choose the quadrature rule for each integral over the domain.
 
-from __future__ import annotations
+There are five rules. Each is a product of rules in the single directions.
+
+==================  ===============================================================================
+midpoint            Equal cells, which allow fast transforms. It is accurate if the integrand
+                    extends smoothly past the boundary, by reflection or periodically.
+Gauss               One Gauss-Legendre rule, for an integrand that is smooth up to the boundary.
+Gauss on panels     A Gauss rule on each panel where the integrand is smooth (see `panels`).
+fitted weights      The midpoint rule with weights that make it exact for a(x) times a polynomial
+                    in u, whatever a is (see `integrand`).
+collocation         The n interior points j L/(n + 1), for n modes. It aliases.
+==================  ===============================================================================
+
+Two steps recur. If a function depends on the position and the Gauss rule does not resolve it, it
+gets a *special rule*: fitted weights if it is a polynomial in u, and otherwise Gauss on panels. And
+a polynomial on more than a few modes may get a *quicker rule*: fitted weights in place of Gauss.
+
+**f and g** (`Quadrature.rule_for_step`) each take their special rule, if they need one. If the
+terms extend smoothly past the boundary or the user gives `grid`, they otherwise take the standard
+rule. In the remaining cases they take the quicker rule if there is one, and else the standard rule.
+The *standard rule* is collocation if the user asks for it, the midpoint rule if the terms extend
+smoothly, and otherwise Gauss.
+
+**A scheme's `advance`** (`Quadrature.advance_grid`) may form any term, so all share one grid. It is
+collocation if the user asks for it. It is the midpoint rule if the terms extend smoothly; under
+Dirichlet conditions only in dimension 1 and with many modes. Otherwise it is Gauss, or Gauss on the
+panels of both f and g if Gauss does not resolve them.
+
+**An integral in phi** (`of_integral`) takes its special rule, or else the quicker rule, or else
+Gauss. If the integrand has a jump or a kink at some value of u, and either u has little noise or a
+special rule was needed, it takes many small Gauss panels instead, in each direction where those
+have more nodes. A maximum or a minimum (`of_extreme`) is sought on an equispaced grid, with further
+points on any narrow features.
+
+**u0**, and f at the zero state, take a fixed Gauss rule, or Gauss on panels if that gives other
+coefficients. A constant is projected exactly. This one comparison stands in `projection`, since
+`Equation` needs it and this module needs `Equation`.
+"""
 
 import functools
 import math
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -13,20 +49,62 @@ from ..._reading import inputs
 from ..._reading.formula import Formula
 from ..._reading.functions import Pointwise
 from ..._reading.grammar import OPERATIONS
+from ...core.basis import MANY_MODES
 from ..data import Equation
-from ..nufft import FAST
-from ..space import AXES, SLOPES, Space
-from .integrand import Integrand, Panelled, Plan, integrand, shared
-from .rules import Rule, gauss, midpoint_rule
+from ..space import AXES, Space
+from .integrand import RESOLVED, STATE, FittedRule, GaussRule, Integrand, Times, integrand, refine
+from .panels import Partition
+from .rules import Rule, collocation_rule, gauss, midpoint_rule
 
-_STATE = ("u", *SLOPES)
-_SWITCHES = {"<", "<=", ">", ">=", "abs", "sign", "floor", "ceil", "minimum", "maximum", "mod"}
-_LEAST = {1: 256, 2: 48, 3: 20}  # nodes in a direction, for an integrand that is no polynomial
-_FINER = {1: 64, 2: 12, 3: 5}  # times as many, if it jumps in u and no noise blurs the jump
+SpecialRule = FittedRule | GaussRule
+
+_NOT_SMOOTH = {"<", "<=", ">", ">=", "abs", "sign", "floor", "ceil", "minimum", "maximum", "mod"}
+_VERY_MANY_MODES = 2048  # With more, the midpoint rule gets the first sine mode of 1 to 1e-7.
+_ARRAYS = 30  # A step may hold so many arrays of values, as the stages of `Step.flow` do.
+# The tables below are indexed by the dimension, and count in each direction.
+_FEW_MODES = {1: 24, 2: 8, 3: 6}  # Up to so many modes, the matrices of the Gauss rule are cheap.
+_LEAST_NODES = {1: 256, 2: 48, 3: 20}  # For an integrand in phi that is no polynomial.
+_FINER = {1: 64, 2: 12, 3: 5}  # Times as many nodes, if it jumps in u and no noise blurs the jump.
 
 
-_DENSE = 2048  # Beyond so many modes, the midpoint rule gets the first mode of a constant to 1e-7.
-_ARRAYS = 30  # A step may hold so many arrays of values, as the stages of a flow do.
+def _gauss_rules(m: int, space: Space) -> list[Rule]:
+    return [gauss(m, size) for size in space.lengths]
+
+
+def special_rule(term: Integrand, m: int) -> SpecialRule | None:
+    """Return a rule that resolves the function in space, or None if Gauss on m points does."""
+    if not term.positional or term.error(_gauss_rules(m, term.space)) <= RESOLVED:
+        return None
+    return term.polynomial.rule(math.inf) if term.polynomial else term.panel_rule
+
+
+def _quicker_rule(term: Integrand, m: int) -> FittedRule | None:
+    """Return a rule that is as accurate as Gauss on m points and costs less, if there is one.
+
+    It is exact if Gauss is. Otherwise it has at most about m cells, and aliases about as much.
+    """
+    if term.n <= _FEW_MODES[len(term.space.lines)] or not (polynomial := term.stable_polynomial):
+        return None
+    gauss_is_exact = term.space.points(term.n, polynomial.degree, False) <= m
+    return polynomial.rule(math.inf if gauss_is_exact else m)
+
+
+def _common_rules(terms: list[Integrand], m: int, half_waves: int) -> tuple[list[Rule], float]:
+    """Return rules that resolve all the terms, and their error. They are Gauss's if those do."""
+    space, positional = terms[0].space, [term for term in terms if term.positional]
+
+    def error(rules: list[Rule]) -> float:
+        return max((term.error(rules) for term in positional), default=0.0)
+
+    def components(*x: np.ndarray) -> np.ndarray:
+        return np.concatenate([term.joint.function(*x) for term in positional])
+
+    if error(rules := _gauss_rules(m, space)) <= RESOLVED:
+        return rules, 0.0
+    return refine(Partition(components, space.lengths), error, half_waves)
+
+
+# f and g, and a scheme's `advance`
 
 
 class AdvanceGrid(NamedTuple):
@@ -45,7 +123,9 @@ class Quadrature:
     n: int
     projection: str
     grid: int | None
-    times: tuple[float, tuple[float, ...], float]  #: `until`, `instants` and `since` of `Integrand`
+    times: Times
+    #: The special rules that have been found, by whether they are f's and by the number of modes.
+    _special: dict[Any, SpecialRule | None] = field(default_factory=dict, init=False, compare=False)
 
     @functools.cached_property
     def smooth(self) -> bool:
@@ -58,7 +138,11 @@ class Quadrature:
 
     @functools.cached_property
     def degree(self) -> float | None:
-        """The highest degree in u of the terms to project, or None for a reaction f(u) alone."""
+        """The degree in u that the grid must project without aliasing, or None for a plain f(u).
+
+        The noise adds 1 to the degree of g, and a term that is no polynomial counts as a cubic.
+        The result is at most 8, and at most 2 for additive noise and an f without the gradient.
+        """
         p = self.problem
         if set(p.f.variables) <= {"u", "t"} and p.additive and self.smooth:
             return None
@@ -73,24 +157,21 @@ class Quadrature:
         return self.grid or self.problem.space.points(n, self.degree, self.smooth)
 
     def integrand(self, function: Formula | Pointwise, n: int) -> Integrand:
+        """Return f or g as an integrand on n modes, over the times of the run."""
         factors = 1 if function is self.problem.f else 2
-        return integrand(function, self.problem.space, n, factors, *self.times)
+        return integrand(function, self.problem.space, n, factors, self.times)
 
-    @functools.cached_property
-    def _special_rules(self) -> dict[tuple[bool, int], Plan | None]:
-        return {}
-
-    def special_rule(self, function: Formula | Pointwise, n: int) -> Plan | None:
+    def special_rule(self, function: Formula | Pointwise, n: int) -> SpecialRule | None:
         """Return the rule for f or g on n modes, if the standard rule does not resolve it in x."""
-        if (key := (function is self.problem.f, n)) not in self._special_rules:
-            self._special_rules[key] = self.integrand(function, n).plan(self.points(n))
-        return self._special_rules[key]
+        if (key := (function is self.problem.f, n)) not in self._special:
+            self._special[key] = special_rule(self.integrand(function, n), self.points(n))
+        return self._special[key]
 
-    def rule_for_step(self, function: Formula | Pointwise, n: int) -> Plan | None:
-        """Return a special rule, or a quicker one than Gauss's, or None for the standard rule."""
+    def rule_for_step(self, function: Formula | Pointwise, n: int) -> SpecialRule | None:
+        """Return the special rule, or the quicker rule, or None for the standard rule."""
         if (rule := self.special_rule(function, n)) or self.smooth or self.grid:
             return rule
-        return self.integrand(function, n).quicker(self.points(n))
+        return _quicker_rule(self.integrand(function, n), self.points(n))
 
     def size(self, n: int) -> int:
         """Return the number of points in the largest rule. An affine f needs only the n modes."""
@@ -101,101 +182,102 @@ class Quadrature:
 
     @functools.cached_property
     def advance_grid(self) -> AdvanceGrid:
-        """The grid of F if that will do for any term, and otherwise a Gauss rule."""
+        """The grid of F if that is accurate for any term, and otherwise a Gauss rule."""
         p, n, points, degree = self.problem, self.n, self.points(self.n), self.degree
         if self.projection == "collocation":
-            h = p.length / (n + 1)
-            return AdvanceGrid([(np.arange(1, n + 1) * h, np.full(n, h))] * p.dim, False)
+            return AdvanceGrid([collocation_rule(n, p.length)] * p.dim, False)
         equispaced = self.smooth
-        if equispaced and p.space.dirichlet:  # The rule is poor for a term that is not 0 there.
-            equispaced = p.dim == 1 and n > (FAST if p.f0 == 0 else _DENSE)
+        if equispaced and p.space.dirichlet:  # The rule is poor unless a term is 0 on the boundary.
+            equispaced = p.dim == 1 and n > (MANY_MODES if p.f0 == 0 else _VERY_MANY_MODES)
         if not (equispaced and p.additive):
             degree = degree or (1 if p.affine else 3)
             degree += 0 if p.additive else 1  # Allow for a term with dW^2.
             points = max(points, p.space.points(n, degree, equispaced))
-        numbers = _ARRAYS * points**p.dim + (0 if p.dim == 1 and n > FAST else 3 * n * points)
+        matrices = 0 if p.dim == 1 and n > MANY_MODES else 3 * n * points
         what = f"a scheme that works on a grid, with n = {n} in dim = {p.dim},"
-        inputs.require_memory(what, 8.0 * numbers, "Give n a lower value")
+        needed = 8.0 * (_ARRAYS * points**p.dim + matrices)
+        inputs.require_memory(what, needed, "Give n a lower value")
         if equispaced:
             return AdvanceGrid([midpoint_rule(points, size) for size in p.space.lengths], True)
-        terms = [replace(self.integrand(h, n), factors=2) for h in (p.f, p.g)]  # f(0) counts too.
-        plain = [gauss(points, size) for size in p.space.lengths]
-        rules, error_estimate = shared(terms, plain, math.ceil((degree or 3) + 1) * n)
+        # Treat f as g is treated, so that the rule must resolve f at the zero state too.
+        terms = [replace(self.integrand(h, n), factors=2) for h in (p.f, p.g)]
+        rules, error_estimate = _common_rules(terms, points, math.ceil((degree or 3) + 1) * n)
         return AdvanceGrid(rules, False, error_estimate)
 
 
+# Integrals and extremes in phi
+
+
+class Nodes(NamedTuple):
+    """A rule for an integral in phi, in the form in which it is applied."""
+
+    function: Formula
+    axes: list[np.ndarray]
+    weights: np.ndarray  #: The weights of the whole grid, flattened.
+    given: dict[str, np.ndarray]  #: The values of any fitted weights, as variables of the function.
+    lifted: bool  #: Whether the function must be given u with the lift.
+
+
 def switches(h: Formula) -> bool:
-    """Whether h has a jump or a kink at some value of u."""
-    stack: list[bool] = []
+    """Tell whether h may have a jump or a kink at some value of u."""
+    depends_on_u: list[bool] = []  # This is the stack on which the program runs.
     for item in h.program:
-        taken = [stack.pop() for _ in range(OPERATIONS[item].nin if item in OPERATIONS else 0)]
-        if item in _SWITCHES and any(taken):
+        count = OPERATIONS[item].nin if item in OPERATIONS else 0
+        operands = [depends_on_u.pop() for _ in range(count)]
+        if item in _NOT_SMOOTH and any(operands):
             return True
-        stack.append(item in _STATE or any(taken))
+        depends_on_u.append(item in STATE or any(operands))
     return False
 
 
-def _plain(h: Formula, space: Space, n: int) -> int:
-    """Gauss's nodes in each direction that serve if h is smooth in the position."""
-    degree = h.degree(_STATE)
+def _gauss_size(h: Formula, space: Space, n: int) -> int:
+    """Return the number of Gauss nodes in each direction for an h that is smooth in space."""
+    degree = h.degree(STATE)
     m = space.points(n, min(degree, 8) - 1 if degree < math.inf else 3, False)
-    return m if h.degree(h.variables) < math.inf else max(m, _LEAST[len(space.lines)])
+    return m if h.degree(h.variables) < math.inf else max(m, _LEAST_NODES[len(space.lines)])
 
 
-def plan(h: Formula, space: Space, n: int) -> Plan | None:
-    """The rule of its own that h needs on n modes, if any."""
-    return integrand(h, space, n).plan(_plain(h, space, n))
-
-
-@dataclass(frozen=True)
-class Nodes:
-    function: Formula
-    axes: list[np.ndarray]
-    weights: np.ndarray  #: flattened
-    given: dict[str, np.ndarray]  #: further variables of the function
-    lifted: bool = True
-
-
-def _for_integral(h: Formula, space: Space, n: int, sharp: bool) -> Nodes:
-    m, own = _plain(h, space, n), plan(h, space, n)
-    quicker = None if own else integrand(h, space, n).quicker(m)
-    rule = own or quicker or Panelled(h, [gauss(m, size) for size in space.lengths], 0.0)
-    if switches(h) and (sharp or own):  # u's jumps may be in any panel
-        count = m * (_FINER[len(space.lines)] if sharp else 1)
-        even = [one.even(count) for one in integrand(h, space, n).joint.panels]
-        pairs = zip(even, rule.rules, strict=True)
-        rule = Panelled(
-            h, [max(pair, key=lambda one: len(one[0])) for pair in pairs], rule.error_estimate
-        )
-    assert isinstance(rule.function, Formula)
-    axes, weights = (list(each) for each in zip(*rule.rules, strict=True))
-    flat = functools.reduce(np.multiply.outer, weights).ravel()
-    return Nodes(rule.function, axes, flat, rule.weights(axes), rule.lifted)
-
-
-def _for_extreme(h: Formula, space: Space, n: int) -> Nodes:
-    """Equal steps, and if h has features that those might miss, points on them too."""
-    m = {1: max(8 * n, 256), 2: max(4 * n, 48), 3: max(2 * n, 24)}[len(space.lines)] + 1
-    axes = [np.linspace(0, size, m) for size in space.lengths]
-    if math.isinf(h.degree(h.variables)) and plan(h, space, n):
-        for k, one in enumerate(integrand(h, space, n).joint.panels):
-            beside = np.add.outer(one.edges[1:-1], np.array([-1e-13, 1e-13]) * one.edges[-1])
-            axes[k] = np.union1d(axes[k], np.r_[beside.ravel(), one.rule(0, 4)[0]])
-    return Nodes(h, axes, np.zeros(0), {})
-
-
-@functools.lru_cache(64)
-def _found(
-    kind: str, program: tuple[float | str, ...], names: tuple[str, ...], *rest: Any
-) -> Nodes:
-    h = Formula.of("", list(program), names)
-    return _for_integral(h, *rest) if kind == "integral" else _for_extreme(h, *rest)
+def plan(h: Formula, space: Space, n: int) -> SpecialRule | None:
+    """Return the special rule of an integrand in phi on n modes, or None if it needs none."""
+    return special_rule(integrand(h, space, n), _gauss_size(h, space, n))
 
 
 def of_integral(h: Formula, space: Space, n: int, sharp: bool) -> Nodes:
-    """`sharp` says that u has too little noise to average out where a jump falls between nodes."""
-    return _found("integral", tuple(h.program), h.variables, space, n, sharp)
+    """Return the rule for the integral of h.
+
+    `sharp` says that u has too little noise to average out where a jump falls between two nodes.
+    """
+    return _integral_nodes(integrand(h, space, n), sharp)
+
+
+@functools.lru_cache(64)
+def _integral_nodes(term: Integrand, sharp: bool) -> Nodes:
+    h, space = cast(Formula, term.function), term.space
+    special = special_rule(term, m := _gauss_size(h, space, term.n))
+    rule = special or _quicker_rule(term, m) or GaussRule(h, _gauss_rules(m, space), 0.0)
+    if switches(h) and (sharp or special):  # A jump that u causes may lie in any panel.
+        count = m * (_FINER[len(space.lines)] if sharp else 1)
+        uniform = [panels.uniform_rule(count) for panels in term.joint.panels]
+        pairs = zip(uniform, rule.rules, strict=True)
+        finer = [a if len(a[0]) >= len(b[0]) else b for a, b in pairs]
+        rule = GaussRule(h, finer, rule.error_estimate)
+    axes = [x for x, _ in rule.rules]
+    weights = functools.reduce(np.multiply.outer, [w for _, w in rule.rules]).ravel()
+    return Nodes(cast(Formula, rule.function), axes, weights, rule.weights(axes), rule.lifted)
 
 
 def of_extreme(h: Formula, space: Space, n: int) -> list[np.ndarray]:
-    return _found("extreme", tuple(h.program), h.variables, space, n).axes
+    """Return the coordinates of the grid on which a maximum or a minimum of h is sought."""
+    return _extreme_axes(integrand(h, space, n))
+
+
+@functools.lru_cache(64)
+def _extreme_axes(term: Integrand) -> list[np.ndarray]:
+    h, space, n = cast(Formula, term.function), term.space, term.n
+    m = {1: max(8 * n, 256), 2: max(4 * n, 48), 3: max(2 * n, 24)}[len(space.lines)] + 1
+    axes = [np.linspace(0, size, m) for size in space.lengths]
+    if math.isinf(h.degree(h.variables)) and plan(h, space, n):
+        for k, panels in enumerate(term.joint.panels):  # Add points in them, and beside each edge.
+            beside = np.add.outer(panels.edges[1:-1], np.array([-1e-13, 1e-13]) * panels.edges[-1])
+            axes[k] = np.union1d(axes[k], np.r_[beside.ravel(), panels.rule(0, 4)[0]])
+    return axes

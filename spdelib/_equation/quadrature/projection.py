@@ -1,66 +1,62 @@
-"""The coefficients of u0, and of f where the state is zero."""
+"""The coefficients of a function of the position, such as u0, or f at the zero state.
 
-from __future__ import annotations
+They are computed once, so the rules can be generous. A fixed Gauss rule is accurate to round-off if
+the function is smooth. If the function needs more than one panel, the Gauss rule on its panels is
+applied too, and that result is taken if the two differ.
+"""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._reading.formula import Formula
-from ..._reading.functions import Pointwise
-from ..._reading.grammar import Program
-from ..space import AXES, Space
-from .integrand import Integrand
-from .panels import Cover, of_program
+from ..basis import Line
+from .panels import Partition, Spatial, partition_of_formula
+from .rules import gauss
 
 
 class Projection(NamedTuple):
+    """The coefficients of a function, and an estimate of their relative error."""
+
     coefficients: np.ndarray
-    plain: np.ndarray  #: as a fixed rule finds them
+    plain: np.ndarray  #: The coefficients by the fixed rule, which old checkpoint keys hold.
     error_estimate: float = 0.0
 
-    @classmethod
-    def of(cls, coefficients: np.ndarray) -> Projection:
-        return cls(coefficients, coefficients)
+
+def by_fixed_rule(function: Spatial, lines: Sequence[Line], n: int) -> np.ndarray:
+    """Return the coefficients by a fixed Gauss rule. Only those of a smooth function are right."""
+    if len(lines) == 1:
+        return lines[0].project(function, n)
+    rules = [gauss(n + (256 if len(lines) == 2 else 64), line.length) for line in lines]
+    values = function(*np.meshgrid(*(x for x, _ in rules), indexing="ij"))
+    for line, (x, weights) in zip(lines, rules, strict=True):
+        values = np.tensordot(values, line.values(n, x) * weights[:, None], (0, 0))
+    return values
 
 
-def _found(
-    space: Space, n: int, first: Callable[..., np.ndarray], cover: Callable[[], Cover]
+def corrected(fixed: np.ndarray, lines: Sequence[Line], partition: Partition) -> np.ndarray:
+    """Return the coefficients on the function's panels, or the `fixed` ones if those are right."""
+    if partition.is_one_panel or not np.isfinite(fixed).all():
+        return fixed
+    finer = partition.project(lines, len(fixed))
+    return fixed if np.abs(finer - fixed).max() <= 1e-9 * np.abs(finer).max() else finer
+
+
+def of_function(
+    function: Spatial, lines: Sequence[Line], n: int, find_partition: Callable[[], Partition]
 ) -> Projection:
+    """Project a function. Its panels are sought only if the fixed rule gives finite numbers."""
     with np.errstate(all="ignore"):
-        if not np.isfinite(plain := space._plain(first, n)).all():
-            return Projection.of(plain)
-        panels = cover()
-        return Projection(
-            space._refined(plain, panels), plain, 0.0 if panels.whole else panels.error_estimate
-        )
+        if not np.isfinite(fixed := by_fixed_rule(function, lines, n)).all():
+            return Projection(fixed, fixed)
+        partition = find_partition()
+        best = corrected(fixed, lines, partition)
+        return Projection(best, fixed, 0.0 if partition.is_one_panel else partition.error_estimate)
 
 
 @functools.lru_cache(32)
-def _typed(program: tuple[float | str, ...], space: Space, n: int) -> Projection:
-    cover = of_program(program, tuple(space.lengths))
-    return _found(space, n, cover.function, lambda: cover)
-
-
-def of_start(u0: Formula | Pointwise, space: Space, n: int, roughly: bool) -> Projection:
-    """`roughly` is by the fixed rule alone, which is enough to show an error in u0."""
-    if isinstance(u0, Formula) and not (roughly and space.lines[1:]):
-        return _typed(tuple(u0.program), space, n)
-    if roughly:
-        with np.errstate(all="ignore"):
-            return Projection.of(space._plain(u0.checked, n))
-    return _found(space, n, u0.checked, lambda: Cover(u0, space.lengths))
-
-
-def of_drift(f: Formula | Pointwise, space: Space, n: int) -> Projection:
-    """At t = 0, with u on the line between given ends."""
-    if isinstance(f, Pointwise):
-        parts = Integrand(f, space, n, 1, values=(0.0,)).spatial([0.0])
-        return _found(space, n, lambda *x: parts(*x)[0], lambda: Cover(parts, space.lengths))
-    a, slope = float(space.lift(0.0)), float(space.lift(1.0) - space.lift(0.0))
-    given: dict[float | str, Program] = {name: [0.0] for name in f.variables if name not in AXES}
-    if space.ends:
-        given |= {"u": [a, slope, "x", "*", "+"], "u_x": [slope]}
-    return _typed(tuple(entry for item in f.program for entry in given.get(item, [item])), space, n)
+def of_formula(program: tuple[float | str, ...], lines: tuple[Line, ...], n: int) -> Projection:
+    """Project the program of a formula in x, y and z. The result is cached."""
+    partition = partition_of_formula(program, tuple(line.length for line in lines))
+    return of_function(partition.function, lines, n, lambda: partition)

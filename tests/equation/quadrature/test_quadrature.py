@@ -36,7 +36,7 @@ def window(x):
         (3, "0.41 < z < 0.42", 0.01),
     ],
 )
-def test_a_sensor_reads_its_own_size(dim, weight, truth):
+def test_the_integral_of_a_narrow_weight_is_exact(dim, weight, truth):
     problem, phi = sp.Problem(u0=1, dim=dim, **N), f"integral(u*({weight}))"
     assert value(problem, phi, 4) == pytest.approx(truth, 1e-6)
     assert sp.exact.law(problem, 4, T=1).expectation(phi) == pytest.approx(truth, 1e-6)
@@ -92,7 +92,7 @@ def test_a_source_that_is_on_for_a_while(f, dim, truth):
     assert value(sp.Problem(f, dim=dim, **N), n=4, tau=0.005) == pytest.approx(truth, 1e-6)
 
 
-def test_a_pole_is_integrated_or_named():
+def test_a_pole_is_integrated_or_draws_a_warning():
     assert value(sp.Problem(u0=1, **N), "integral(u*x^-0.5)") == pytest.approx(2, 1e-3)
     with pytest.warns(UserWarning, match="^phi"):
         value(sp.Problem(u0=1, **N), "integral(u*x^-0.9)")
@@ -126,7 +126,7 @@ CUBE = "*".join(f"(abs({axis} - 0.31) < 0.05)" for axis in "xyz")
         ("(x - 0.3)^2 + (y - 0.6)^2 < 0.05^2", 2, math.pi * 0.05**2, 1e-3),
     ],
 )
-def test_a_start_has_its_mass(u0, dim, truth, tolerance):
+def test_an_initial_condition_has_its_mass(u0, dim, truth, tolerance):
     assert value(sp.Problem(u0=u0, dim=dim, **N), n=4) == pytest.approx(truth, tolerance)
 
 
@@ -138,7 +138,7 @@ def test_a_start_has_its_mass(u0, dim, truth, tolerance):
         (lambda x, y, t: (abs(x - y) < 0.004) * (t < 2), 2, 1 - 0.996**2),
     ],
 )
-def test_what_is_not_resolved_is_named(f, dim, truth):
+def test_an_unresolved_f_draws_a_warning(f, dim, truth):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         found = value(sp.Problem(f, dim=dim, **N), n=4, tau=0.25)
@@ -205,7 +205,7 @@ def test_a_narrow_covariance(kernel, reach, c, boundary):
     np.testing.assert_allclose(found, truth, atol=1e-8 * np.max(truth))
 
 
-def test_a_narrow_covariance_of_two_points_is_named():
+def test_a_narrow_covariance_of_two_points_draws_a_warning():
     with pytest.warns(UserWarning, match="covariance = .* distance d"):
         sp.Problem(covariance=lambda x, y: np.exp(-np.abs(x - y) / 1e-5))
 
@@ -224,7 +224,7 @@ def test_a_narrow_covariance_of_two_points_is_named():
         ("max(u*(abs(x - 0.25) < 1e-5))", 2),
     ],
 )
-def test_what_a_test_function_reads(phi, truth):
+def test_the_values_of_test_functions(phi, truth):
     problem = sp.Problem(u0="2 + cos(2*pi*x)", **N)
     assert value(problem, phi, 8, 1e-12, 1e-12) == pytest.approx(truth, 3e-4)
 
@@ -234,7 +234,7 @@ def test_a_checkpoint_of_a_corrected_run_is_kept_and_explained(tmp_path, monkeyp
         return value(sp.Problem(f"50*{WINDOW}*(t < 2)", **N), tau=0.25, checkpoint=tmp_path)
 
     with monkeypatch.context() as patch:  # as the release ran it
-        patch.setattr("spdelib._equation.quadrature.integrand.Integrand.plan", lambda *_: None)
+        patch.setattr("spdelib._equation.quadrature.choice.special_rule", lambda *_: None)
         assert abs(run() - 1) > 0.1
     (old,) = tmp_path.iterdir()
     with pytest.warns(UserWarning, match="did not resolve f or g in space"):
