@@ -128,7 +128,7 @@ def test_implicit_solves_its_equation_from_large_data(size, precision, left):
     assert np.abs(residual).max() < left * size
 
 
-def test_implicit_warns_where_it_would_hold_an_unstable_state():
+def test_implicit_warns_where_it_would_stabilise_an_unstable_state():
     problem = sp.Problem("1000*(u - u^3)", q=0.01)
     with pytest.warns(UserWarning, match="into decay.* Use tau = 0.000244"):
         assert sp.expectation(problem, "r^2", 16, T=0.5, samples=4, scheme="implicit") < 0.1
@@ -152,7 +152,7 @@ def test_implicit_has_order_one_for_a_cubic():
 
 
 @pytest.mark.parametrize("scheme, when", [("implicit", 0.25), ("splitting", 0.75)])
-def test_a_step_with_no_solution_names_the_time_and_a_cure(scheme, when, either_path):
+def test_a_step_with_no_solution_names_the_time_and_a_remedy(scheme, when, either_path):
     """u' = u^2 from 0.9 explodes at t = 1.11. From u > 1 a step v = u + v^2/4 has no root."""
     problem = sp.Problem("u^2", u0=0.9 if scheme == "implicit" else 1.1, **FLAT)
     with pytest.raises(sp.BlowUpError, match=f"from t = {when} .*smaller tau"):

@@ -164,6 +164,6 @@ def test_no_invariant_law_is_claimed_only_where_it_is_proved(arguments, proved):
 
 
 @pytest.mark.parametrize("f", ["t*u_x^2", "abs(u_x)*(x < 0.3)"])
-def test_a_square_of_an_infinite_slope_is_refused_anywhere(f):
+def test_a_square_of_an_infinite_gradient_is_refused_anywhere(f):
     with pytest.raises(ValueError, match="renormalising"):
         sp.Problem(f)

@@ -127,7 +127,7 @@ def test_a_huge_step_with_many_modes_stays_finite(example, scheme):
     assert np.isfinite(sp.simulate(example, 1024, 1, 2, 2, scheme=scheme).coefficients).all()
 
 
-def test_skipping_dead_modes_changes_nothing(example):
+def test_skipping_inactive_modes_changes_nothing(example):
     class Unskipped(sp.Scheme):
         def coefficients(self, lam, tau):
             E = np.exp(-lam * tau)

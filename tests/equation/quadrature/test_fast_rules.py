@@ -1,6 +1,7 @@
 """The rules and transforms that keep a step at n log n, against plain sums on Gauss's nodes."""
 
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -19,7 +20,7 @@ LENGTH = 1.5
 
 
 def functions(boundary, n, x):
-    """The first n of a basis at the points x, and their slopes."""
+    """The first n basis functions at the points x, and their derivatives."""
     i, turn = np.arange(1, n + 1), np.pi / 2
     halves, phase = {
         "neumann": (i - 1, turn + 0 * i),
@@ -75,7 +76,8 @@ class Probe(sp.Scheme):
 
 
 def part(name, problem, y):
-    with np.errstate(all="ignore"):
+    """The checks of the final state are skipped. They would spend seconds to warn of `Probe`."""
+    with np.errstate(all="ignore"), mock.patch("spdelib._checks.ON_FINAL_STATES", []):
         paths = sp.simulate(problem, tau=2**-30, T=2**-30, start=y, scheme=Probe(name))
     return paths.coefficients[-1]
 
@@ -113,7 +115,7 @@ def test_the_drift_and_the_noise_are_the_galerkin_integrals(boundary, n, either_
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("boundary", BOUNDARIES)
-def test_the_same_on_a_square(boundary, either_path):
+def test_the_drift_is_the_galerkin_integral_on_a_square(boundary, either_path):
     n, (x, w) = 12, nodes(80)
     (e, slopes), y = functions(boundary, n, x), np.random.default_rng(0).normal(size=(2, n, n)) / n
     u, s = e @ y @ e.T, e @ y @ slopes.T
@@ -136,7 +138,7 @@ def test_a_cubic_with_thin_layers_keeps_the_numbers_of_gausss_rule(arguments):
     assert np.abs(ours - plain).max() < 1e-6 and np.abs(ours - fine).max() < 1e-6
 
 
-def test_the_grid_of_a_plain_reaction_would_not_keep_them():
+def test_the_small_grid_of_a_plain_reaction_gives_other_numbers_in_thin_layers():
     """So an f with t cannot cost as little as one without. docs/performance.md cites the gap."""
     plain, timed = (
         sp.simulate(sp.Problem(f, 0, "1.5", diffusion=1e-4), 128, 2**-8, 1, 1, scheme="lie")
