@@ -4,10 +4,14 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = -m pip install --quiet --disable-pip-version-check
 
-.PHONY: reproduce test book lab refresh figures figure1a lint test-portable test-browser test-install test-lowest search benchmark benchmark-release coverage pins
+.PHONY: reproduce check test book lab refresh figures figure1a lint test-portable test-browser test-install test-lowest search benchmark benchmark-release coverage pins
 
 reproduce: $(VENV)/ready  # every notebook, into results/; ARGS="04 -p samples 20" passes options
 	$(BIN)/spdelib reproduce $(ARGS)
+
+check: lint  # the quick tests; ARGS=tests/checks for one folder
+	$(BIN)/python -m compileall -q spdelib
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not (slow or browser or install)" $(ARGS)
 
 test: lint book  # the tests start many processes, so compile once, and leave each one BLAS thread
 	$(BIN)/python -m compileall -q spdelib

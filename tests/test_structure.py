@@ -88,5 +88,15 @@ def test_the_way_from_expectation_to_the_step_is_the_documented_one(monkeypatch)
     monkeypatch.setenv("SPDELIB_ENGINE", "numpy")
     with mock.patch("spdelib.core.schemes.step", step):
         sp.expectation(sp.Problem("sin(u)"), "r", 4, 0.25, 0.25, 1)
-    engine = ["moments", "moments", "records", "_here", "advance", "run", "_advance"]
+    engine = [
+        "moments",
+        "after",
+        "<lambda>",
+        "moments",
+        "records",
+        "_here",
+        "advance",
+        "run",
+        "_advance",
+    ]
     assert ways[0] == ["expectation", *engine, "run", "advance", "move", "step"]

@@ -94,7 +94,7 @@ def _excess_factor(level: Level, phi: Observable, assumed: float) -> float:
     lam = np.maximum(p.eigenvalues(n), p.lam_wave)
     variances = p.noise_variances(n) * p.strength**2 / (lam + damping * p.linear_part.mobilities(n))
     if smoothness.reads_gradient(phi):
-        variances *= np.maximum(p.linear_part.laplace(n), p.linear_part.first_wave)
+        variances *= np.maximum(p.linear_part.laplace(n), p.linear_part.least_positive_lam)
     sizes = (level.n // 2, level.n, n)
     coarse, fine, total = (variances[basis.first(size, p.dim)].sum() for size in sizes)
     if fine == coarse:

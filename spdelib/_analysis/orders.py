@@ -21,7 +21,7 @@ from .estimate import Estimate
 _Default = TypeVar("_Default")
 
 
-def of(table: pd.DataFrame, scheme: str) -> pd.DataFrame:
+def rows_of_scheme(table: pd.DataFrame, scheme: str) -> pd.DataFrame:
     """Return the rows of one scheme."""
     return table[table["scheme"] == scheme]
 

@@ -16,8 +16,7 @@ from .._equation.schemes import Scheme, WienerProcess, name_of
 from .._reading import inputs
 from .._reading.inputs import Number
 from .interface import public
-from .paths import Paths as Paths
-from .paths import read_file
+from .paths import Paths, read_file
 from .settings import EIGHT, HUNDRED, Settings, options_from, read_start
 
 

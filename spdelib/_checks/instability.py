@@ -65,7 +65,7 @@ def _mostly_unstable(level: Level, y: np.ndarray, T: float) -> bool:
     states = chain.y[..., : y.shape[-1]].copy()
     chain.move(np.zeros_like(chain.y), t)
     chain.y[..., : y.shape[-1]] = states
-    reaction_only = not (level.problem.slopes or level.problem.linear_part.mobile)
+    reaction_only = not (level.problem.slopes or level.problem.linear_part.has_mobility)
     if built_in(level.scheme) and reaction_only and least_derivative(chain, t) > -1:
         return False
     return bool(_unstable(level, chain.y, T).mean() >= 0.5)

@@ -64,7 +64,7 @@ def findings(level: Level, used: set[str]) -> Iterator[str]:
             f"the scheme {name} takes step.dW, which leaves out g = {p.g!r}. The noise of the "
             "equation is step.noise(y)"
         )
-    if p.linear_part.mobile and not used & {"F", "mobility"}:
+    if p.linear_part.has_mobility and not used & {"F", "mobility"}:
         if _misses_the_drift(level, _generic_state(level)):
             yield (
                 f"the scheme {name} leaves out mobility = {p.mobility!r}. That is a part of "

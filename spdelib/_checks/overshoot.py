@@ -35,7 +35,7 @@ def _parts_needed(level: Level, y: np.ndarray, t: float, steps: int) -> int:
     for fraction in np.linspace(0, 1, 5):
         chain.y[...] = y + fraction * change / (1 + damping)
         slope = min(slope, least_derivative(chain, t))
-    slope = -level.tau * linear.stiffness(-slope / level.tau) if linear.mobile else slope
+    slope = -level.tau * linear.stiffness(-slope / level.tau) if linear.has_mobility else slope
     if slope < _UNSTABLE:
         return 2 ** math.ceil(math.log2(min(-4 * slope, 256)))
     # Transport rotates a mode. A step along the tangent gains energy, and diffusion may lose less.

@@ -50,7 +50,7 @@ def _growth_rate(level: Level, state: np.ndarray) -> float:
     # Stay just inside that range, as a tabulated f may end there.
     u = 0.999 * np.linspace(min(values.min(), 0), max(values.max(), 0), 65)
     derivatives = [np.diff(f(u)) / np.diff(u) for f in stability.sections(p)]
-    return -p.linear_part.slowest(np.nan_to_num(derivatives, nan=-1e100).max())
+    return -p.linear_part.slowest_rate(np.nan_to_num(derivatives, nan=-1e100).max())
 
 
 def _like_truncation_error(level: Level, span: float) -> np.ndarray:

@@ -18,7 +18,7 @@ def check(run: Run) -> Iterator[str]:
     p, quadrature, n = run.level.problem, run.level.quadrature, run.level.modes.active
     for name, function in {"f": p.f, "g": p.g}.items():
         integrand, rule = quadrature.integrand(function, n), quadrature.special_rule(function, n)
-        if not integrand.positional or integrand.terms is not None:
+        if not integrand.depends_on_position or integrand.terms is not None:
             continue
         axes = [np.linspace(0, size, 17) for size in p.space.lengths]
         u = np.quantile(p.space.contract(np.moveaxis(run.final, -1, 0), axes), [0.02, 0.5, 0.98])

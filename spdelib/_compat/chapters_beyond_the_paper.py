@@ -14,8 +14,8 @@ import pandas as pd
 from .. import exact
 from .._analysis.averages import time_average
 from .._analysis.estimate import Estimate
-from .._analysis.orders import of
-from .._analysis.simulation import Paths
+from .._analysis.orders import rows_of_scheme
+from .._analysis.paths import Paths
 from .._equation.problem import Problem
 from .._equation.schemes import SCHEMES
 from .._limit.multilevel import Limit
@@ -106,7 +106,7 @@ class HigherOrderChapter(Chapter):
 
     def curved(self, f: Any = higher_order.CURVED_F, **errors: pd.DataFrame) -> None:
         self._curved = errors
-        panels = {k: {s: of(table, s) for s in SCHEMES} for k, table in errors.items()}
+        panels = {k: {s: rows_of_scheme(table, s) for s in SCHEMES} for k, table in errors.items()}
         figure = plots.convergence(panels, SLOPES)
         self.run.figure("curved", figure, "With a curved f, postprocessed loses its high order")
         self.fits = {s: {k: verdicts.order(panels[k][s]) for k in panels} for s in SCHEMES}

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.linalg import expm
 
 from .._analysis.estimate import Estimate
-from .._analysis.simulation import Paths
+from .._analysis.paths import Paths
 from .._equation.basis import Sines
 from .._equation.problem import Problem
 from .._equation.quadrature.rules import gauss

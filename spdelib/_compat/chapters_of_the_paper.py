@@ -16,8 +16,8 @@ import pandas as pd
 
 from .._analysis.averages import time_average
 from .._analysis.estimate import Estimate
-from .._analysis.orders import of
-from .._analysis.simulation import Paths
+from .._analysis.orders import rows_of_scheme
+from .._analysis.paths import Paths
 from .._equation.problem import Problem
 from .._limit.multilevel import Limit
 from ..display import plots
@@ -68,7 +68,11 @@ class OverviewChapter(Chapter):
 
     def by_hand(self, ours: np.ndarray, library: Estimate, affine: np.ndarray, law: float) -> None:
         """Compare means of phi under the notebook's own scheme with the library's values."""
-        self.hand, self.library, self.affine = Estimate.of(ours), library, Estimate.of(affine)
+        self.hand, self.library, self.affine = (
+            Estimate.of(ours),
+            library,
+            Estimate.of(affine),
+        )
         self.law = round(law, 6)
         columns = ("f", "by hand", "beside", "which gives")
         rows = [
@@ -352,7 +356,10 @@ class EeVsLieChapter(Chapter):
                 linear = linear_errors(
                     self.problems[k], "tau", run.taus, reference, n=run.n, T=run.T, scheme=s
                 )
-                series |= {f"{s}, measured": of(errors[k], s), f"{s}, paper": paper.table4(k, s)}
+                series |= {
+                    f"{s}, measured": rows_of_scheme(errors[k], s),
+                    f"{s}, paper": paper.table4(k, s),
+                }
                 series[f"{s}, {TANGENT}"] = linear
         figure = plots.convergence(panels, {k: [beta] for k, beta in paper.BETA.items()})
         run.figure("table4", figure, "Table 4: the errors of EE and LIE, ours and the paper's")
@@ -372,7 +379,7 @@ class EeVsLieChapter(Chapter):
 
     def aee(self, **errors: pd.DataFrame) -> None:
         self.every = errors
-        panels = {k: {s: of(table, s) for s in THREE} for k, table in errors.items()}
+        panels = {k: {s: rows_of_scheme(table, s) for s in THREE} for k, table in errors.items()}
         figure = plots.convergence(panels, {"white": [0.5, 1], "trace": [1]})
         self.run.figure("aee", figure, "aee beside ee and lie")
         rows = beside(ee_vs_lie.scheme_cells(errors, *THREE), {}, "τ")

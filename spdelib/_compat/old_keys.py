@@ -88,8 +88,8 @@ def _faults_in_the_data(job: Job, level: Level) -> Iterator[str]:
         if [one.key for one in _as_once_read(phi).features] != [one.key for one in phi.features]:
             yield "read a point value in phi as a product"
         for one in (one for one in phi.features if one.h):
-            sharp = one.kind == "integral" and level.field.sharp and choice.switches(one.h)
-            if sharp or choice.plan(one.h, p.space, modes.active):
+            sharp = one.kind == "integral" and level.field.sharp and choice.is_nonsmooth_in_u(one.h)
+            if sharp or choice.special_rule_for_phi(one.h, p.space, modes.active):
                 yield "did not resolve phi in space"
 
 

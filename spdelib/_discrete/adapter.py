@@ -18,13 +18,13 @@ from scipy.special import exprel
 from .._equation import covariance
 from .._equation.basis import Real
 from .._equation.grids import FourierGrid, Grid, grid_on_rules
-from .._equation.nufft import FAST
 from .._equation.schemes import Scheme, name_of
 from .._equation.space import AXES
 from .._equation.step import Step
 from .._reading import inputs
 from .._reading.functions import real
 from .._reading.grammar import shown
+from ..core.basis import MANY_MODES
 from . import solvers
 from .blow_up import BlowUpError
 from .level import Level
@@ -93,7 +93,7 @@ class _AdvanceGrid:
         self.space, self.n = level.problem.space, level.n
         self.rules, self.equispaced, _ = level.quadrature.advance_grid
         self.shape = tuple(len(x) for x, _ in self.rules)
-        self.fast = len(self.rules) == 1 and self.n > FAST
+        self.fast = len(self.rules) == 1 and self.n > MANY_MODES
         self.axes = self._fast_grid(1).axes if self.fast else [x for x, _ in self.rules]
         self.coordinates = dict(zip(AXES, np.ix_(*self.axes), strict=False))
 

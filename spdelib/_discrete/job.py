@@ -9,13 +9,13 @@ from typing import Any, TypedDict
 import numpy as np
 
 from .._equation import basis, covariance
-from .._equation.nufft import FAST
 from .._equation.quadrature.integrand import warn_if_unresolved
 from .._equation.schemes import built_in, has_advance
 from .._reading import inputs
 from .._reading.functions import Pointwise
 from .._reading.observables import Observable
 from ..core import noise
+from ..core.basis import MANY_MODES
 from .level import Level
 from .probes import Probe
 from .trial import convolution_rates, with_true_cutoff
@@ -183,13 +183,13 @@ class Job:
         total = 0.0
         for level in self.levels:
             m = float(level.quadrature.points(level.n))
-            dense = self.dim > 1 or level.n <= FAST
+            dense = self.dim > 1 or level.n <= MANY_MODES
             buffers = 1 + len(level.problem.f.variables[1:]) + 2 * (not level.problem.additive)
             total += self.block_size(0) * (20 * level.n**self.dim + 5 * buffers * m**self.dim)
             total += 4 * buffers * m * (level.n if dense else _NUFFT_WIDTH)
         points = (8 if self.dim == 1 else 4) * self.n  # for an integral or an extreme in phi
         total += sum(
-            4 * self.block_size(0) * points**self.dim + 3 * points * min(self.n, FAST)
+            4 * self.block_size(0) * points**self.dim + 3 * points * min(self.n, MANY_MODES)
             for phi in self.phis
             if any(f.h for f in phi.features)
         )
@@ -218,7 +218,7 @@ def prepare(level: Level) -> None:
 
 def _require_usable_coefficients(level: Level) -> None:
     p, name = level.problem, type(level.scheme).__name__
-    lam = np.abs(p.eigenvalues(1 if p.linear_part.plain else level.n)).min()
+    lam = np.abs(p.eigenvalues(1 if p.linear_part.is_laplacian else level.n)).min()
     with np.errstate(all="ignore"):
         c = level.scheme.coefficients(np.full((1,) * p.dim, lam), level.tau)
     if not all(np.isfinite(array).all() for array in c.values()):

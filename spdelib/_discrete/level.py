@@ -50,7 +50,7 @@ class Modes:
         p = self.problem
         if math.isinf(self.cutoff) or not p.diagonal:  # Any mode's noise may then reach others.
             return self.n
-        if not p.linear_part.plain:  # The eigenvalues then need not rise with the index.
+        if not p.linear_part.is_laplacian:  # The eigenvalues then need not rise with the index.
             kept = np.argwhere(p.eigenvalues(self.n) * self.tau <= self.cutoff)
             return min(self.n, int(kept.max(initial=0)) + 2)
         longest = max(p.space.lines, key=lambda line: line.length)

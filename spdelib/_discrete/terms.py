@@ -148,7 +148,7 @@ class Drift:
             constant = _quadrature_correction(level, constant) if usable else np.zeros(1)
         self.constant = per_sample(constant, samples, dtype) if constant.any() else None
         self._mobility = self._taming_weights = None
-        if p.linear_part.mobile:
+        if p.linear_part.has_mobility:
             self._mobility = per_sample(p.linear_part.mobilities(n), samples, dtype)
             # M f is large in the high modes, but a step damps those. Taming allows for that.
             damping = 1 / (1 + self.tau * p.eigenvalues(n).clip(0))

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._equation.quadrature.panels import landmarks
+from .._equation.quadrature.panels import breakpoints
 from .._equation.space import AXES
 from .._reading.formula import Formula
 from .._reading.functions import Pointwise
@@ -27,9 +27,11 @@ class Signal:
     def __init__(self, function: Formula | Pointwise, level: Level) -> None:
         integrand = level.quadrature.integrand(function, level.modes.active)
         axes = [np.array([size / 2]) for size in integrand.space.lengths]
-        if integrand.positional:  # Take points in the narrowest features, and an ordinary one.
+        if (
+            integrand.depends_on_position
+        ):  # Take points in the narrowest features, and an ordinary one.
             most = {1: 16, 2: 5, 3: 3}[len(axes)]
-            for k, panels in enumerate(integrand.joint.panels):
+            for k, panels in enumerate(integrand.partition.panels):
                 narrowest = np.argsort(np.diff(panels.edges), kind="stable")
                 wide = narrowest[np.diff(panels.edges)[narrowest] > 1e-9 * panels.edges[-1]]
                 axes[k] = np.r_[panels.middles[wide[:most]], 0.2764 * panels.edges[-1]]
@@ -41,7 +43,7 @@ class Signal:
         #: The elapsed times at which a formula has a jump, a kink or a narrow peak.
         self.features = np.zeros(0)
         if self.is_formula:
-            self.features = landmarks(self._last_column, self.duration, 4096, 1024)
+            self.features = breakpoints(self._last_column, self.duration, 4096, 1024)
 
     def _last_column(self, elapsed: np.ndarray) -> np.ndarray:
         where = {name: np.full_like(elapsed, values[-1]) for name, values in self.where.items()}
@@ -105,7 +107,7 @@ def timed(level: Level, duration: float, precision: str) -> Level:
     level = replace(level, clock=clock)
     middles = (np.linspace(0, count - 1, min(count, _SCANNED)).round() + 0.5) * level.tau
     integrands = (level.quadrature.integrand(h, level.modes.active) for h in functions)
-    instants = itertools.chain(*(one.telling(start + middles) for one in integrands))
+    instants = itertools.chain(*(one.untested_times(start + middles) for one in integrands))
     level = replace(level, clock=clock._replace(instants=tuple(instants)))
     if any(Signal(h, level).may_jump_between_steps(level) for h in functions):
         return level

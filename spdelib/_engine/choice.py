@@ -11,9 +11,9 @@ import sys
 
 from .._discrete.job import Job
 from .._discrete.level import Level
-from .._equation.nufft import FAST
 from .._equation.schemes import Scheme
 from .._reading import inputs
+from ..core.basis import MANY_MODES
 
 ENGINE = "SPDELIB_ENGINE"
 ENGINES = ("auto", "numpy", "compiled")
@@ -42,7 +42,7 @@ def _stage_cost(level: Level, samples: int, lanes: int) -> tuple[float, float]:
     # The time that the matrix products take for one point and one mode.
     products = 0.05 * (0 if p.affine else transforms) * sum((n / m) ** k for k in range(p.dim))
     equispaced = level.quadrature.smooth and level.projection == "galerkin"
-    numpy_modes = n if p.dim > 1 else 0 if equispaced else min(n, FAST)
+    numpy_modes = n if p.dim > 1 else 0 if equispaced else min(n, MANY_MODES)
     compiled_modes = 0 if equispaced else min(n, 40)
     passes = 3 if work < 2**14 else 8  # It is slower once a tile has outgrown the cache.
     return (

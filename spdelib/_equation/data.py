@@ -51,14 +51,14 @@ class Operator:
     diffusion: float
 
     @property
-    def mobile(self) -> bool:
+    def has_mobility(self) -> bool:
         """Whether there is a mobility other than 1."""
         return self.M is not UNIT
 
     @property
-    def plain(self) -> bool:
+    def is_laplacian(self) -> bool:
         """Whether this is the Laplacian with no mobility."""
-        return self.A is LAPLACE and not self.mobile
+        return self.A is LAPLACE and not self.has_mobility
 
     def laplace(self, n: int) -> np.ndarray:
         """Return lam for the first n modes in each direction."""
@@ -85,7 +85,7 @@ class Operator:
         return np.where(tiny & (np.abs(values) <= np.abs(beside - values)), 0.0, values)
 
     def _mobility_at(self, lam: np.ndarray) -> np.ndarray:
-        if not self.mobile:
+        if not self.has_mobility:
             return np.ones_like(lam)
         values = _finite_values("mobility", self.M, lam)
         if values.min() < 0:
@@ -101,7 +101,7 @@ class Operator:
         return float(np.abs(_finite_values("operator", self.A, self.laplace(_LOW_MODES[3]))).max())
 
     @functools.cached_property
-    def first_wave(self) -> float:
+    def least_positive_lam(self) -> float:
         """The smallest lam that is not 0."""
         lam = self.laplace(2)
         return float(lam[lam > 0].min())
@@ -109,7 +109,9 @@ class Operator:
     @functools.cached_property
     def _far(self) -> np.ndarray:
         """Two large values of lam, a factor of 16 apart, between which growth is measured."""
-        return max(_LARGE_LAM, self.first_wave * _LARGE_WAVENUMBER**2) * np.array([1.0, 16.0])
+        return max(_LARGE_LAM, self.least_positive_lam * _LARGE_WAVENUMBER**2) * np.array(
+            [1.0, 16.0]
+        )
 
     @functools.cached_property
     def survey(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -117,10 +119,10 @@ class Operator:
 
         For the Laplacian without a mobility, two modes in each direction are enough.
         """
-        n = 2 if self.plain else _LOW_MODES[len(self.space.lines)]
+        n = 2 if self.is_laplacian else _LOW_MODES[len(self.space.lines)]
         lam = self.laplace(n).ravel()
-        if not self.plain:
-            complete = self.first_wave * (n // 2) ** 2  # No mode below this lam is missed.
+        if not self.is_laplacian:
+            complete = self.least_positive_lam * (n // 2) ** 2  # No mode below this lam is missed.
             lam = np.r_[lam, np.geomspace(complete, self._far[1], 1000)]
         return lam, self._operator_at(lam), self._mobility_at(lam)
 
@@ -134,12 +136,12 @@ class Operator:
         """The alpha with A/M ~ lam^alpha for large lam. It is infinite if M vanishes there."""
         return self.growth - _exponent(self._mobility_at(self._far), -math.inf)
 
-    def slope_for(self, rate: float) -> float:
+    def derivative_for_rate(self, rate: float) -> float:
         """Return the largest f' for which each mode with M > 0 decays at least at this rate."""
         _, A, M = self.survey
         return float(((A[M > 0] - rate) / M[M > 0]).min())
 
-    def slowest(self, slope: float) -> float:
+    def slowest_rate(self, slope: float) -> float:
         """Return the least decay rate for f' = slope, among the modes on which A or f acts."""
         _, A, M = self.survey
         return float((A - slope * M)[(A != 0) | (M != 0)].min())
@@ -154,7 +156,7 @@ class Operator:
         counted[np.flatnonzero(M)[A[M > 0].argmin()]] = True
         return slope * float(M[counted].max())
 
-    def needed(self, n: int) -> int:
+    def modes_needed(self, n: int) -> int:
         """Return the number of modes in each direction, at least n, that a run should have.
 
         They include every mode with A <= 0, and the mode with the least A.
@@ -578,7 +580,7 @@ class Equation:
         wavenumbers = self.space.lines[0].wavenumbers
         try:
             near, far = (
-                self._q_at(self.linear_part.first_wave * wavenumbers(i) ** 2, i).mean()
+                self._q_at(self.linear_part.least_positive_lam * wavenumbers(i) ** 2, i).mean()
                 for i in (_NEAR_RUN, _FAR_RUN)
             )
         except Exception:

@@ -61,7 +61,9 @@ class Field:
         for feature in phi.features:
             if feature.h and {*AXES[len(sizes) :], *SLOPES[len(sizes) :]} & {*feature.h.variables}:
                 raise ValueError(f"{name} names a direction beyond dim = {len(sizes)}")
-            if feature.kind == "integral" and (rule := choice.plan(feature.h, self.space, 4)):
+            if feature.kind == "integral" and (
+                rule := choice.special_rule_for_phi(feature.h, self.space, 4)
+            ):
                 warn_if_unresolved(name, rule.error_estimate)
             x = np.array(feature.point)
             if x.size and (x.size != len(sizes) or (np.abs(x / sizes - 0.5) > 0.5 + 1e-12).any()):

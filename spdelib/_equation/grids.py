@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.basis import MANY_MODES
 from .basis import Line, Real, Sines, Waves
-from .nufft import scattered
+from .nufft import nonuniform_transform
 from .quadrature.rules import Rule, midpoint_rule
 
 
@@ -154,7 +154,7 @@ class _ScatteredGrid:
     ) -> None:
         self.axes, self.rules = [rule[0]], [rule]
         self.u, self._weights = np.empty((len(rule[0]), samples), dtype), rule[1].astype(dtype)
-        self._transform = scattered(line, n, rule[0], slopes, dtype)
+        self._transform = nonuniform_transform(line, n, rule[0], slopes, dtype)
 
     def synthesise(self, y: np.ndarray) -> None:
         self.u[...] = self._transform.values(y)

@@ -16,10 +16,8 @@ import numpy as np
 import scipy.fft
 import scipy.sparse
 
-from ..core.basis import MANY_MODES
 from .basis import Line, Real, Sines, Waves
 
-FAST = MANY_MODES  #: In dimension 1, fast transforms beat matrix products above so many modes.
 _WIDTH = {"float64": 16, "float32": 8}  # Of the kernel, in cells. Each gives about a digit.
 _SHAPE = 2.3  # The height of the semicircle, for each cell of the width.
 # The measured time for one point: for each prime factor of the FFT's length, and for all else.
@@ -44,7 +42,7 @@ def _kernel(distance: np.ndarray, width: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Scattered:
+class NonuniformTransform:
     """The transform from coefficients, with the modes first, to values at given points."""
 
     line: Line
@@ -73,7 +71,7 @@ class Scattered:
 
 
 @functools.lru_cache(12)
-def _scattered(line: Line, n: int, points: bytes, slopes: bool, dtype: str) -> Scattered:
+def _scattered(line: Line, n: int, points: bytes, slopes: bool, dtype: str) -> NonuniformTransform:
     width, m = _WIDTH[dtype], fast_length(2 * n)
     phases = line.frequencies(np.arange(1, n + 1)) * line.length / m  # Across one cell.
     across = np.arange(-width, width + 1) / 2  # Half cells integrate the kernel to round-off.
@@ -91,11 +89,11 @@ def _scattered(line: Line, n: int, points: bytes, slopes: bool, dtype: str) -> S
     starts = np.arange(len(steps) + 1) * width
     matrix = scipy.sparse.csr_array((weights.ravel(), steps.ravel(), starts), (len(steps), m))
     matrix.sum_duplicates()
-    return Scattered(line, slopes, (1 / spectrum).astype(dtype), matrix.astype(dtype))
+    return NonuniformTransform(line, slopes, (1 / spectrum).astype(dtype), matrix.astype(dtype))
 
 
-def scattered(
+def nonuniform_transform(
     line: Line, n: int, x: np.ndarray, slopes: bool = False, dtype: Real = np.float64
-) -> Scattered:
+) -> NonuniformTransform:
     """Return the transform for n basis functions, or their derivatives, at the points x."""
     return _scattered(line, n, np.asarray(x, float).tobytes(), slopes, np.dtype(dtype).name)

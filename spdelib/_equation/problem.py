@@ -185,7 +185,7 @@ class Problem(Equation):
             function = pointwise(name, given, ["lam"])
             if getattr(function, "program", None) != getattr(Equation, name).program:
                 setattr(self, name, function)
-        if self.linear_part.plain:
+        if self.linear_part.is_laplacian:
             return
         if self.space.ends:
             raise ValueError(

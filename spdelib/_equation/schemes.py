@@ -322,7 +322,8 @@ class WienerProcess(Scheme):
         return {"decay": 1 + 0 * lam, "gain": 0 * lam, "spread": math.sqrt(tau) + 0 * lam}
 
 
-_WITH_ADVANCE: dict[str, Scheme] = {
+# A new named scheme goes here. Programs loop over `SCHEMES` itself, so that keeps its five entries.
+_FURTHER_SCHEMES: dict[str, Scheme] = {
     "implicit": DriftImplicitEuler(),
     "splitting": LieTrotterSplitting(),
     "milstein": Milstein(),
@@ -361,12 +362,12 @@ class _Table(dict[str, Scheme]):
     """
 
     def __missing__(self, name: str) -> Scheme:
-        return _WITH_ADVANCE[name]
+        return _FURTHER_SCHEMES[name]
 
 
 def scheme_names() -> list[str]:
     """List all the names that the argument `scheme` accepts."""
-    return [*SCHEMES, *_WITH_ADVANCE]
+    return [*SCHEMES, *_FURTHER_SCHEMES]
 
 
 SCHEMES: dict[str, Scheme] = _Table(

@@ -20,7 +20,7 @@ from .._reading.grammar import shown
 from ..core.basis import MANY_MODES
 from .basis import LINES, Line, Real, Sines, Waves
 from .grids import FourierGrid, Grid, ParityGrid, SlopeGrid, grid_on_rules
-from .nufft import scattered
+from .nufft import nonuniform_transform
 from .quadrature import projection
 from .quadrature.panels import Partition
 from .quadrature.rules import collocation_rule, dealiased_size, gauss, grid_size, midpoint_rule
@@ -175,7 +175,9 @@ class Space:
             if power == 2 and along is None:
                 (line, modes), power = line.squares(modes), 1
             if power == 1:
-                values = scattered(line, len(modes), axes[0], along is not None).values(modes)
+                values = nonuniform_transform(line, len(modes), axes[0], along is not None).values(
+                    modes
+                )
                 return values.T.reshape(*y.shape[:-1], *axes[0].shape)
         for k, (line, x) in enumerate(zip(self.lines, axes, strict=True)):
             matrix = _basis_matrix(line, y.shape[lead], x.tobytes(), power, k == along)

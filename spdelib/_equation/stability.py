@@ -40,7 +40,7 @@ def sections(p: Equation) -> list[Reaction]:
     shares = np.linspace(1e-3, 1 - 1e-3, 9 if p.dim == 1 else 3)
     choices = {axis: shares * size for axis, size in zip(AXES, p.space.lengths, strict=False)}
     if set(AXES) & set(p.f.variables):  # Add the narrowest panels of f that those points miss.
-        for axis, panels in zip(AXES, integrand(p.f, p.space).joint.panels, strict=False):
+        for axis, panels in zip(AXES, integrand(p.f, p.space).partition.panels, strict=False):
             widths, held = np.diff(panels.edges), np.searchsorted(panels.edges, choices[axis]) - 1
             wide = widths > 1e-9 * sum(widths)
             missed = [k for k in np.argsort(widths) if k not in held and wide[k]]
@@ -59,7 +59,7 @@ def _margin(p: Equation) -> float:
     n = {1: 32, 2: 10, 3: 5}[p.dim]
     grid = p.space.grid(n, 3 * n, n**p.dim, np.float64, smooth=False)
     if special_rule(term := integrand(p.f, p.space, n, 1), 3 * n):
-        rules = [panels.rule(2 * n) for panels in term.joint.panels]
+        rules = [panels.rule(2 * n) for panels in term.partition.panels]
         grid = TensorGrid(p.space.lines, n, rules, n**p.dim, np.float64)
     where = dict(zip(AXES, np.meshgrid(*grid.axes, indexing="ij"), strict=False))
     far = np.full_like(where["x"], 1e11)
@@ -73,7 +73,7 @@ def _margin(p: Equation) -> float:
 
 def critical_slope(p: Equation) -> float:
     """Return the f' above which some mode grows. It is lam1, unless there is a mobility."""
-    return p.linear_part.slope_for(0.0)
+    return p.linear_part.derivative_for_rate(0.0)
 
 
 def _has_an_undamped_mode(p: Equation) -> bool:
@@ -136,7 +136,7 @@ def _too_rough(p: Equation) -> ValueError:
     most, proviso, operator = growth - p.dim / 2, "", ""
     if getattr(p.q, "constant", None) is None:
         proviso = f"if q stays like lam^{p.power_of_q:.3g}, as around wavenumber 30,000, "
-    if not p.linear_part.plain:
+    if not p.linear_part.is_laplacian:
         operator = (
             f" for operator = {p.operator!r}, which grows like lam^{growth:g} for large lam. "
             "Then the sum of q/A over the modes is infinite"
@@ -160,7 +160,7 @@ def require_solution(p: Equation) -> None:
             f"infinite: the equation would need renormalising. Use a q that falls faster than "
             f"lam^{growth - 1 - p.dim / 2:g}" + (", or a covariance" if growth >= 1 else "")
         )
-    if p.linear_part.plain:
+    if p.linear_part.is_laplacian:
         return
     if p.linear_part.gain <= 0 and varies_with_u(p.f):
         raise ValueError(
@@ -210,7 +210,7 @@ def _surely_escapes(p: Equation) -> bool:
     """
     if not (isinstance(p.f, Formula) and p.additive and p.strength) or p.slopes:
         return False
-    if not p.linear_part.plain:
+    if not p.linear_part.is_laplacian:
         return bool(p.affine) and _drives_an_undamped_mode(p)
     first = p.noise_variances(1).item()
     if first <= (1e-9 * p.noise_variances(2).max() if p.covariance else 0):
@@ -237,7 +237,7 @@ def require_invariant_law(p: Equation) -> None:
     if math.isfinite(radius(p)):
         return
     require_damped_modes(p)
-    name = "the least A/M" if p.linear_part.mobile else "lam1"
+    name = "the least A/M" if p.linear_part.has_mobility else "lam1"
     need = f"f(u)/u must stay below {name} = {critical_slope(p):.6g} for large |u|"
     if not _surely_escapes(p):
         conserved = ""
@@ -248,8 +248,8 @@ def require_invariant_law(p: Equation) -> None:
             "sign. There may be an invariant law all the same, as when the noise keeps u positive. "
             f"time_average follows the paths from u0, and does not need this{conserved}"
         )
-    remedy = "Weaken f or raise " + ("diffusion" if p.linear_part.plain else "the operator")
-    if p.linear_part.plain and not p.lam1:
+    remedy = "Weaken f or raise " + ("diffusion" if p.linear_part.is_laplacian else "the operator")
+    if p.linear_part.is_laplacian and not p.lam1:
         remedy = f"With boundary = {p.boundary!r} only f can damp the mean of u, as '-u' does"
     raise ValueError(f"f = {p.f!r} gives no invariant law with this noise: {need}. {remedy}")
 
@@ -382,7 +382,9 @@ def examine(p: Equation) -> Assumptions:
         assumptions.MOBILITY: factor is None,
     }
     # Under a mobility, two solutions converge at this rate in the norm of u/sqrt(M).
-    contraction = p.linear_part.slowest(L_F) if not factor and math.isfinite(L_F) else -math.inf
+    contraction = (
+        p.linear_part.slowest_rate(L_F) if not factor and math.isfinite(L_F) else -math.inf
+    )
     return replace(
         reports[0],
         L=L,

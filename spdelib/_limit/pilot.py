@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.simulation import Paths
+from .._analysis.paths import Paths
 from .._discrete.blow_up import BlowUpError, FailureFinder
 from .._discrete.job import Job
 from .._discrete.level import Level
@@ -102,7 +102,7 @@ def _transport_rate(p: Problem, u_max: float) -> float:
     rate c M k and is damped at the rate A, and the square of the first counts against the second.
     """
     u, speed = np.linspace(-u_max, u_max, _SPEED_POINTS), 0.0
-    gradient = u_max * math.sqrt(p.linear_part.first_wave / p.diffusion)
+    gradient = u_max * math.sqrt(p.linear_part.least_positive_lam / p.diffusion)
     for name in p.slopes:
         speed += np.nanmax(np.abs(p.reaction(u, **{name: gradient}) - p.reaction(u))) / gradient
     lam, A, M = p.linear_part.survey
@@ -112,7 +112,7 @@ def _transport_rate(p: Problem, u_max: float) -> float:
 def _resolves(p: Problem, n: int, derivative: float) -> bool:
     """Return whether A far outweighs an f' of this size on all modes beyond n."""
     highest = p.diffusion * (math.pi * n / max(p.space.lengths)) ** 2
-    if p.linear_part.plain:
+    if p.linear_part.is_laplacian:
         return highest >= _DOMINANCE * derivative
     lam, A, M = p.linear_part.survey
     return bool((_DOMINANCE * derivative * M <= A)[lam >= highest].all())
@@ -241,8 +241,8 @@ def _linearise(p: Problem, paths: Paths, rate: float) -> Problem:
     u = paths.values(*axes).ravel()
     f, varies = p.reaction(u), u.std() > _CONSTANT_U * np.abs(u).max()
     a = np.mean((u - u.mean()) * f) / u.var() if varies else 0.0
-    a = float(f"{min(a, p.linear_part.slope_for(rate)):.{_FIT_DIGITS}g}")
-    a = min(a, p.linear_part.slope_for(rate * _RATE_KEPT))
+    a = float(f"{min(a, p.linear_part.derivative_for_rate(rate)):.{_FIT_DIGITS}g}")
+    a = min(a, p.linear_part.derivative_for_rate(rate * _RATE_KEPT))
     u0 = 0 if p.conserved_mean is None else p.rest_state(1)
     return p.replace(f=f"{a!r}*u + {np.mean(f - a * u):.{_FIT_DIGITS}g}", u0=u0, g=p.strength)
 
@@ -270,11 +270,11 @@ def run_pilot(task: Task, allowed_bias: float) -> tuple[int, Plan]:
     lipschitz = _lipschitz_constant(partial(levels[0].field.measure, task.phi), snapshots)
     target_gap = allowed_bias / max(lipschitz, _LEAST_DECAY * allowed_bias / scale)
     burn_in = max(times[few], times[met] + math.log(gaps[met] / target_gap) / rate)
-    rate_without_f = p.linear_part.slowest(0.0)
+    rate_without_f = p.linear_part.slowest_rate(0.0)
     least_rate = min(rate, rate_without_f) if rate_without_f > 0 else rate
     linear = _linearise(p, Paths(p, times[-1:], states[None]), least_rate)
     # The linearised equation may serve as a control variate, and then needs a burn-in too.
-    linear_rate = p.linear_part.slowest((linear.affine or (0, 0))[0])
+    linear_rate = p.linear_part.slowest_rate((linear.affine or (0, 0))[0])
     burn_in = max(burn_in, math.log(scale / target_gap) / linear_rate)
 
     by_norm = np.argsort(np.square(states).reshape(PATHS, -1).sum(1))

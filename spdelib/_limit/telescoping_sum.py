@@ -137,7 +137,11 @@ class TelescopingSum:
     def _hidden_bias(self, kind: str) -> float:
         """Return the bias of the finest level that the checks in `high_modes` find, or 0."""
         term, phi = self.differences(kind)[-1], self.task.phi
-        if kind == "time" and self.task.problem.linear_part.mobile and not self.linear_control:
+        if (
+            kind == "time"
+            and self.task.problem.linear_part.has_mobility
+            and not self.linear_control
+        ):
             assert isinstance(term, AverageTerm)
             if term.tau not in self._stiff_biases:
                 level, states = term.weighted_levels[0][0], term.plan.states

@@ -124,7 +124,10 @@ def rare_wells(levels: list[Level], states: np.ndarray, u_max: float) -> list[np
     the samples first, and f' is examined on |u| <= u_max.
     """
     p = levels[0].problem
-    if p.linear_part.slowest(np.nan_to_num(derivatives_of_f(p, u_max), nan=_UNDEFINED).max()) > 0:
+    if (
+        p.linear_part.slowest_rate(np.nan_to_num(derivatives_of_f(p, u_max), nan=_UNDEFINED).max())
+        > 0
+    ):
         return []  # The drift is a contraction, so there is only one well.
     wells: list[np.ndarray] = []
     apart = _DISTINCT_IN_COUNT * np.linalg.norm(levels[1].modes.initial - levels[2].modes.initial)

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
 from .._analysis.estimate import Estimate
-from .._analysis.simulation import Paths
+from .._analysis.paths import Paths
 from ._error_plot import draw_reference_slope
 
 COLOURS = ("#00407a", "#d55e00", "#009e73", "#9a4a8c", "#b8960c", "#555555")

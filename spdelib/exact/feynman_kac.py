@@ -42,9 +42,9 @@ def _noise_too_weak(p: Problem, q: float) -> ValueError:
 def _edges(function: Formula | Pointwise, p: Problem) -> np.ndarray:
     """Return the edges of a function's panels if it has jumps or peaks in x, and otherwise none."""
     in_x = integrand(function, p.space, 4)
-    if not in_x.positional or in_x.error([gauss(32, p.length)]) < 1e-9:
+    if not in_x.depends_on_position or in_x.error([gauss(32, p.length)]) < 1e-9:
         return np.zeros(0)
-    return in_x.joint.panels[0].edges
+    return in_x.partition.panels[0].edges
 
 
 def _half_step_rule(x: float, other: float, edges: np.ndarray) -> Rule:
@@ -67,7 +67,7 @@ def _radius(p: Problem) -> float:
     radius = stability.radius(p)
     if not _edges(p.f, p).size:
         return radius
-    x, weights = integrand(p.f, p.space, 4).joint.panels[0].rule(0)
+    x, weights = integrand(p.f, p.space, 4).partition.panels[0].rule(0)
 
     def averaged(u: np.ndarray) -> np.ndarray:
         # A mass at one point acts up to pi^2/4 times as strongly as the same mass spread out.
@@ -272,7 +272,7 @@ def _has_spectrum_in_1d(p: Problem) -> bool:
 def white(problem: Problem) -> float:
     """Return the variance q g^2 of the white noise, or raise ValueError without a Gibbs formula."""
     p = checked(problem)
-    if p.linear_part.plain and _has_spectrum_in_1d(p) and not p.slopes:
+    if p.linear_part.is_laplacian and _has_spectrum_in_1d(p) and not p.slopes:
         spectrum = p.noise_variances(_COMPARED_MODES) * p.strength**2
         if np.ptp(spectrum) == 0 < spectrum[0]:
             return float(spectrum[0])
@@ -284,7 +284,7 @@ def white(problem: Problem) -> float:
 
 def _without_mobility(p: Problem) -> Problem:
     """Return the equation with the Laplacian that has the same law, if A = k M lam and q = c M."""
-    if p.linear_part.plain:
+    if p.linear_part.is_laplacian:
         return p
     if _has_spectrum_in_1d(p):
         linear, n = p.linear_part, _COMPARED_MODES

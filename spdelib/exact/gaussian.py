@@ -25,7 +25,7 @@ from .._equation import basis, covariance, stability
 from .._equation.field import evaluate
 from .._equation.problem import Problem, checked
 from .._equation.quadrature.integrand import integrand
-from .._equation.quadrature.panels import landmarks
+from .._equation.quadrature.panels import breakpoints
 from .._equation.quadrature.rules import Rule
 from .._equation.schemes import Scheme, read_scheme
 from .._equation.space import AXES, Space
@@ -338,7 +338,7 @@ def _mean_of_integral(h: Formula, law: Gaussian, space: Space, modes: int, slow:
     most = (_MOST_SLOW_NODES if slow or adaptive else _MOST_NODES)[dim]
     half_waves, value = min(max(_FIRST_HALF_WAVES[dim], 4 * modes), most / 2), 0.0
     for k in itertools.count():
-        rules = [a.rule(half_waves * 1.5**k, 0, 8 * (1.5**k - 1)) for a in in_x.joint.panels]
+        rules = [a.rule(half_waves * 1.5**k, 0, 8 * (1.5**k - 1)) for a in in_x.partition.panels]
         previous, (value, size) = value, _apply_rules(h, law, rules)
         if k == 0:
             continue
@@ -390,7 +390,7 @@ def _remainder_by_model(p: Problem, sums: np.ndarray, n: int) -> tuple[float, fl
     This is for an A that is no pure power, which misleads Aitken's method. The result is None for a
     pure power, and if the shells do not follow the model, as under a scheme that damps them.
     """
-    if p.linear_part.plain or not np.isfinite(p.power_of_q):
+    if p.linear_part.is_laplacian or not np.isfinite(p.power_of_q):
         return None
     model, shells = _model_shells(p, n), np.diff(sums)[-2:]
     if not (model > 0).all() or np.ptp(model[1:] / model[:-1]) < _PURE_POWER:
@@ -417,12 +417,12 @@ def _trial_points(p: Problem) -> tuple[np.ndarray, dict[str, np.ndarray]]:
 
     They have all sizes, and some lie in each piece of a piecewise f, however narrow.
     """
-    cuts = landmarks(lambda s: p.f(*p.arguments_of(p.f, np.sinh(s - 30), {})), 60, 4096, 64)
+    cuts = breakpoints(lambda s: p.f(*p.arguments_of(p.f, np.sinh(s - 30), {})), 60, 4096, 64)
     u = np.sinh(np.r_[np.linspace(0, 60, 2001), cuts, (cuts[1:] + cuts[:-1]) / 2] - 30)
     index, lengths = np.arange(len(u)), p.space.lengths
     x = [(index * (2 + k) ** 0.5 + 0.1) % 1 * size for k, size in enumerate(lengths)]
-    if (in_x := integrand(p.f, p.space)).positional:
-        values, *places = np.meshgrid([-1.3, 0.37, 20], *(a.middles for a in in_x.joint.panels))
+    if (in_x := integrand(p.f, p.space)).depends_on_position:
+        values, *places = np.meshgrid([-1.3, 0.37, 20], *(a.middles for a in in_x.partition.panels))
         u = np.r_[u, values.ravel()]
         x = [np.r_[axis, more.ravel()] for axis, more in zip(x, places, strict=True)]
     return u, dict(zip(AXES, x, strict=False))
@@ -553,7 +553,7 @@ def law(
     result = law_without_warning(checked(problem), n, tau, T, scheme)
     if result.warn_if_unresolved("r^2", result.energy, lambda law: law.energy):
         return replace(result, _coarser=None)  # This one warning stands for every phi.
-    if result.tail_error > _RESOLVED * result.energy and not problem.linear_part.plain:
+    if result.tail_error > _RESOLVED * result.energy and not problem.linear_part.is_laplacian:
         inputs.warn(
             f"this law is not exact: under operator = {problem.operator!r} the energy of the high "
             f"modes falls slowly, and their sum may be off by {result.tail_error:.1g}. Give n"
@@ -600,8 +600,8 @@ def law_without_warning(
                 stability.require_damped_modes(problem)
                 raise ValueError(
                     f"f = {problem.f!r} does not damp every mode, so the law need not settle: its "
-                    f"derivative must be below {problem.linear_part.slope_for(0):.6g}, and tau "
-                    "small enough to be stable. Give a finite T"
+                    f"derivative must be below {problem.linear_part.derivative_for_rate(0):.6g}, "
+                    "and tau small enough to be stable. Give a finite T"
                 )
             mean, variance = forcing / rate, q / variance_rate
             if constant.any():

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from .._equation.field import Field
-from .._equation.quadrature.panels import landmarks
+from .._equation.quadrature.panels import breakpoints
 from .._equation.space import AXES, Space
 from .._reading.fast_numpy import one_thread
 from .._reading.formula import Formula
@@ -66,8 +66,8 @@ def quadrature(h: Curve, low: float, high: float) -> float:
     is not finite, or has too strong a pole.
     """
     span = high - low
-    breakpoints = low + landmarks(lambda v: h(low + v), span, 2048, 512)
-    edges = np.union1d(np.linspace(low, high, 513), breakpoints)
+    cuts = low + breakpoints(lambda v: h(low + v), span, 2048, 512)
+    edges = np.union1d(np.linspace(low, high, 513), cuts)
     edges = edges[np.diff(edges, prepend=-np.inf) > 1e-14 * span]
     with np.errstate(all="ignore"):
         total, size, unresolved = _adaptive_boole(h, edges)

@@ -50,7 +50,7 @@ def test_ee_has_twice_the_error_of_lie_and_follows_only_its_own_closed_form(exam
     rankings = [verdicts.printed_ranking([table], *order, True) for order in (pair, pair[::-1])]
     assert rankings == [verdicts.YES, verdicts.NO]
     forms = [closed_form.linear_errors(example, "tau", [2**-5], {}, n=16, scheme=s) for s in pair]
-    found = [verdicts.follows(orders.of(table, "ee"), form, 0.5, 0.5) for form in forms]
+    found = [verdicts.follows(orders.rows_of_scheme(table, "ee"), form, 0.5, 0.5) for form in forms]
     assert found == [verdicts.LINEARISED, verdicts.REFUTED]
 
 

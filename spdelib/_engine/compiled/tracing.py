@@ -173,7 +173,7 @@ class TracedField:
 
     def _integral(self, h: Formula, inner: Variables) -> Any:
         # A jump in h then needs very many nodes, and `Field` does that work once for equal samples.
-        if self.field.sharp and choice.switches(h):
+        if self.field.sharp and choice.is_nonsmooth_in_u(h):
             raise Untraceable
         nodes = choice.of_integral(h, self.space, self.n, self.field.sharp)
         grid, given = self._on_grid(nodes.function, nodes.axes, nodes.lifted)

@@ -26,7 +26,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._equation.basis import Line, Real, Waves
-from ..._equation.nufft import Scattered, scattered
+from ..._equation.nufft import NonuniformTransform, nonuniform_transform
 from ..._equation.quadrature.rules import Rule
 from .jit import BYTES, TYPES, Kernel, Value
 
@@ -267,7 +267,7 @@ class Transform:
 
 
 @functools.lru_cache(32)
-def _nonuniform(plan: Scattered, weights: bytes) -> Transform:
+def _nonuniform(plan: NonuniformTransform, weights: bytes) -> Transform:
     """Return the stages of a non-uniform FFT. Its points keep their order."""
     fast = Transform.fast(plan.line, len(plan.scales), plan.steps, plan.line.offset, plan.slopes)
     first, *stages = fast.up
@@ -294,7 +294,7 @@ def choose_transform(rule: Rule, line: Line, n: int, derivative: bool, dtype: Re
         if n > MAX_DENSE and np.abs(offsets - offset).max() < 1e-9:
             return Transform.fast(line, n, len(x), offset, derivative)
     if n > _MAX_DENSE_NONUNIFORM:
-        return _nonuniform(scattered(line, n, x, derivative, dtype), weights.tobytes())
+        return _nonuniform(nonuniform_transform(line, n, x, derivative, dtype), weights.tobytes())
     return _dense(line, n, x.tobytes(), weights.tobytes(), derivative)
 
 

@@ -73,7 +73,7 @@ def _gauss_rules(m: int, space: Space) -> list[Rule]:
 
 def special_rule(term: Integrand, m: int) -> SpecialRule | None:
     """Return a rule that resolves the function in space, or None if Gauss on m points does."""
-    if not term.positional or term.error(_gauss_rules(m, term.space)) <= RESOLVED:
+    if not term.depends_on_position or term.error(_gauss_rules(m, term.space)) <= RESOLVED:
         return None
     return term.polynomial.rule(math.inf) if term.polynomial else term.panel_rule
 
@@ -91,13 +91,16 @@ def _quicker_rule(term: Integrand, m: int) -> FittedRule | None:
 
 def _common_rules(terms: list[Integrand], m: int, half_waves: int) -> tuple[list[Rule], float]:
     """Return rules that resolve all the terms, and their error. They are Gauss's if those do."""
-    space, positional = terms[0].space, [term for term in terms if term.positional]
+    space, varying = (
+        terms[0].space,
+        [term for term in terms if term.depends_on_position],
+    )
 
     def error(rules: list[Rule]) -> float:
-        return max((term.error(rules) for term in positional), default=0.0)
+        return max((term.error(rules) for term in varying), default=0.0)
 
     def components(*x: np.ndarray) -> np.ndarray:
-        return np.concatenate([term.joint.function(*x) for term in positional])
+        return np.concatenate([term.partition.function(*x) for term in varying])
 
     if error(rules := _gauss_rules(m, space)) <= RESOLVED:
         return rules, 0.0
@@ -218,7 +221,7 @@ class Nodes(NamedTuple):
     lifted: bool  #: Whether the function must be given u with the lift.
 
 
-def switches(h: Formula) -> bool:
+def is_nonsmooth_in_u(h: Formula) -> bool:
     """Tell whether h may have a jump or a kink at some value of u."""
     depends_on_u: list[bool] = []  # This is the stack on which the program runs.
     for item in h.program:
@@ -237,7 +240,7 @@ def _gauss_size(h: Formula, space: Space, n: int) -> int:
     return m if h.degree(h.variables) < math.inf else max(m, _LEAST_NODES[len(space.lines)])
 
 
-def plan(h: Formula, space: Space, n: int) -> SpecialRule | None:
+def special_rule_for_phi(h: Formula, space: Space, n: int) -> SpecialRule | None:
     """Return the special rule of an integrand in phi on n modes, or None if it needs none."""
     return special_rule(integrand(h, space, n), _gauss_size(h, space, n))
 
@@ -255,9 +258,9 @@ def _integral_nodes(term: Integrand, sharp: bool) -> Nodes:
     h, space = cast(Formula, term.function), term.space
     special = special_rule(term, m := _gauss_size(h, space, term.n))
     rule = special or _quicker_rule(term, m) or GaussRule(h, _gauss_rules(m, space), 0.0)
-    if switches(h) and (sharp or special):  # A jump that u causes may lie in any panel.
+    if is_nonsmooth_in_u(h) and (sharp or special):  # A jump that u causes may lie in any panel.
         count = m * (_FINER[len(space.lines)] if sharp else 1)
-        uniform = [panels.uniform_rule(count) for panels in term.joint.panels]
+        uniform = [panels.uniform_rule(count) for panels in term.partition.panels]
         pairs = zip(uniform, rule.rules, strict=True)
         finer = [a if len(a[0]) >= len(b[0]) else b for a, b in pairs]
         rule = GaussRule(h, finer, rule.error_estimate)
@@ -276,8 +279,10 @@ def _extreme_axes(term: Integrand) -> list[np.ndarray]:
     h, space, n = cast(Formula, term.function), term.space, term.n
     m = {1: max(8 * n, 256), 2: max(4 * n, 48), 3: max(2 * n, 24)}[len(space.lines)] + 1
     axes = [np.linspace(0, size, m) for size in space.lengths]
-    if math.isinf(h.degree(h.variables)) and plan(h, space, n):
-        for k, panels in enumerate(term.joint.panels):  # Add points in them, and beside each edge.
+    if math.isinf(h.degree(h.variables)) and special_rule_for_phi(h, space, n):
+        for k, panels in enumerate(
+            term.partition.panels
+        ):  # Add points in them, and beside each edge.
             beside = np.add.outer(panels.edges[1:-1], np.array([-1e-13, 1e-13]) * panels.edges[-1])
             axes[k] = np.union1d(axes[k], np.r_[beside.ravel(), panels.rule(0, 4)[0]])
     return axes

@@ -354,7 +354,7 @@ class Integrand:
     values: tuple[float, ...] = (0.0, 0.37, -1.3)
 
     @property
-    def positional(self) -> bool:
+    def depends_on_position(self) -> bool:
         """Whether the function depends on x, y or z."""
         return bool(set(AXES) & set(self.function.variables))
 
@@ -370,13 +370,13 @@ class Integrand:
         (end, instants, start), count = self.times, _TEST_TIMES[len(self.space.lines)]
         return [*(start + (k + offset) * (end - start) / count for k in range(count)), *instants]
 
-    def telling(self, times: np.ndarray) -> list[float]:
+    def untested_times(self, times: np.ndarray) -> list[float]:
         """Select a few of these times, at which the function has an untested shape in space.
 
         That happens when a heater is switched on for a short while. The method is Gram-Schmidt with
         pivoting: each new time has the largest part that is orthogonal to the earlier shapes.
         """
-        if not self.positional or self.terms is not None:
+        if not self.depends_on_position or self.terms is not None:
             return []
         single, tested = replace(self, values=self.values[1:2]), self._test_times(0.31)
         x = sample_points(single.spatial(tested), self.space.lengths, 1024)
@@ -414,7 +414,7 @@ class Integrand:
         return Partition(self.spatial(self._test_times(0.31)), self.space.lengths)
 
     @functools.cached_property
-    def joint(self) -> Partition:
+    def partition(self) -> Partition:
         """The panels of the function, for all values of u and t as far as they can be known.
 
         If the function splits, they serve every a(x), even one whose h is 0 at the test values.
@@ -450,7 +450,7 @@ class Integrand:
     def panel_rule(self) -> GaussRule:
         """The coarsest rule on panels that resolves the function, or the finest affordable one."""
         half_waves = (3 + self.factors) * self.n
-        return GaussRule(self.function, *refine(self.joint, self.error, half_waves))
+        return GaussRule(self.function, *refine(self.partition, self.error, half_waves))
 
     @functools.cached_property
     def polynomial(self) -> Polynomial | None:

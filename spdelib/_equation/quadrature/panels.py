@@ -75,7 +75,7 @@ def _signs(function: Callable[[np.ndarray], Any], x: np.ndarray) -> np.ndarray:
     return np.array([row for row in rows if row.shape == x.shape])
 
 
-def landmarks(
+def breakpoints(
     function: Callable[[np.ndarray], Any], length: float, samples: int, most: int
 ) -> np.ndarray:
     """Return the landmarks of a function of one variable in (0, length), in increasing order.
@@ -102,7 +102,7 @@ def _landmarks_by_direction(function: Spatial, lengths: Sequence[float]) -> list
         return function(*others[:k], x, *others[k + 1 :])
 
     most = _MOST_LANDMARKS[len(lengths)]
-    return [landmarks(functools.partial(along, k), L, 2048, most) for k, L in enumerate(lengths)]
+    return [breakpoints(functools.partial(along, k), L, 2048, most) for k, L in enumerate(lengths)]
 
 
 @dataclass(frozen=True, eq=False)

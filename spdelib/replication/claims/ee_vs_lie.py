@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..._analysis.estimate import Estimate
-from ..._analysis.orders import of
+from ..._analysis.orders import rows_of_scheme
 from ..._equation.problem import Problem
 from ...display.notebook import OURS, PAPER, Run
 from ...display.tables import digits, power
@@ -17,7 +17,7 @@ _EE_AND_LIE = ("ee", "lie")
 
 def scheme_cells(errors: Tables, *schemes: str) -> dict[paper.Cell, Estimate]:
     """Return the errors of these schemes, keyed by (noise, tau, scheme)."""
-    return cells({(k, s): of(errors[k], s) for k in errors for s in schemes}, "tau")
+    return cells({(k, s): rows_of_scheme(errors[k], s) for k in errors for s in schemes}, "tau")
 
 
 def table4(run: Run, errors: Tables) -> None:

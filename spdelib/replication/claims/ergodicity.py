@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._analysis.estimate import Estimate
-from ..._analysis.simulation import Paths
+from ..._analysis.paths import Paths
 from ..._equation.problem import Problem
 from ...display.notebook import OURS, PAPER, Run
 from .. import paper, verdicts

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..._analysis.estimate import Estimate
-from ..._analysis.simulation import Paths
+from ..._analysis.paths import Paths
 from ..._equation.problem import Problem
 from ...display.notebook import OURS, PAPER, YOURS, Run
 from .. import paper, verdicts

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..._analysis.estimate import Estimate
-from ..._analysis.orders import of
+from ..._analysis.orders import rows_of_scheme
 from ..._equation.schemes import SCHEMES
 from ...display.notebook import OURS, PAPER, Run
 from .. import verdicts
@@ -61,7 +61,7 @@ def judge(
         _judge_order(judge, scheme, {noise: errors[noise][scheme] for noise in problems})
     for scheme in SCHEMES:
         for noise, order in zip(problems, SCHEMES[scheme].orders, strict=True):
-            fit = {noise: verdicts.order(of(curved[noise], scheme))}
+            fit = {noise: verdicts.order(rows_of_scheme(curved[noise], scheme))}
             item = f"{scheme} is near its order for a curved f, {noise}"
             verdict = verdicts.orders(fit, {noise: order})
             judge.claim(item, OURS, f"{order:g}", listing(fit), verdict, "curved")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ... import exact
-from ..._analysis.simulation import Paths
+from ..._analysis.paths import Paths
 from ..._equation.problem import Problem
 from ...display.notebook import OURS, Run
 from ...exact import feynman_kac

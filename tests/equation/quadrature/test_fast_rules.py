@@ -12,7 +12,7 @@ from scipy.special import roots_legendre
 import spdelib as sp
 from spdelib._discrete.level import Level
 from spdelib._equation import basis
-from spdelib._equation.nufft import scattered
+from spdelib._equation.nufft import nonuniform_transform
 from spdelib._equation.quadrature import rules
 
 BOUNDARIES = ["dirichlet", "neumann", "periodic"]
@@ -44,9 +44,9 @@ def test_the_nonuniform_transform_is_the_plain_sum(boundary, n, seed):
     y, v = rng.normal(size=(n, 2)), rng.normal(size=(len(x), 2))
     values, slopes = functions(boundary, n, x)
     for found, truth in [
-        (scattered(line, n, x).values(y), values @ y),
-        (scattered(line, n, x, slopes=True).values(y), slopes @ y),
-        (scattered(line, n, x).sums(v), values.T @ v),
+        (nonuniform_transform(line, n, x).values(y), values @ y),
+        (nonuniform_transform(line, n, x, slopes=True).values(y), slopes @ y),
+        (nonuniform_transform(line, n, x).sums(v), values.T @ v),
     ]:
         assert np.abs(found - truth).max() < 1e-12 * np.abs(truth).max()
 
