@@ -18,7 +18,7 @@ SITE = ROOT / "site"
 PAGES = sorted(path for path in SITE.rglob("*.html") if path.parent.name != "_static")
 CHAPTERS = sorted(path.stem for path in ROOT.glob("notebooks/*.ipynb"))
 
-pytestmark = pytest.mark.skipif(not SITE.exists(), reason="run make book first")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not SITE.exists(), reason="run make book first")]
 
 
 class Page(HTMLParser):

@@ -27,6 +27,7 @@ def rows(page, *header):
     return [line[2:-2].split(" | ") for line in lines.split("\n\n")[0].splitlines()[1:]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in DOCUMENTS if blocks(p, "python")], ids=lambda p: p.name
 )

@@ -21,6 +21,7 @@ from hypothesis import strategies as st
 
 import spdelib as sp
 from spdelib._engine import choice, ensemble, workers
+from spdelib._equation.schemes import scheme_names
 
 RELATIONS = []
 QUIET = {"q": 0, "boundary": "neumann"}
@@ -90,7 +91,7 @@ def product(parts, length=1):
 
 
 DIMS = st.sampled_from([1, 1, 1, 2, 2, 3])
-SCHEMES = st.sampled_from([*sp.SCHEMES, "implicit", "splitting", "milstein", "trapezoidal"])
+SCHEMES = st.sampled_from(scheme_names())
 SHAPES = DIMS.flatmap(lambda dim: st.lists(profiles(), min_size=dim, max_size=dim))
 MODES = {1: 70, 2: 10, 3: 3}
 OPERATORS = [
@@ -184,6 +185,7 @@ def test_two_windows_add_up_to_the_whole(case, profile, h):
     assert abs(inside + outside - whole) <= 1e-5 * (abs(inside) + abs(outside) + 1e-2)
 
 
+@pytest.mark.slow
 @relation(25, cases(), st.sampled_from(["time", "zero", "callable"]))
 def test_the_spelling_of_f_does_not_matter(case, way):
     """Another spelling may get another grid, so the two differ by the aliasing of the leaner."""

@@ -22,7 +22,7 @@ _EXCITED = 1e-4  # Without noise, a mode counts only if a step moves it by this 
 
 
 def least_derivative(chain: Chain, t: float) -> float:
-    """Return the least tau f'(u) on the chain's states. The named schemes are stable above -1."""
+    """Return the least tau f'(u) on the chain's states. Above -1, every named scheme is safe."""
     if chain.F.affine:
         return chain.F.affine[0] * chain.level.tau
     f, h = chain.F.values, 1e-6 * (np.abs(chain.y).max() + 1e-6)

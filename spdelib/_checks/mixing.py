@@ -71,6 +71,6 @@ def check(run: Run) -> Iterator[str]:
         yield (
             f"the paths have not mixed by T = {level.clock.start + T:g}: {apart} of {_PAIRS} "
             f"pairs, from {origin} on common noise, are still apart. This is the mean up to T from "
-            "this initial condition, and may be far from the ergodic limit. Raise T or the noise, "
-            "or use ergodic_limit"
+            "this start, and may be far from the ergodic limit. Raise T or the noise, or use "
+            "ergodic_limit"
         )

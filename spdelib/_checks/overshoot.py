@@ -17,7 +17,7 @@ from .._equation import basis
 from .instability import least_derivative
 from .run import Run, chain_at, norm
 
-_UNSTABLE = -2.0  # Euler's step is unstable if tau f' is below this.
+_UNSTABLE = -2.0  # Euler's step is unstable if |1 + tau f'| > 1, and so if tau f' is below this.
 _MATTERS = 0.2  # The two paths must differ by this part of the norm of u.
 _FLOOR = 1e-3  # This part of the initial norm is added to the least norm that they are judged by.
 _STEPS = 256  # For an f(u, x), a path has settled or gone wrong after so many steps.

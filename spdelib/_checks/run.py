@@ -45,7 +45,7 @@ class Run:
 
 
 Check = Callable[[Run], Iterable[str]]
-"""Yields the text of a warning for each fault that it finds in a run."""
+"""Yields the text of a warning for each fault that it finds in a run, or returns a list of them."""
 
 
 def finest_runs(job: Job) -> Iterator[Run]:

@@ -135,7 +135,7 @@ def _find(name: str) -> Any:
 
 
 def _alias(new: str) -> Any:
-    """An attribute that stands for another one, such as `modes.live` of the same object."""
+    """An attribute that stands for another one, such as `modes.active` of the same object."""
     *parents, last = new.split(".")
 
     class Alias:

@@ -46,13 +46,13 @@ class Probe:
         """Return the quantity now, in the shape (test functions, samples) or (samples,).
 
         `phis(k)` gives the test functions on level k, in the first of those shapes. `state(k)`
-        gives its coefficients, in the shape (samples, n, ...).
+        gives its coefficients, read-only and in the shape (samples, n, ...).
         """
         return np.asarray(sum(weight * phis(k) for k, weight in self.weights))
 
 
 class Distance(Probe):
-    """The squared L2 distance between a level and a finer one. It ignores phi and the weights."""
+    """The squared L2 distance between the two levels in `weights`, of which the second is finer."""
 
     def measure(self, phis: OfLevel, state: OfLevel) -> np.ndarray:
         coarse, fine = (state(k) for k, _ in self.weights)

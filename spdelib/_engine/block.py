@@ -45,12 +45,13 @@ class Block:
                 chain.start_from(states)
         self.shape = (job.n,) * job.dim + (samples,)
         self.active = max(level.modes.active for level in job.levels)
-        self.generator = noise.bits(job.seed, *job.stream, index, 0)
+        self.generator = noise.bits(job.seed, *job.stream, index, noise.WIENER)
         pairs = min(max(1, NORMALS_AT_ONCE // (2 * math.prod(self.shape))), 64, job.steps // 2 + 1)
         self.normals = noise.Normals(self.shape, 2 * pairs, self.active)
-        self.summations, self.sources = link(job, self.chains, samples)
+        self.noise_sums, self.sources = link(job, self.chains, samples)
         self.view = observers.View(job, index, self.chains)
-        self.sums = np.zeros((len(job.probes), len(job.phis), samples))  # of the time averages
+        #: The running totals of the probes that average in time.
+        self.sums = np.zeros((len(job.probes), len(job.phis), samples))
         record = self.sums.shape if job.probes else (samples, *self.shape[:-1])
         self.records = np.zeros((len(job.output_steps), *record))
         self._memory: State = {}  # What users' schemes keep from step to step.
@@ -85,7 +86,7 @@ class Block:
             for k, source in self.sources.items()
         ]
         everyone = [*self.time_averages.values(), *self.recorders]
-        self.step = loop.run(normals, self.summations, steppers, everyone, self.step)
+        self.step = loop.run(normals, self.noise_sums, steppers, everyone, self.step)
 
     def arrays(self) -> State:
         """Return the arrays that change as the block runs, under their names in a checkpoint."""
@@ -93,7 +94,7 @@ class Block:
             "sums": self.sums,
             "records": self.records,
             **{f"y{k}": chain.y for k, chain in enumerate(self.chains)},
-            **{f"increments{k}": one.total.sum for k, one in enumerate(self.summations)},
+            **{f"increments{k}": one.total.sum for k, one in enumerate(self.noise_sums)},
         }
 
     def save(self) -> State:

@@ -89,7 +89,7 @@ def link(
     sum, which is fed by the longest step that divides it.
     """
     correlated = [Correlated(root, job.dim, samples) for root in job.noise_roots]
-    summations, sources = [Summation(one, 1, None, 1) for one in correlated], {}
+    noise_sums, sources = [Summation(one, 1, None, 1) for one in correlated], {}
     families: dict[tuple[int | None, bool, bytes], dict[int, IncrementSum | None]] = {}
     for k, chain in sorted(enumerate(chains), key=lambda pair: pair[1].stride):
         finest = None if (root := job.root_index[k]) is None else correlated[root]
@@ -97,6 +97,6 @@ def link(
         if chain.stride not in by_stride:
             shorter = max(stride for stride in by_stride if chain.stride % stride == 0)
             by_stride[chain.stride] = total = _running_sum(job, k, shorter, samples)
-            summations.append(Summation(total, chain.stride, by_stride[shorter], shorter))
+            noise_sums.append(Summation(total, chain.stride, by_stride[shorter], shorter))
         sources[k] = by_stride[chain.stride]
-    return summations, sources
+    return noise_sums, sources

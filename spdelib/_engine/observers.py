@@ -20,7 +20,7 @@ from .coupling import Correlated
 from .storage.spot_checks import SpotChecks
 
 FLUSH_EVERY = 256  # So many steps lie between two removals of numbers that would soon be denormal.
-_BLUR_STREAM = 1  # The key of the noise that a scheme adds to what is observed. That of W^Q is 0.
+_BLUR_STREAM = 1  # The key of the noise that a scheme adds to what is observed. See `noise.WIENER`.
 
 
 class View:
@@ -69,7 +69,16 @@ class View:
         return values
 
     def measure(self, probe: Probe, step: int) -> np.ndarray:
-        return probe.measure(lambda k: self.phis(k, step), lambda k: self.state(k, step))
+        """Return a probe's quantity for each sample. The probe cannot change the state."""
+
+        def state(k: int) -> np.ndarray:
+            (y := self.state(k, step)).flags.writeable = False
+            return y
+
+        values = probe.measure(lambda k: self.phis(k, step), state)
+        if np.shape(values)[-1:] != self.chains[0].y.shape[-1:]:
+            raise ValueError(f"{type(probe).__name__}.measure must return a number for each sample")
+        return values
 
 
 class Action(NamedTuple):

@@ -348,9 +348,9 @@ class _Table(dict[str, Scheme]):
     ``trapezoidal``    Crank and Nicolson's rule for A, explicit in f
     =================  =====================================================================
 
-    Square brackets look up all nine. A loop, ``in`` and ``get`` see only the first five, which are
-    those with `Scheme.coefficients`. The manual's page "Choosing a scheme, and adding one" has the
-    formulas.
+    Square brackets look up all of these. A loop, ``in`` and ``get`` see only the first five, which
+    are those with `Scheme.coefficients`. The manual's page "Choosing a scheme, and adding one" has
+    the formulas.
 
     Examples
     --------

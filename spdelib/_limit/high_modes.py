@@ -4,7 +4,8 @@ High modes relax quickly and are nearly Gaussian, with the variances that they h
 linearised equation. This has three uses.
 
 - `HighModes` gives the energy of the modes beyond n, and the standard deviation of their sum at
-  each point. A level adds the first to r^2, and averages f and phi over the second.
+  each point. A level adds that energy to r^2, and averages f and phi over a Gaussian perturbation
+  of u with that standard deviation.
 - `FineScaleCheck` estimates a bias in n that the first differences in n cannot show.
 - `stiff_mode_bias` estimates a bias in tau that the first differences in tau cannot show.
 """

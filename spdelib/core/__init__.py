@@ -15,7 +15,10 @@ the mean of a test function phi under that measure. Read the files in this order
 4. `loop`: the loop that advances several discretisations on the same noise.
 5. `statistics`: means with standard errors, and orders of convergence.
 6. `estimators`: `simulate`, `time_average` and `weak_errors`, which put these together.
-7. `experiments`: the paper's example, and its four experiments.
+7. `experiments`: the paper's example, and its four experiments. To run one:
+
+       from spdelib.core import experiments
+       experiments.ergodicity(experiments.WHITE)
 
 The rest of spdelib runs on this noise, these schemes, this loop and these statistics. It adds other
 equations, formulas given as text, checks, parallel workers, checkpoints and a compiler. The core

@@ -6,6 +6,7 @@ u = y_1 e_1 + ... + y_n e_n, the equation becomes n stochastic differential equa
     dy_i = (-lam_i y_i + F_i(y)) dt + sqrt(q_i) dB_i,    F_i(y) = integral of f(u(x)) e_i(x) dx,
 
 for independent Brownian motions B_i. An array of coefficients y has the shape (n, samples).
+Only the test function phi and the result of `simulate` have its transpose.
 """
 
 import math
@@ -57,8 +58,9 @@ def to_coefficients(values: np.ndarray, n: int, length: float = 1.0) -> np.ndarr
 def galerkin_drift(f: Function, n: int) -> Function:
     """Return the function y -> F(y), which is P_n F in (3.1).
 
-    The midpoint rule is very accurate for f(u) - f(0), which vanishes on the boundary as the sines
-    do. It is poor for the constant f(0), so that term is projected exactly.
+    The midpoint rule suits f(u) - f(0), which vanishes on the boundary as the sines do. It is
+    accurate if f is smooth and the high modes of u are small. It is poor for the constant f(0), so
+    that term is projected exactly.
     """
     m, f0 = grid_size(n), f(np.zeros((1, 1)))
     constant_term = f0 * coefficients_of_one(n)[:, None]

@@ -8,7 +8,8 @@ The three functions share these arguments:
 - `u0` holds the first sine coefficients of the initial condition. The others are 0.
 - `scheme` is "ee" for exponential Euler, or "lie" for linear implicit Euler.
 
-A `seed` gives the same paths as it does in the functions of `spdelib` itself.
+A `seed` gives the same noise as it does in the functions of `spdelib` itself. For a smooth f, such
+as the paper's, it then gives the same numbers to 1e-6.
 """
 
 import math
@@ -26,10 +27,10 @@ from .statistics import Mean, RunningMoments
 Level = tuple[int, float, str]
 
 
-def whole_steps(span: float, tau: float) -> int:
+def whole_steps(span: float, tau: float, name: str = "T") -> int:
     """Return span/tau, which must be a whole number, as a step is never rounded."""
     if not 0 < tau <= span < math.inf or abs(round(span / tau) * tau - span) > 1e-13 * span:
-        raise ValueError(f"{span} must be a whole number of steps of the positive length {tau}")
+        raise ValueError(f"{name} = {span} must be a whole number of steps tau = {tau} > 0")
     return round(span / tau)
 
 
@@ -43,7 +44,7 @@ class Block:
         self.shape = (max(n for n, _, _ in levels), samples)
         self.chains, self.sums = [], []
         for n, tau, scheme in levels:
-            y, stride = np.zeros((n, samples)), whole_steps(tau, self.tau)
+            y, stride = np.zeros((n, samples)), whole_steps(tau, self.tau, "the step")
             y[: len(u0)] = u0[:n, None]  # Y_0 = P_n u0
             self.chains.append(Chain(f, q, y, tau, scheme, stride))
             self.sums.append(noise.IncrementSum(y.shape, stride))
@@ -52,13 +53,23 @@ class Block:
         """Advance all chains to the time T."""
         normals = noise.sequence(noise.Normals(self.shape), generator, whole_steps(T, self.tau))
         loop.run(normals, self.sums, list(zip(self.chains, self.sums, strict=True)), observers)
+        self.require_finite()
+
+    def require_finite(self) -> None:
         if not all(np.isfinite(chain.y).all() for chain in self.chains):
-            raise FloatingPointError("the solution stopped being finite. Try a smaller tau")
+            raise FloatingPointError(
+                "the solution stopped being finite. It needs a smaller tau, or else f is not "
+                "defined at some value of u, such as 0"
+            )
 
     def measure(self, phi: Function, level: int = 0) -> np.ndarray:
         """Return phi of each sample, in the present state of the level with this index."""
-        values = np.asarray(phi(self.chains[level].y.T.copy()))
-        if values.shape != self.shape[1:] or not np.isfinite(values).all():
+        self.require_finite()
+        y = self.chains[level].y.T.copy()
+        values = np.asarray(phi(y), float)
+        # If y is square, a phi that takes the modes for the samples shows only on fewer samples.
+        swapped = y.shape[0] == y.shape[1] > 1 and np.shape(phi(y[1:])) != (len(y) - 1,)
+        if values.shape != (len(y),) or swapped or not np.isfinite(values).all():
             raise ValueError("phi must map the shape (samples, n) to one finite number a sample")
         return values
 
@@ -74,15 +85,20 @@ def blocks(
 ) -> Iterator[tuple[Block, np.random.SFC64]]:
     """Divide the samples into blocks, and yield each block with its generator of random bits."""
     q, u0, modes = np.asarray(q, float), np.asarray(u0, float), max(n for n, _, _ in levels)
-    if q.ndim != 1 or len(q) < modes or not (q >= 0).all() or u0.ndim != 1:
-        raise ValueError(f"q must list {modes} or more variances, and u0 must list coefficients")
+    if q.ndim != 1 or len(q) < modes or not (q >= 0).all():
+        raise ValueError(f"q must list {modes} or more variances. White noise is np.ones({modes})")
+    if u0.ndim != 1 or not np.isfinite(u0).all():
+        raise ValueError("u0 must list finite sine coefficients, as [1] does for sqrt(2) sin(pi x)")
     for n, tau, scheme in levels:
         whole_steps(T, tau)
-        if scheme not in SCHEMES or min(n, samples) < 1:
-            raise ValueError(f"scheme must be one of {list(SCHEMES)}, and n and samples positive")
+        if scheme not in SCHEMES:
+            raise ValueError(f"scheme = {scheme!r} must be one of {', '.join(SCHEMES)}")
+        if min(n, samples) < 1:
+            raise ValueError(f"n = {n} and samples = {samples} must be positive")
     count = noise.block_count(samples, modes)
     for k in range(count):
-        yield Block(f, q, u0, levels, noise.block_size(samples, count, k)), noise.bits(seed, k, 0)
+        block = Block(f, q, u0, levels, noise.block_size(samples, count, k))
+        yield block, noise.bits(seed, k, noise.WIENER)
 
 
 def simulate(

@@ -14,6 +14,8 @@ import numpy as np
 
 #: About the most coefficients in one block. Smaller blocks lose time to the overhead of NumPy.
 BLOCK = 2**16
+#: The last part of the key for `bits` that gives a block its Wiener process.
+WIENER = 0
 
 
 def block_count(samples: int, modes: int) -> int:
@@ -30,7 +32,7 @@ def block_size(samples: int, blocks: int, block: int) -> int:
     """Return the number of samples in the block with this index."""
     unit = 4 if samples >= 4 * blocks else 1  # The FFT transforms four samples at a time.
     units = math.ceil(samples / unit)
-    first, last = (-(-k * units // blocks) * unit for k in (block, block + 1))
+    first, last = ((k * units + blocks - 1) // blocks * unit for k in (block, block + 1))
     return int(min(last, samples) - first)
 
 
@@ -43,15 +45,15 @@ class Normals:
     """Makes standard normals of a given shape, for an even number of steps at a time.
 
     That number of steps does not change the values. `shape` has the modes first and the samples
-    last. With `live`, only so many modes in each direction get normals. The bits of the others are
-    still drawn, so that leaving them out changes no value.
+    last. If `active` is given, only so many modes in each direction get normals. The bits of the
+    others are still drawn, so that leaving them out changes no value.
     """
 
-    def __init__(self, shape: tuple[int, ...], steps: int = 2, live: int | None = None) -> None:
-        live, dim = live or shape[0], len(shape) - 1
+    def __init__(self, shape: tuple[int, ...], steps: int = 2, active: int | None = None) -> None:
+        active, dim = active or shape[0], len(shape) - 1
         self.shape = (steps // 2, 2, *shape)
-        self.used = (slice(None), *(slice(live),) * dim)
-        kept = (*(live,) * dim, shape[-1])
+        self.used = (slice(None), *(slice(active),) * dim)
+        kept = (*(active,) * dim, shape[-1])
         self.radius, self.angle, self.wave = np.empty((3, steps // 2, *kept), np.float32)
         self.pairs = np.empty((steps // 2, 2, *kept), np.float32)
         self.steps = list(self.pairs.reshape(steps, *kept))
@@ -78,7 +80,10 @@ class Normals:
 
 
 def sequence(
-    normals: Normals, generator: np.random.SFC64, steps: int, pause: Callable[[], bool] = bool
+    normals: Normals,
+    generator: np.random.SFC64,
+    steps: int,
+    pause: Callable[[], bool] = lambda: False,
 ) -> Iterator[np.ndarray]:
     """Yield the normals z of so many steps. Stop early if `pause()` is true between two draws."""
     while steps:

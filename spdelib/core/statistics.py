@@ -63,6 +63,8 @@ def order(h: ArrayLike, errors: ArrayLike) -> float:
     2.0
     """
     x, sizes = np.log(np.asarray(h, float)), np.abs(np.asarray(errors, float))
+    if x.shape != sizes.shape:
+        raise ValueError("give one error for each h. Of a Mean, pass its `value`")
     if len(set(x)) < 2 or not (np.isfinite(x).all() and (sizes > 0).all()):
         raise ValueError("an order needs two or more different h > 0, and no error of 0")
     return float(slope_weights(x) @ np.log(sizes))

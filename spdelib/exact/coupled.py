@@ -1,4 +1,4 @@
-"""Compute the mean and the covariance of a Gaussian law whose modes f or the noise couples.
+"""Compute the mean and the covariance of a Gaussian law whose modes are coupled by f or the noise.
 
 A step of a scheme, or the exact flow over a short time, is the map y <- G y + b + noise, where the
 noise has the covariance S. Two such maps compose to a third, so repeated squaring gives the law

@@ -162,6 +162,7 @@ def test_heavy_tails(searched_once):
     check(errors, stderrs, margins)
 
 
+@pytest.mark.slow
 def test_the_ergodic_limit(searched_once):
     paper, point = sp.Problem("1 + u + sin(u)"), "u(0.3)^2"
     errors, stderrs, margins = pool(  # closed forms, or from a separate implementation

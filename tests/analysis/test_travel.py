@@ -45,6 +45,7 @@ def test_a_run_continues_with_new_noise_under_the_same_seed():
     np.testing.assert_allclose(paths.noise, paths.coefficients, 0, 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["ee", "etd2", "implicit", "splitting"])
 def test_time_continues_too(scheme, either_path):
     problem = sp.Problem("t*x + (t < 0.9)*u + (t > 1.2)*cos(9*x*t)", u0=1, **FLAT)

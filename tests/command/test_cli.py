@@ -21,6 +21,8 @@ from spdelib._command import catalogue, cli, origin, records
 from spdelib._engine import choice
 from spdelib._engine.storage import files
 
+pytestmark = pytest.mark.slow  # These tests start kernels.
+
 TINY = SAMPLES / "tiny.py"
 
 

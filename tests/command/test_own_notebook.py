@@ -6,6 +6,8 @@ from conftest import SAMPLES
 
 from spdelib._command import catalogue, cli, records, report
 
+pytestmark = pytest.mark.slow  # These tests start kernels.
+
 MINE = r"""# %% [markdown]
 # # Mine
 

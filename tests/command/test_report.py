@@ -174,6 +174,7 @@ def test_every_verdict_has_a_verb_and_an_unfolded_key(verdict):
     assert "the verdict “" not in outcome(folder)
 
 
+@pytest.mark.slow
 def test_every_claim_is_listed_once_and_every_link_leads_somewhere():
     folder = records.load_all(ROOT / "figures")
     folder["00_overview"]["claims"][0]["figure"] = "never_drawn"

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 import yaml
 from conftest import PHI, ROOT, SAMPLES, python
+from matplotlib import pyplot
 
 import spdelib as sp
 from spdelib.command import catalogue, cli, records
@@ -126,7 +127,7 @@ def test_the_comparison_of_arguments_wants_each_released_option_with_its_default
 def test_seeded_numbers_and_checkpoint_keys_stay(release, name):
     """Other numbers under the same key would let an old checkpoint into a new run.
 
-    A correction that has to change them gives its reason in engine/_corrections.py.
+    A correction that has to change them gives its reason in _compat/old_keys.py.
     """
     skip_on_other_bytecode(name)
     found, old = RECORDS[release]["outcome"](name), read(release, "values")[name]
@@ -187,6 +188,7 @@ print(seconds["resumed"] / seconds["total"])
 """
 
 
+@pytest.mark.slow
 def test_a_limit_that_the_release_began_with_a_control_resumes(tmp_path):
     """Its keys hold the bits of a fit, so the release itself must write them on this machine."""
     command = ["git", "archive", "--format=zip", "-o", tmp_path / "old.zip", "472aa3c", "spdelib"]
@@ -244,6 +246,7 @@ def test_saved_paths_of_the_third_release_load_whole():
     np.testing.assert_allclose(RECORDS[THIRD]["use"](loaded), old, rtol=0, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release, count", [(SECOND, 12), (THIRD, 13)], ids=COMMITS[1:])
 def test_every_stored_record_joins_a_new_report(release, count, tmp_path):
     output = shutil.copytree(release / "results", tmp_path / "output")
@@ -261,9 +264,27 @@ def test_notebooks_keep_their_parameters_and_defaults(release, name):
     assert before.items() <= now.items()
 
 
-@NOTEBOOKS
+def changed_since(release):
+    """A notebook that is still today's runs at these sizes in tests/replication/test_claims.py."""
+    for path in sorted(release.glob("notebooks/*.py")):
+        today = ROOT / "notebooks" / path.name
+        if not today.exists() or today.read_bytes() != path.read_bytes():
+            yield path.stem
+
+
+@pytest.mark.slow
+@each(changed_since)
 def test_a_notebook_that_was_copied_out_runs_to_its_verdict(release, name, tmp_path, monkeypatch):
-    """Cell by cell in this process, as a kernel for each would take longer than the run."""
+    """Cell by cell in this process, as a kernel for each would take longer than the run.
+
+    Each figure is drawn once, and not again for each of its files.
+    """
+
+    def draw(run, name, figure, description):
+        figure.draw_without_rendering()
+        pyplot.close(figure)
+
+    monkeypatch.setattr("spdelib.display.notebook.Run.figure", draw)
     monkeypatch.setenv("SPDELIB_OUTPUT", str(tmp_path))
     monkeypatch.setenv("SPDELIB_WORKERS", "1")
     least, scope = yaml.safe_load((SAMPLES / "smallest.yaml").read_bytes()), {}

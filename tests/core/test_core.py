@@ -138,6 +138,8 @@ def test_moments_by_blocks_are_those_of_all_samples(sizes, seed):
         ({"scheme": "aee"}, "one of"),
         ({"samples": 0}, "positive"),
         ({"phi": lambda y: y}, "one finite number"),
+        ({"phi": lambda y: y[0], "samples": 3}, "one finite number"),
+        ({"u0": 1}, "u0 must list"),
     ],
 )
 def test_bad_input_is_refused(change, message):
@@ -145,9 +147,19 @@ def test_bad_input_is_refused(change, message):
         core.time_average(**{"f": f, "q": WHITE, "phi": phi, "n": 3, "tau": 0.5, "T": 1} | change)
 
 
+def test_an_event_is_a_test_function():
+    """Without noise or drift, y_1 is exp(-pi^2) under ee, and 1/(1 + pi^2) under lie."""
+    sizes = {"levels": [(1, 1, "lie")], "reference": (1, 1, "ee"), "T": 1, "u0": [1]}
+    assert core.weak_errors(np.zeros_like, [0], lambda y: y[:, 0] > 0.01, **sizes).value == [1]
+
+
 def test_a_blow_up_and_an_impossible_order_are_errors():
     with np.errstate(all="ignore"), pytest.raises(FloatingPointError, match="smaller tau"):
         core.simulate(lambda u: -(u**3), WHITE, n=4, tau=0.25, T=4, u0=[100])
+    with np.errstate(all="ignore"), pytest.raises(FloatingPointError, match="not defined"):
+        core.time_average(np.log, WHITE, phi, n=4, tau=0.25, T=4)
+    with pytest.raises(ValueError, match="its `value`"):
+        core.order([1, 2], core.Mean([1, 2], [0, 0]))
     with pytest.raises(ValueError, match="no error of 0"):
         core.order([1, 2], [1, 0])
 

@@ -29,8 +29,8 @@ def test_the_numbers_are_normal_and_uncorrelated():
         assert abs((z * np.roll(z, 1, axis)).mean()) < 5 / math.sqrt(z.size)
 
 
-def test_the_stream_does_not_depend_on_the_chunk_or_the_live_modes():
+def test_the_stream_does_not_depend_on_the_chunk_or_the_active_modes():
     whole = np.array(noise.Normals((5, 3), 4).draw(noise.bits(1)))
-    generator, normals = noise.bits(1), noise.Normals((5, 3), 2, live=2)
+    generator, normals = noise.bits(1), noise.Normals((5, 3), 2, active=2)
     parts = np.concatenate([np.array(normals.draw(generator)) for _ in range(2)])
     np.testing.assert_allclose(parts, whole[:, :2], atol=1e-6)

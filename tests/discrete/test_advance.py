@@ -140,6 +140,7 @@ def test_memory_belongs_to_each_level_and_lasts():
     assert agrees(sp.Estimate(table["error"][0], table["stderr"][0], 200), truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", [Averaging(), "implicit"], ids=["memory", "implicit"])
 def test_workers_and_a_killed_run_change_no_bit(scheme, tmp_path, either_path):
     def dying(self, block, state):

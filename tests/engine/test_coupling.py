@@ -135,6 +135,7 @@ def study(problem, **options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("callables", [False, True])
 def test_features_combine_with_workers_pauses_and_mixed_precision(callables, monkeypatch, tmp_path):
     whole = study(problem := sp.Problem("x*sin(t) - u*u_x", **EVERYTHING))

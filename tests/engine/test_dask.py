@@ -14,6 +14,8 @@ import spdelib as sp
 from spdelib._command import cli
 from spdelib._engine import ensemble, workers
 
+pytestmark = pytest.mark.slow  # These tests start clusters.
+
 LOOPBACK = "127.0.0.1"
 
 

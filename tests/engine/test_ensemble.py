@@ -43,6 +43,7 @@ def test_blocks_are_pooled_into_the_plain_mean_and_standard_error(example):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", list(sp.SCHEMES))
 def test_pausing_changes_no_number(example, scheme, monkeypatch):
     def errors():
@@ -58,6 +59,7 @@ def test_memory_is_flat_in_time(either_path):
     assert many < 1.2 * few
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f", ["sin(u)", np.arctan, erf])
 def test_memory_is_flat_in_samples(f, either_path):
     example, scheme = sp.Problem(f), "trapezoidal" if f == "sin(u)" else "ee"
@@ -82,6 +84,7 @@ def test_a_bar_shows_the_time_left_only_when_wanted(example, monkeypatch, capsys
     assert "%|" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_threads_leave_the_process_as_it_was(monkeypatch):
     def limits():
         return [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]

@@ -7,6 +7,7 @@ import pytest
 from conftest import agrees
 
 import spdelib as sp
+from spdelib._equation.schemes import scheme_names
 
 FLAT = {"q": 0, "boundary": "neumann"}  # a constant u then solves u' = f
 LAM = (np.pi * np.arange(1, 7)) ** 2
@@ -94,7 +95,7 @@ def test_paths_and_laws_are_those_of_the_recursion(scheme, wrong, either_path):
         assert np.allclose(law.mean, shift / (1 - growth), 1e-8, 1e-13) or not right
 
 
-@pytest.mark.parametrize("scheme", ["implicit", "splitting", "milstein", "trapezoidal"])
+@pytest.mark.parametrize("scheme", scheme_names()[len(sp.SCHEMES) :])
 def test_the_weak_orders_are_the_stated_ones(scheme):
     """The second noise has a logarithm, which costs up to 0.1."""
     taus = [2**-12, 2**-14]

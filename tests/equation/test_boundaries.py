@@ -46,6 +46,7 @@ def test_each_grid_has_the_values_of_its_basis_and_returns_the_coefficients(boun
     np.testing.assert_allclose(grid.analyse(grid.u)[:, 1], y, atol=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [1, 6, 33, 64, 258, 301])
 @pytest.mark.parametrize("boundary", [*NAMES, (-1, 2)], ids=str)
 @pytest.mark.parametrize(
@@ -120,6 +121,7 @@ class Heun(sp.Scheme):
         y[...] = c["decay"] * (y + c["tau"] * first / 2) + c["tau"] * second / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "order"),
     [("ee", 1), ("lie", 1), ("aee", 1), ("postprocessed", 1), ("etd2", 2), (Heun(), 2)],

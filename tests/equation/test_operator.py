@@ -82,6 +82,7 @@ def test_the_report_does_not_claim_the_theorems_for_a_mobility():
     assert pytest.approx(12, 1e-4) == sp.Problem("4*sin(u)", mobility=3).assumptions().L_F
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", [*sp.SCHEMES, "implicit", "trapezoidal"])
 def test_a_run_has_the_law_of_its_recursion(scheme, either_path):
     p, tau = sp.Problem("2 + 6*u", "lam", operator="lam^2", mobility="lam"), 2**-8

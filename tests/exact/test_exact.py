@@ -113,6 +113,7 @@ def test_gibbs_for_other_equations(arguments, phi, value):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["dirichlet", "neumann", "periodic", (1, -2)], ids=str)
 def test_the_two_routes_agree_where_x_couples_the_modes(boundary):
     problem = sp.Problem("x - (2 + cos(2*pi*x))*u", boundary=boundary)
@@ -130,6 +131,7 @@ def test_laws_under_a_covariance():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_a_law_that_its_modes_do_not_resolve_says_so():
     """As D falls, E r^2 nears the integral of 1/(4 sqrt(D (1 + x))), plus 3/16 at the ends."""

@@ -73,6 +73,7 @@ def test_the_high_modes_of_a_brownian_bridge():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "phi", "tol", "truth"),
     [  # closed forms, or from a separate implementation

@@ -85,6 +85,7 @@ def judged_after(source, edit, names):
     return judged(names["run"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", SHIPPED)
 def test_a_notebook_runs_with_one_sample_and_does_not_judge_an_edit(number):
     names = execute(SHIPPED[number])

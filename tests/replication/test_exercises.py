@@ -35,6 +35,7 @@ def test_a_chapter_ends_with_two_or_three_solved_exercises(source):
     assert len(re.findall(r"^\*\*\d\.\*\*", exercises, re.M)) == len(solutions(source)) in (2, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("source", "text"), EXERCISES.values(), ids=EXERCISES)
 def test_a_solution_prints_what_the_page_shows(source, text, capsys, monkeypatch):
     monkeypatch.setenv("SPDELIB_WORKERS", "1")

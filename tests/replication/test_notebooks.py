@@ -31,6 +31,7 @@ def faults(source):
     return found
 
 
+@pytest.mark.slow
 @NOTEBOOKS
 def test_stored_outputs(source, tmp_path):
     """Timings are not compared, so they are not run. test_claims.py runs their cells."""
@@ -55,6 +56,7 @@ def test_only_timings_escape_comparison(source):
             assert tags == ({stored.TIMING} if re.search(r"costs\.\w+\(", cell.source) else set())
 
 
+@pytest.mark.slow
 @NOTEBOOKS
 def test_every_formula_is_set_on_the_page(source):
     page = pages.cells(nbformat.read(source.with_suffix(".ipynb"), 4))
@@ -76,6 +78,7 @@ def pair(refreshed, tmp_path):
     return source, source.with_suffix(".ipynb")
 
 
+@pytest.mark.slow
 def test_a_refreshed_pair_passes_and_a_second_refresh_changes_nothing(pair):
     source, book = pair
     before = book.read_bytes()
@@ -83,6 +86,7 @@ def test_a_refreshed_pair_passes_and_a_second_refresh_changes_nothing(pair):
     assert cli.main(["refresh", str(source)]) == 0 and book.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_one_changed_digit_fails(pair):
     text = pair[1].read_text("utf-8")
     pair[1].write_text(
@@ -91,6 +95,7 @@ def test_one_changed_digit_fails(pair):
     assert nbval(pair[1]).returncode == 1
 
 
+@pytest.mark.slow
 def test_a_cleared_output_fails(pair):
     source, path = pair
     book = nbformat.read(path, 4)
@@ -102,6 +107,7 @@ def test_a_cleared_output_fails(pair):
     assert faults(source) == ["a cell was not run"]
 
 
+@pytest.mark.slow
 def test_a_script_edited_without_its_twin_fails(pair):
     source = pair[0]
     source.write_text(source.read_text("utf-8").replace("It finds", "It seeks"), "utf-8")

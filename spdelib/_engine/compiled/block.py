@@ -96,7 +96,7 @@ class CompiledBlock(Block):
         self.bits, self.backend = np.zeros(4, np.uint64), Tracing()  # `bits` is the state of SFC64.
         self.pair = aligned((2, *self.shape), np.float32)  # The normals of an odd and an even step.
         self.sums = self.tiles.padded(self.sums)
-        for total, *_ in self.summations:
+        for total, *_ in self.noise_sums:
             total.sum = self.tiles.padded(total.sum)
 
     def _advance(self, deadline: float) -> None:
@@ -125,7 +125,7 @@ class CompiledBlock(Block):
         # The spare lanes of the last active mode read on into the normals that follow.
         used = self.active * math.prod(self.shape[1:]) + self.tiles.lanes
         normals.draw(schedule, self.bits, pair, min(used, pair.shape[1]))
-        for summation in self.summations:
+        for summation in self.noise_sums:
             self._add_summation(schedule, summation)
         traced = {k: self._add_level(schedule, k) for k in self.sources}
         averages = self.time_averages.items()

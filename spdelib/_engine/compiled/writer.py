@@ -64,7 +64,7 @@ def _synthesis_key(node: Node) -> tuple[Any, ...]:
 
 
 class Writer:
-    """Adds groups to a schedule that are due at the steps first, first + period, ..."""
+    """Adds calls of kernels to a schedule. They run at the steps first, first + period, ..."""
 
     def __init__(self, schedule: Schedule, tiles: Tiles, first: int, period: int) -> None:
         self.schedule, self.tiles, self.due = schedule, tiles, (first, period)

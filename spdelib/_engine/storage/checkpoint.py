@@ -7,9 +7,10 @@ arrays. The rest is the state of the block, which is the same on both paths of t
 - "step", "generator", "y...", "increments...", "sums" and "records" come from `Block.save`. A
   finished block has only "step", "records" and, except in older files, its "last..." states.
 - "memory..." holds what a user's scheme keeps between steps.
-- "witness ...", "answer ..." and "trace ..." are the spot checks of a user's code.
+- For the spot checks of a user's code, "witness ..." holds some states, "answer ..." the results of
+  the code on them, and "trace ..." a digest of the code's trace.
 - "seconds" is the time spent, and "compiled", which older files lack, the part on the compiled
-  path. "astray" marks a block that has left that path.
+  path. "astray" marks a block that started again in NumPy, as the two paths disagreed.
 """
 
 import contextlib

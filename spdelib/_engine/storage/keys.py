@@ -32,7 +32,7 @@ def key(job: Job, corrections: Sequence[str] = (), walk: type[Dependencies] = De
         description = [
             [ENGINE, job.tau, job.samples, job.blocks, job.seed, job.stream, job.precision],
             list(job.output_steps),
-            [[probe.weights, probe.start, probe.stride] for probe in job.probes],
+            [_describe_probe(probe) for probe in job.probes],
             [describe_phi(phi) for phi in job.phis],
             [_describe_level(level) for level in job.levels],
             *(type(probe).__name__ for probe in job.probes if type(probe) is not Probe),
@@ -69,6 +69,13 @@ def describe_step(scheme: Scheme) -> Any:
     c, y = scheme.coefficients(np.array([0.3, 2.0, 11.0]), 0.25), np.array([0.7, -0.4, 1.3])
     scheme.step(c, y, np.cos, c["spread"] * 0.6)
     return [rounded(y), rounded(c.get("blur", 0)), scheme.convolved, scheme.cutoff]
+
+
+def _describe_probe(probe: Probe) -> Any:
+    """Describe a probe by its fields, with any that a subclass adds."""
+    added = {k: v for k, v in vars(probe).items() if k not in ("weights", "start", "stride")}
+    digests = [Dependencies(added).digest] if added else []
+    return [probe.weights, probe.start, probe.stride, *digests]
 
 
 def _describe_scheme(scheme: Scheme) -> Any:

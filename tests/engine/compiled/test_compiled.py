@@ -205,6 +205,7 @@ FEATURES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the paths have not mixed")
 @pytest.mark.parametrize("precision", ROUND_OFF)
 @pytest.mark.parametrize(
@@ -501,6 +502,7 @@ def test_a_process_that_may_not_execute_new_code_takes_the_numpy_path():
     assert "forbids executable memory" in long_run(lock, SPDELIB_ENGINE="compiled").stderr
 
 
+@pytest.mark.slow
 def test_kernels_are_kept_and_a_damaged_or_unwritable_cache_does_no_harm(tmp_path):
     def stamps():
         return {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}

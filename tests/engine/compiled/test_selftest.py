@@ -46,6 +46,7 @@ def machine(folder, fault):
     return run, lambda: len((folder / "cache.trials").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere it runs only when asked for")
 @pytest.mark.parametrize(
     ("fault", "reason"),
@@ -63,6 +64,7 @@ def test_a_failure_leaves_the_work_to_numpy_and_is_remembered(fault, reason, tmp
     assert reason in run("compiled").stderr and trials() == 2
 
 
+@pytest.mark.slow
 def test_a_success_is_remembered_but_not_an_interruption(tmp_path):
     run, trials = machine(tmp_path, "os.kill(os.getpid(), signal.SIGTERM)")
     assert "self-test" in run("compiled").stderr

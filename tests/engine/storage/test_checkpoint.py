@@ -38,6 +38,7 @@ def small(folder, problem=None, phi=PHI, **changes):
     )
 
 
+@pytest.mark.slow
 def test_a_run_killed_twice_ends_with_the_numbers_of_an_unbroken_one(tmp_path):
     def stamps():
         return {path: path.stat().st_mtime_ns for path in tmp_path.glob("*.npz")}
@@ -83,6 +84,7 @@ def test_a_finished_run_is_not_computed_again(tmp_path, monkeypatch):
     assert small(tmp_path, workers=2) == first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

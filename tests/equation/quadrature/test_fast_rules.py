@@ -91,6 +91,7 @@ DRIFTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("n", [32, 45, 300])
 @pytest.mark.parametrize("boundary", [*BOUNDARIES, (-1, 2)], ids=str)
@@ -174,6 +175,7 @@ def test_features_of_many_modes(boundary):
         np.testing.assert_allclose(paths.observe(phi)[0], truth, tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "phi", "scheme"),
     [

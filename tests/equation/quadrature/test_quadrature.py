@@ -42,6 +42,7 @@ def test_the_integral_of_a_narrow_weight_is_exact(dim, weight, truth):
     assert sp.exact.law(problem, 4, T=1).expectation(phi) == pytest.approx(truth, 1e-6)
 
 
+@pytest.mark.slow
 def test_a_sensor_in_the_limit_and_in_the_exact_values():
     problem, phi = sp.Problem("1 - u", boundary="neumann"), "integral(u*(x < 0.3))"
     assert sp.exact.law(problem).expectation(phi) == pytest.approx(0.3, 1e-9)
@@ -130,6 +131,7 @@ def test_an_initial_condition_has_its_mass(u0, dim, truth, tolerance):
     assert value(sp.Problem(u0=u0, dim=dim, **N), n=4) == pytest.approx(truth, tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "dim", "truth"),
     [
