@@ -4,6 +4,7 @@ An old path that needs one of them imports this module; see `names/`. That also 
 back on today's classes, since the library may hand an old program an instance of those.
 """
 
+import collections
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._analysis.settings import read_level
-from .._checks import mixing
+from .._checks import lost_growth, mixing, omitted_terms, user_scheme
 from .._checks.run import Run
 from .._discrete.chain import Chain
 from .._discrete.job import Job, prepare
@@ -55,6 +56,20 @@ class MatrixGrid(TensorGrid):
         super().__init__([Sines(length)] * dim, n, [(x, np.full(len(x), h))] * dim, samples, dtype)
 
 
+class CheckedJob(Job):
+    """The released `Job`, whose constructor also tried its schemes and chose the back end."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for check in (lost_growth.check, omitted_terms.check, user_scheme.check):
+            for message in check(Run(self, self.levels[0])):
+                inputs.warn(message)
+        choice.backend(self)
+
+
+_Feed = collections.namedtuple("_Feed", "place chain source")
+
+
 def warn_if_trapped(job: Job) -> None:
     as_average = patched(job, probes=[Probe(((0, 1.0),), 0)])
     for message in mixing.check(Run(as_average, job.levels[0])):
@@ -94,7 +109,9 @@ _METHODS: dict[type, dict[str, Any]] = {
     Job: {"engine": property(choice.backend, lambda self, name: setattr(self, "backend", name))},
     Chain: {"step": _chain_step},
     Block: {
-        "feeds": property(lambda self: [(k, self.chains[k], s) for k, s in self.sources.items()])
+        "feeds": property(
+            lambda self: [_Feed(k, self.chains[k], s) for k, s in self.sources.items()]
+        )
     },
 }
 for _kind, _methods in _METHODS.items():

@@ -6,9 +6,13 @@ warning can say why. The text of a reason must never change, as it is a part of 
 """
 
 import contextlib
+import functools
 import itertools
+import json
+import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +49,26 @@ class _NamesAsFiles(Dependencies):
         return self._text(name)
 
 
+class _ReleasedBytecode(Dependencies):
+    """Sees the library's public functions as release d53c985 did under Python 3.11.
+
+    A user's function that calls one of them by name has its bytecode in the key. The table maps
+    today's name of each to its name in that release, if it differs, and to its bytecode there.
+    """
+
+    def _function(self, function: types.FunctionType) -> list[Any]:
+        parts, name = super()._function(function), function.__code__.co_qualname
+        if str(function.__module__).startswith("spdelib.") and name in _bytecode():
+            old_name, code = _bytecode()[name]
+            parts[0], parts[-1] = type(parts[0])(old_name or parts[0]), bytes.fromhex(code)
+        return parts
+
+
+@functools.cache
+def _bytecode() -> dict[str, list[str]]:
+    return json.loads(Path(__file__).with_name("bytecode-3.11.json").read_bytes())
+
+
 def _as_once_read(phi: Observable) -> Observable:
     if phi.features:
         with contextlib.suppress(ValueError):
@@ -62,10 +86,10 @@ def misread_a_jump(level: Level, precision: str = "double") -> bool:
     """Tell whether f or g has other values without the shift of t, for either way of rounding t."""
     if not level.clock.shift or precision == "mixed":
         return bool(level.clock.shift)
-    offsets = {"f": stages.stage_times(level.scheme, level.tau), "g": [0.0]}
     for name, function in timing.time_dependent(level).items():
         steps = (signal := timing.Signal(function, level)).steps(level.tau)
-        for offset, real in itertools.product(offsets[name], (np.float64, np.longdouble)):
+        offsets = stages.stage_times(level.scheme, level.tau) if name == "f" else [0.0]
+        for offset, real in itertools.product(offsets, (np.float64, np.longdouble)):
             plain = signal((steps.astype(real) * level.tau + offset).astype(float))
             gap = np.abs(plain - signal.at(level.time(steps * level.tau, offset)))
             if (gap > 1e-3 * np.abs(np.nan_to_num(plain)).max()).any():
@@ -155,9 +179,10 @@ def key(job: Job) -> str:
     return keys.key(job, corrections(job))
 
 
-def key_with_names_as_files(job: Job) -> str:
-    """Return the key in release 472aa3c. It differs only if a name in the code is also a file's."""
-    return keys.key(job, corrections(job), _NamesAsFiles)
+def other_keys(job: Job, corrected: list[str]) -> Iterator[str]:
+    """Yield the keys that releases gave this very job, as they digested its code otherwise."""
+    for walk in (_NamesAsFiles, _ReleasedBytecode) if job.user_code else ():
+        yield keys.key(job, corrected, walk)
 
 
 def earlier_files(folder: Path, job: Job, corrected: list[str]) -> dict[str, str]:

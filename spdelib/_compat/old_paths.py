@@ -76,6 +76,10 @@ class OldModule(ModuleType):
             return delattr(*self.__places__[name])
         super().__delattr__(name)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle it by name, so that a user's code that refers to it can go to a worker."""
+        return importlib.import_module, (self.__name__,)
+
     @property
     def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
         """What `vars` and `dir` list, and where a tool that patches finds what to put back."""
@@ -158,7 +162,9 @@ def _with_old_keywords(function: Any, renamed: dict[str, str]) -> Any:
 
     @functools.wraps(function)
     def translated(*arguments: Any, **keywords: Any) -> Any:
-        return function(*arguments, **{renamed.get(k, k): v for k, v in keywords.items()})
+        # `dataclasses.replace` passes every field under its new name, so the old name must win.
+        given = {new: keywords.pop(old) for old, new in renamed.items() if old in keywords}
+        return function(*arguments, **keywords | given)
 
     signature = inspect.signature(function)
     old = [p.replace(name=old_names.get(p.name, p.name)) for p in signature.parameters.values()]

@@ -6,6 +6,7 @@ what they need. The loop knows these parts only by the three protocols below, so
 passes in richer ones.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, Protocol
 
@@ -68,16 +69,17 @@ def observe(observers: Sequence[Observer], step: int) -> None:
 
 
 class Snapshots:
-    """An observer that stores `read(step)` at each of some steps, in the rows of `values`."""
+    """An observer that stores `read(step)` at some rising steps, in the rows of `values`."""
 
     def __init__(
         self, read: Callable[[int], np.ndarray], steps: Sequence[int], values: np.ndarray
     ) -> None:
-        self.read, self.values = read, values
-        self.steps = {step: row for row, step in enumerate(steps)}
+        self.read, self.values, self.rising = read, values, steps
+        self.steps = dict.fromkeys(steps)  # The loop can look a step up quickly in a dict.
 
     def observe(self, step: int) -> None:
-        self.values[self.steps[step]] = self.read(step)
+        rows = slice(bisect_left(self.rising, step), bisect_right(self.rising, step))
+        self.values[rows] = self.read(step)
 
 
 class TimeAverage:

@@ -62,3 +62,8 @@ def test_one_sample_has_a_value_and_no_false_precision(example):
     estimate = sp.expectation(example, PHI, T=1, samples=1)
     assert 0 < estimate.value < 1 and estimate.stderr == math.inf
     assert estimate.interval == (-math.inf, math.inf)
+
+
+def test_two_times_that_differ_by_round_off_get_the_same_row(example):
+    table = sp.running_average(example, "r^2", 4, 0.1, [0.3, 0.1 * 3], 4)
+    assert list(table["value"]) == [sp.time_average(example, "r^2", 4, 0.1, 0.3, 4).value] * 2

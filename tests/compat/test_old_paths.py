@@ -1,10 +1,12 @@
 """The tables in `spdelib/_compat/names`, and what `old_interfaces.py` adds to them."""
 
 import importlib
+import pickle
 import tomllib
 from dataclasses import replace
 from unittest import mock
 
+import cloudpickle
 import numpy as np
 import pytest
 from conftest import ROOT, python
@@ -72,3 +74,20 @@ def test_a_call_with_a_checkpoint_loads_no_old_path(tmp_path):
     print(*sys.modules)"""
     loaded = set(python("-c", code, check=True).stdout.split())
     assert not loaded & {"spdelib._compat.old_interfaces", *(f"spdelib.{p}" for p in PATHS)}
+
+
+def test_an_old_job_checks_its_scheme_and_takes_its_old_keywords_in_replace():
+    from spdelib.engine.job import Job
+    from spdelib.engine.level import Level
+
+    level = Level(sp.Problem(operator="lam - 30"), 4, 0.125, sp.SCHEMES["lie"])
+    with pytest.raises(ValueError, match="loses the growth"):
+        Job([level], 0.125, [8], 4, 0, "double")
+    job = Job([replace(level, tau=2**-8)], 2**-8, [8], 4, 0, "double")
+    assert replace(job, marks=[2, 4]).steps == 4
+
+
+def test_an_old_module_can_travel_to_a_worker():
+    from spdelib import basis, schemes
+
+    assert pickle.loads(cloudpickle.dumps([basis, schemes])) == [basis, schemes]

@@ -191,15 +191,40 @@ print(seconds["resumed"] / seconds["total"])
 @pytest.mark.slow
 def test_a_limit_that_the_release_began_with_a_control_resumes(tmp_path):
     """Its keys hold the bits of a fit, so the release itself must write them on this machine."""
-    command = ["git", "archive", "--format=zip", "-o", tmp_path / "old.zip", "472aa3c", "spdelib"]
+    run_and_resume(LIMIT, "472aa3c", tmp_path)
+
+
+def run_and_resume(program, commit, tmp_path):
+    """Run a program under a release, and then resume all of it under today's code."""
+    command = ["git", "archive", "--format=zip", "-o", tmp_path / "old.zip", commit, "spdelib"]
     if not shutil.which("git") or subprocess.run(command, cwd=ROOT).returncode:
         pytest.skip("it needs the git history")
     shutil.unpack_archive(tmp_path / "old.zip", tmp_path / "old")
     old, new = (
-        python("-c", LIMIT, tmp_path / "c", cwd=folder, check=True).stdout.split()
+        python("-c", program, tmp_path / "c", cwd=folder, check=True).stdout.split()
         for folder in (tmp_path / "old", ROOT)
     )
     assert old[0] == new[0] and (float(old[1]), float(new[1])) == (0, pytest.approx(1))
+
+
+BY_NAME = """
+import sys, spdelib as sp
+from spdelib import expectation, fit_order, load, simulate
+from spdelib.engine.ensemble import seconds
+from spdelib.exact import law
+held = [sp.SCHEMES["ee"].coefficients, sp.SCHEMES["ee"].step, sp.SCHEMES["implicit"].advance]
+def phi(y):
+    named = [held, expectation, fit_order, load, simulate]
+    return y[:, 0] * len(named) + law(sp.Problem(), 2).energy
+print(expectation(sp.Problem("sin(u)"), phi, 4, T=0.25, checkpoint=sys.argv[1]).value)
+print(seconds["resumed"] / seconds["total"])
+"""
+
+
+@pytest.mark.slow
+def test_a_checkpoint_resumes_if_its_code_names_functions_of_the_library(tmp_path):
+    skip_on_other_bytecode("code: by name")
+    run_and_resume(BY_NAME, "d53c985", tmp_path)
 
 
 def test_pickled_results_of_the_first_release_open():

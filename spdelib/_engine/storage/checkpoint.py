@@ -54,8 +54,8 @@ class Checkpoint:
         if self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"checkpoint = {shown(str(folder))} is a file; give a folder")
         self.folder.mkdir(parents=True, exist_ok=True)
-        if job.user_code and not self._has(self.key):
-            self.key = old if self._has(old := old_keys.key_with_names_as_files(job)) else self.key
+        if not self._has(self.key):
+            self.key = next(filter(self._has, old_keys.other_keys(job, corrections)), self.key)
         first = self.key
         # Code that fails the spot checks is another equation's, so those files stay as they are.
         while job.user_code and not self._passes_spot_checks(job):

@@ -94,7 +94,7 @@ class SpotChecks:
             *self.kept,
             *(name[len(PREFIX) + 1 :] for name in earlier if name.startswith(PREFIX)),
         }
-        for name in names:
+        for name in sorted(names):
             parts = [self.kept[name].array()] if name in self.kept else []
             if (old := earlier.get(f"{PREFIX} {name}")) is not None:
                 order = np.argsort(np.square(old.reshape(len(old), -1)).sum(1))
