@@ -10,7 +10,6 @@ import functools
 import importlib
 import sys
 from importlib.machinery import ModuleSpec
-from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
@@ -20,7 +19,8 @@ _PACKAGES = ("reading", "equation", "engine", "analysis", "limit", "command")
 
 @functools.cache
 def _tables(file: str) -> dict[str, dict[str, Any]]:
-    import tomllib  # here, so that `import spdelib` stays quick
+    import tomllib  # These are imported here, so that `import spdelib` stays quick.
+    from pathlib import Path
 
     return tomllib.loads((Path(__file__).parent / "names" / f"{file}.toml").read_text("utf-8"))
 
@@ -30,7 +30,11 @@ def _table(path: str) -> dict[str, Any] | None:
     package = path.partition(".")[0]
     if path.startswith("engine.compiled"):
         return _tables("compiled").get(path)
-    if package.startswith("_") or package == "core":
+    if package.startswith("_") or package in (
+        "core",
+        "exact",
+        "display",
+    ):  # No old path is in them.
         return None
     return _tables(package if package in _PACKAGES else "flat").get(path)
 
