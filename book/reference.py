@@ -101,6 +101,9 @@ def page(name: str, thing: Any) -> str:
         body = f".. {directive}:: {short}\n"
     elif callable(thing):
         body = f".. autofunction:: {short}\n"
+        if thing.__module__ == "spdelib.core.estimators":  # Its docstring has their arguments.
+            body += f"\n.. automodule:: {thing.__module__}\n   :no-members:\n   :no-index:\n"
+            body += "   :no-inherited-members:\n"
     else:
         body = f".. autodata:: {short}\n   :no-value:\n"
     title = name.removeprefix("spdelib.") if module in ("spdelib.core", "spdelib.exact") else short

@@ -1,6 +1,6 @@
 """Simulate the scheme, and estimate time averages and weak errors from it.
 
-The three functions share these arguments:
+`simulate`, `time_average` and `weak_errors` share these arguments:
 
 - `f` maps an array of values of u to an array of the same shape.
 - `q` holds the eigenvalues q_1, q_2, ... of the covariance Q, at least one for each mode.
