@@ -55,7 +55,11 @@ def test_pausing_changes_no_number(example, scheme, monkeypatch):
 
 
 def test_memory_is_flat_in_time(either_path):
-    few, many = (peak(sp.time_average, sp.Problem(), "r", 4, 1e-3, T, 4) for T in (1, 10))
+    def least_peak(*times):
+        # A peak also counts first imports and pytest's other threads, which only ever add to it.
+        return min(peak(sp.time_average, sp.Problem(), "r", 4, 1e-3, T, 4) for T in times)
+
+    few, many = least_peak(1, 1, 1), least_peak(10, 11)
     assert many < 1.2 * few
 
 
