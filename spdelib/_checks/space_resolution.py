@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._equation.quadrature.choice import gauss_rules
 from .._equation.quadrature.integrand import unresolved
-from .._equation.quadrature.rules import gauss
 from .run import Run
 
 
@@ -24,7 +24,7 @@ def check(run: Run) -> Iterator[str]:
         u = np.quantile(p.space.contract(np.moveaxis(run.final, -1, 0), axes), [0.02, 0.5, 0.98])
         if np.abs(u).max() < 2 * max(map(abs, integrand.values)):
             continue
-        plain = [gauss(quadrature.points(n), size) for size in p.space.lengths]
+        plain = gauss_rules(quadrature.points(n), p.space)
         error = replace(integrand, values=(0.0, *u)).error(rule.rules if rule else plain)
         if error > 10 * (rule.error_estimate if rule else 0):  # Otherwise it is known already.
             yield from unresolved(f"{name} = {function!r}", error)

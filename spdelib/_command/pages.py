@@ -87,9 +87,8 @@ class _Renderer(IPythonRenderer):
         return super().link(text, re.sub(r"^(\w+)\.ipynb", r"\1.html", url), title)
 
     def image(self, text: str, url: str, title: str | None = None) -> str:
-        if re.match(
-            r"(https?:)?//", url
-        ):  # Link to a remote image, so that a page fetches nothing.
+        # Link to a remote image, so that a page fetches nothing.
+        if re.match(r"(https?:)?//", url):
             return self.link(text or self.escape_html(url), url, title)
         return super().image(text, url, title)
 

@@ -30,12 +30,8 @@ def _table(path: str) -> dict[str, Any] | None:
     package = path.partition(".")[0]
     if path.startswith("engine.compiled"):
         return _tables("compiled").get(path)
-    if package.startswith("_") or package in (
-        "core",
-        "exact",
-        "display",
-    ):  # No old path is in them.
-        return None
+    if package.startswith("_") or package in ("core", "exact", "display"):
+        return None  # No old path is in these packages.
     return _tables(package if package in _PACKAGES else "flat").get(path)
 
 

@@ -27,9 +27,8 @@ class Signal:
     def __init__(self, function: Formula | Pointwise, level: Level) -> None:
         integrand = level.quadrature.integrand(function, level.modes.active)
         axes = [np.array([size / 2]) for size in integrand.space.lengths]
-        if (
-            integrand.depends_on_position
-        ):  # Take points in the narrowest features, and an ordinary one.
+        if integrand.depends_on_position:
+            # Take points in the narrowest features, and an ordinary one.
             most = {1: 16, 2: 5, 3: 3}[len(axes)]
             for k, panels in enumerate(integrand.partition.panels):
                 narrowest = np.argsort(np.diff(panels.edges), kind="stable")

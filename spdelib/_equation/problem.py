@@ -308,10 +308,8 @@ def checked(problem: Any) -> Problem:
         raise TypeError(
             f"problem = {shown(problem)} must be a Problem, such as Problem(f='sin(u)')"
         )
-    if Pointwise in (
-        type(problem.operator),
-        type(problem.mobility),
-    ):  # A callable may have changed.
+    # A callable may have changed.
+    if Pointwise in (type(problem.operator), type(problem.mobility)):
         problem.linear_part.require_parabolic()
         stability.require_solution(problem)
     return problem

@@ -67,13 +67,14 @@ _LEAST_NODES = {1: 256, 2: 48, 3: 20}  # For an integrand in phi that is no poly
 _FINER = {1: 64, 2: 12, 3: 5}  # Times as many nodes, if it jumps in u and no noise blurs the jump.
 
 
-def _gauss_rules(m: int, space: Space) -> list[Rule]:
+def gauss_rules(m: int, space: Space) -> list[Rule]:
+    """Return the Gauss rule on m points for each direction."""
     return [gauss(m, size) for size in space.lengths]
 
 
 def special_rule(term: Integrand, m: int) -> SpecialRule | None:
     """Return a rule that resolves the function in space, or None if Gauss on m points does."""
-    if not term.depends_on_position or term.error(_gauss_rules(m, term.space)) <= RESOLVED:
+    if not term.depends_on_position or term.error(gauss_rules(m, term.space)) <= RESOLVED:
         return None
     return term.polynomial.rule(math.inf) if term.polynomial else term.panel_rule
 
@@ -91,10 +92,8 @@ def _quicker_rule(term: Integrand, m: int) -> FittedRule | None:
 
 def _common_rules(terms: list[Integrand], m: int, half_waves: int) -> tuple[list[Rule], float]:
     """Return rules that resolve all the terms, and their error. They are Gauss's if those do."""
-    space, varying = (
-        terms[0].space,
-        [term for term in terms if term.depends_on_position],
-    )
+    space = terms[0].space
+    varying = [term for term in terms if term.depends_on_position]
 
     def error(rules: list[Rule]) -> float:
         return max((term.error(rules) for term in varying), default=0.0)
@@ -102,7 +101,7 @@ def _common_rules(terms: list[Integrand], m: int, half_waves: int) -> tuple[list
     def components(*x: np.ndarray) -> np.ndarray:
         return np.concatenate([term.partition.function(*x) for term in varying])
 
-    if error(rules := _gauss_rules(m, space)) <= RESOLVED:
+    if error(rules := gauss_rules(m, space)) <= RESOLVED:
         return rules, 0.0
     return refine(Partition(components, space.lengths), error, half_waves)
 
@@ -257,7 +256,7 @@ def of_integral(h: Formula, space: Space, n: int, sharp: bool) -> Nodes:
 def _integral_nodes(term: Integrand, sharp: bool) -> Nodes:
     h, space = cast(Formula, term.function), term.space
     special = special_rule(term, m := _gauss_size(h, space, term.n))
-    rule = special or _quicker_rule(term, m) or GaussRule(h, _gauss_rules(m, space), 0.0)
+    rule = special or _quicker_rule(term, m) or GaussRule(h, gauss_rules(m, space), 0.0)
     if is_nonsmooth_in_u(h) and (sharp or special):  # A jump that u causes may lie in any panel.
         count = m * (_FINER[len(space.lines)] if sharp else 1)
         uniform = [panels.uniform_rule(count) for panels in term.partition.panels]
@@ -280,9 +279,8 @@ def _extreme_axes(term: Integrand) -> list[np.ndarray]:
     m = {1: max(8 * n, 256), 2: max(4 * n, 48), 3: max(2 * n, 24)}[len(space.lines)] + 1
     axes = [np.linspace(0, size, m) for size in space.lengths]
     if math.isinf(h.degree(h.variables)) and special_rule_for_phi(h, space, n):
-        for k, panels in enumerate(
-            term.partition.panels
-        ):  # Add points in them, and beside each edge.
+        # Add points in each panel, and beside each edge.
+        for k, panels in enumerate(term.partition.panels):
             beside = np.add.outer(panels.edges[1:-1], np.array([-1e-13, 1e-13]) * panels.edges[-1])
             axes[k] = np.union1d(axes[k], np.r_[beside.ravel(), panels.rule(0, 4)[0]])
     return axes
