@@ -6,6 +6,7 @@ Start at `problem`, then read `basis` and `schemes`.
 `data`         has its base class `Equation`, which gives A, M, Q, f and u0 in the basis.
 `covariance`   turns a covariance function of the noise into a matrix in the basis.
 `stability`    tests whether an equation has a solution, an invariant law, and the paper's form.
+`extent`       finds the centre and the scale of the values of u.
 `assumptions`  has the report on the paper's assumptions, and estimates its constants.
 `basis`        has the sine, cosine and Fourier bases on an interval.
 `space`        joins a basis for each direction into a domain with its boundary conditions.

@@ -15,6 +15,7 @@ import numpy as np
 
 Reaction = Callable[[np.ndarray], np.ndarray]
 FAR = 1e6  #: The largest |u| at which f' is sampled. f(u)/u is sampled up to its square.
+_SMALL = np.geomspace(1e-14, 0.02, 2001)  # f(u)/u is also sampled here, for u in small units.
 SLOPES_IN_F = "slopes of u in f"
 MOBILITY = "a mobility that varies"
 
@@ -211,14 +212,14 @@ class Assumptions:
         )
 
 
-def _points(largest: float, count: int = 20_001) -> np.ndarray:
+def points(largest: float, count: int = 20_001) -> np.ndarray:
     """Return points of [-largest, largest] that are dense near 0."""
     return np.sinh(np.linspace(-1, 1, count) * math.asinh(largest))
 
 
 def slopes(f: Reaction, reach: float, count: int = 20_001) -> np.ndarray:
     """Return difference quotients of f on [-reach, reach]. They are not finite where f is not."""
-    u = _points(reach, count)
+    u = points(reach, count)
     with np.errstate(all="ignore"):
         return np.diff(f(u)) / np.diff(u)
 
@@ -228,7 +229,7 @@ def radius(f: Reaction, lam1: float) -> float:
 
     Beyond that radius, diffusion is stronger than f.
     """
-    u = _points(FAR * FAR)
+    u = np.r_[points(FAR * FAR), _SMALL, -_SMALL]
     with np.errstate(all="ignore"):
         outward = np.abs(u[f(u) * u >= lam1 * u**2]).max(initial=0)
     return math.inf if outward > FAR * FAR / 10 else float(outward)
@@ -237,7 +238,7 @@ def radius(f: Reaction, lam1: float) -> float:
 def _supremum(f: Reaction, part: Callable[[np.ndarray], np.ndarray]) -> float:
     """Estimate sup part(f'). It counts as infinite if it grows with range or resolution."""
     coarse, fine = part(slopes(f, FAR / 1000)), part(slopes(f, FAR, 400_001))
-    if np.isnan(coarse).all() or np.isnan(f(_points(FAR, 101))).any():
+    if np.isnan(coarse).all() or np.isnan(f(points(FAR, 101))).any():
         return math.inf
     low, high = np.nanmax(coarse), np.nanmax(fine)
     return math.inf if high > low + 0.5 * abs(low) + 1e-6 else float(f"{high:.6g}")

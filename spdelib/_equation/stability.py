@@ -102,17 +102,26 @@ def far_initial_condition(p: Equation, size: float) -> float | np.ndarray:
     return y
 
 
-def radius(p: Equation) -> float:
-    """Estimate the largest |u| that the drift can sustain, or infinity if solutions may escape."""
+def radius(p: Equation, centre: float = 0.0, unit: float = 1.0) -> float:
+    """Estimate the largest |u - centre| that the drift can sustain, or infinity if u may escape.
+
+    If f is dissipative only on average over x, the result is at least `unit`.
+    """
     threshold = critical_slope(p)
     if _has_an_undamped_mode(p) or (p.affine and p.affine[0] >= threshold):
         return math.inf
-    largest = max(assumptions.radius(f, threshold) for f in sections(p))
+    A, M = p.eigenvalues(1).item(), p.linear_part.mobilities(1).item()
+    pull = 0.0  # The part of f that A balances at u = centre, or that M removes.
+    if centre and not p.space.dirichlet:
+        pull = A / M * centre if M else p.reaction(np.array([centre])).item()
+    shifted = [partial(lambda f, v: f(centre + v) - pull, f) for f in sections(p)]
+    largest = max(radii := [assumptions.radius(f, threshold) for f in shifted])
     if math.isinf(largest) and set(AXES) & set(p.f.variables):
         if (margin := _margin(p)) > 1e-6 * p.lam_wave:
-            largest = 1 + max(abs(f(np.zeros(1))[0]) for f in sections(p)) / margin
-    mean = (p.conserved_mean or 0) / math.sqrt(p.space.volume)
-    return largest + max(map(abs, p.space.ends or [mean]))
+            largest = max(filter(math.isfinite, [unit, *radii]))
+            largest += max(abs(f(np.zeros(1))[0]) for f in shifted) / margin
+    mean = centre if p.conserved_mean is None else p.conserved_mean / math.sqrt(p.space.volume)
+    return largest + max(abs(value - centre) for value in p.space.ends or [mean])
 
 
 def _nonlinear_in_gradient(p: Equation) -> bool:
