@@ -104,7 +104,8 @@ class Estimate:
         values = np.asarray(values, dtype=float)
         if values.ndim != 1 or values.size == 0 or not np.isfinite(values).all():
             raise ValueError("values must be a flat list of finite numbers, one for each sample")
-        spread = values.std(ddof=1) if np.ptp(values) > 0 else math.inf
+        unit = 2.0 ** (np.frexp(np.ptp(values))[1] - 1)  # It keeps the squares in range.
+        spread = unit * (values / unit).std(ddof=1) if np.ptp(values) > 0 else math.inf
         return cls(float(values.mean()), float(spread / math.sqrt(values.size)), values.size)
 
     @property

@@ -21,28 +21,38 @@ class RunningMoments:
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.count, self.mean = 0, np.zeros(shape)
-        self.products = np.zeros((*shape, shape[-1]))  # sums of products of deviations
+        self.products = np.zeros((*shape, shape[-1]))  # sums of products of deviations / unit
+        self.largest = np.zeros((*shape[:-1], 1))  # the largest absolute value so far
+
+    @property
+    def unit(self) -> np.ndarray:
+        """A power of 2 that keeps squares in range. It is 1 for values from 1e-75 to 1e75."""
+        return 2.0 ** (500 * np.round(np.frexp(self.largest)[1] / 500))
 
     def add(self, values: np.ndarray) -> None:
         """Take in a block of shape (*shape, samples), by Chan, Golub and LeVeque's update."""
-        size, block_mean = values.shape[-1], values.mean(-1)
-        deviations, shift = values - block_mean[..., None], block_mean - self.mean
-        weight = self.count * size / (self.count + size)
-        with np.errstate(over="raise"):
-            self.products += np.einsum("...is,...js->...ij", deviations, deviations)
-            self.products += shift[..., :, None] * shift[..., None, :] * weight
+        size, block_mean, old_unit = values.shape[-1], values.mean(-1), self.unit
+        self.largest = np.maximum(self.largest, np.abs(values).max((-2, -1))[..., None])
+        self.products *= np.minimum(old_unit / self.unit, 1)[..., None] ** 2
+        deviations = (values - block_mean[..., None]) / self.unit[..., None]
+        shift, weight = (
+            (block_mean - self.mean) / self.unit,
+            self.count * size / (self.count + size),
+        )
+        self.products += np.einsum("...is,...js->...ij", deviations, deviations)
+        self.products += shift[..., :, None] * shift[..., None, :] * weight
         self.count += size
-        self.mean += shift * (size / self.count)
+        self.mean += shift * self.unit * (size / self.count)
 
-    def covariance(self) -> np.ndarray:
-        """Return the covariance matrix of the means. It is infinite for a single sample."""
+    def covariance(self, unit: ArrayLike = 1.0) -> np.ndarray:
+        """Return the covariance matrix of the means / unit. It is infinite for a single sample."""
         if self.count == 1:
             return self.products + np.inf
-        return self.products / (self.count * (self.count - 1))
+        return self.products / (self.count * (self.count - 1)) * (self.unit / unit)[..., None] ** 2
 
     def stderr(self) -> np.ndarray:
         """Return the standard errors of the means."""
-        return np.sqrt(np.diagonal(self.covariance(), axis1=-2, axis2=-1))
+        return self.unit * np.sqrt(np.diagonal(self.covariance(self.unit), axis1=-2, axis2=-1))
 
 
 def slope_weights(x: np.ndarray) -> np.ndarray:

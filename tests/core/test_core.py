@@ -168,3 +168,15 @@ def test_a_blow_up_and_an_impossible_order_are_errors():
 def test_its_examples_run(module):
     failed, tried = doctest.testmod(module)
     assert tried and not failed
+
+
+@pytest.mark.parametrize("size", [1e-300, 1e-174, 1.2e-75, 1, 1e75, 1e174, 1e300])
+def test_a_standard_error_is_right_where_its_square_is_out_of_range(size):
+    values = np.r_[0, 0, 1e-3, 2e-3, 1, 5, -2, 300]
+    truth = values.std(ddof=1) / len(values) ** 0.5
+    moments = statistics.RunningMoments((1,))
+    for block in np.split(size * values, 4):
+        moments.add(block[None])
+    assert moments.mean.item() / size == pytest.approx(values.mean(), rel=1e-14)
+    assert moments.stderr().item() / size == pytest.approx(truth, rel=1e-14)
+    assert sp.Estimate.of(size * values).stderr / size == pytest.approx(truth, rel=1e-14)
