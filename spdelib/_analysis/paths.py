@@ -40,6 +40,7 @@ from .._reading.functions import Function, Pointwise
 from .._reading.grammar import shown
 from .._reading.inputs import Number
 from .._reading.observables import Functions, in_form_of, observables
+from .._reading.refusals import brief_refusals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -128,6 +129,7 @@ class Paths:
         """
         return self._stand_in or self.problem
 
+    @brief_refusals
     def values(self, *axes: ArrayLike) -> np.ndarray:
         """Evaluate u on a grid.
 
@@ -162,6 +164,7 @@ class Paths:
             inputs.require_memory(what, 8 * (size + x.size * u.shape[2]), "Use fewer points")
         return p.space.values(u, points)
 
+    @brief_refusals
     def norms(self, order: Number = 0) -> np.ndarray:
         """Give the L2 norm of u, or a Sobolev norm, for every state.
 
@@ -209,6 +212,7 @@ class Paths:
     def observe(self, phi: Mapping[str, Function]) -> dict[str, np.ndarray]: ...
     @overload
     def observe(self, phi: Sequence[Function]) -> list[np.ndarray]: ...
+    @brief_refusals
     def observe(self, phi: Functions) -> np.ndarray | list[np.ndarray] | dict[str, np.ndarray]:
         """Evaluate a test function on every state, as for a histogram or an autocorrelation.
 
@@ -252,6 +256,7 @@ class Paths:
                 )
         return in_form_of(phi, results)
 
+    @brief_refusals
     def to_xarray(self, *axes: ArrayLike) -> DataArray:
         """Evaluate u on a grid, and label the axes.
 
@@ -288,6 +293,7 @@ class Paths:
         names = [name for name, values in coordinates.items() if values.ndim]
         return xarray.DataArray(u, coordinates, names, "u")
 
+    @brief_refusals
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the paths to a file that `load` reads.
 
@@ -325,6 +331,7 @@ class Paths:
         np.savez(buffer, **content, digest=np.array(digest_of(content)))
         files.write(file, buffer.getvalue())
 
+    @brief_refusals
     def plot(
         self,
         ax: Axes | None = None,

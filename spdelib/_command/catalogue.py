@@ -24,8 +24,8 @@ import yaml
 
 from .._reading import inputs
 from .._reading.grammar import shown
+from .._reading.refusals import is_refusal
 from ..display import parameters
-from . import is_refusal
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the notebooks inside the package; a checkout has them beside the package.

@@ -11,8 +11,8 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
+from .._reading.refusals import is_refusal
 from .._version import __version__
-from . import is_refusal
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -25,6 +25,7 @@ from .._equation.problem import Problem
 from .._equation.schemes import has_user_step
 from .._reading.functions import Pointwise, Vectorised
 from .._reading.observables import Observable
+from .._reading.refusals import undecorated
 
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
@@ -63,6 +64,7 @@ def _contents(thing: Any, seen: list[Any]) -> Any:
     if isinstance(thing, types.CodeType):
         parts = [thing.co_code, thing.co_consts, thing.co_names]
     elif isinstance(thing, types.FunctionType):
+        thing = undecorated(thing)
         cells = [cell.cell_contents for cell in thing.__closure__ or ()]
         parts = [thing.__qualname__, cells, thing.__defaults__, thing.__kwdefaults__]
         if not _installed(thing):

@@ -7,6 +7,7 @@
 - `functions` gives formulas and callables (f, g, q, u0, ...) a common interface.
 - `observables` reads the test functions phi.
 - `ambiguities` warns of arguments that may have been meant otherwise than they are read.
+- `refusals` keeps the library's frames out of the traceback when bad input is refused.
 - `fast_numpy` has fast powers and sines, and limits BLAS to one thread.
 
 Start at `inputs` for numbers, and at `formula` for text.

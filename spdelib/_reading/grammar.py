@@ -184,7 +184,7 @@ class Parser:
 
     def refuse(self, why: str) -> NoReturn:
         """Raise ValueError with the name of the parameter, its text and the reason."""
-        raise ValueError(f"{self.name} = {shown(self.text)} cannot be read: {why}")
+        raise ValueError(f"{self.name} = {shown(self.text)} cannot be read: {why}") from None
 
     @property
     def next(self) -> str:

@@ -20,6 +20,7 @@ import numpy as np
 
 from .formula import Formula
 from .grammar import shown
+from .refusals import in_library as in_library
 from .typography import ALIASES
 
 MAX_COUNT = 10**9
@@ -36,11 +37,6 @@ Item = TypeVar("Item")
 
 class Default(int):
     """A default value that `isinstance` can tell from the same number passed by the user."""
-
-
-def in_library(frame: Any) -> bool:
-    """Return whether a stack frame runs code of one of spdelib's submodules."""
-    return bool(frame.f_globals.get("__name__", "").startswith("spdelib."))
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

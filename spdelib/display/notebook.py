@@ -20,6 +20,7 @@ from PIL import Image
 
 from .._analysis.convergence import PrecisionWarning
 from .._engine import ensemble
+from .._reading.refusals import brief_refusals
 from . import parameters
 from .tables import NO_MATHS, Row, Table
 
@@ -62,6 +63,7 @@ class Run:
     Files are written only under `spdelib reproduce`.
     """
 
+    @brief_refusals
     def __init__(self, namespace: dict[str, Any] | None = None, /, **given: Any) -> None:
         plain_types = (str, int, float, list, tuple, type(None))
         variables = {
