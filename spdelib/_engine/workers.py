@@ -16,7 +16,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any
+from typing import Any, ForwardRef
 
 import cloudpickle
 import joblib
@@ -60,7 +60,18 @@ class _Pickler(cloudpickle.Pickler):
             names = {"__file__", *self.used[thing.__name__]}
             contents = {k: v for k, v in vars(thing).items() if k in names}
             return ModuleType, (thing.__name__,), contents
-        return super().reducer_override(thing)
+        # From Python 3.14, an annotation may hold an undefined name. That of a dataclass's field
+        # then carries all of its module, and cloudpickle fails to evaluate that of a function.
+        if isinstance(thing, ForwardRef):
+            return str, (thing.__forward_arg__,)
+        try:
+            return super().reducer_override(thing)
+        except NameError:
+            annotate, thing.__annotate__ = thing.__annotate__, None
+            try:
+                return super().reducer_override(thing)
+            finally:
+                thing.__annotate__ = annotate
 
 
 @dataclass(frozen=True)

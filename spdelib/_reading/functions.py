@@ -8,6 +8,7 @@ import contextlib
 import inspect
 import itertools
 import numbers
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,6 +19,10 @@ from .formula import Formula
 from .grammar import shown
 
 Function = inputs.Number | Callable[..., Any]
+
+# From Python 3.14, a signature evaluates the annotations, which may hold undefined names. The
+# format 4 is annotationlib.Format.STRING, which leaves them as text.
+_UNEVALUATED: dict[str, Any] = {"annotation_format": 4} if sys.version_info >= (3, 14) else {}
 
 
 def real(name: str, result: Any) -> np.ndarray:
@@ -207,7 +212,7 @@ def named_parameters(function: Any) -> list[inspect.Parameter]:
     """Return a callable's parameters except *args and **kwargs; none if it has no signature."""
     function = function.function if isinstance(function, Vectorised) else function
     try:
-        parameters = inspect.signature(function).parameters.values()
+        parameters = inspect.signature(function, **_UNEVALUATED).parameters.values()
     except (TypeError, ValueError):
         return []
     return [p for p in parameters if "VAR" not in p.kind.name]

@@ -32,7 +32,11 @@ from ..._discrete.trial import GENERATORS
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 _PLAIN = (str, bytes, int, float, complex, type(None))
 # These members of a class are bookkeeping or documentation, and the walk leaves them out.
-_IGNORED_MEMBERS = re.compile(r"_abc_impl|__(dict__|weakref|slot|firstlineno|doc__|dataclass)")
+_IGNORED_MEMBERS = re.compile(
+    r"_abc_impl|__(dict__|weakref|slot|firstlineno|doc__|dataclass|static_attributes|classdictcell)"
+    # From Python 3.14, the form of the annotations depends on whether anything has read them.
+    + ("|__annotat" if sys.version_info >= (3, 14) else "")
+)
 
 
 @functools.cache
