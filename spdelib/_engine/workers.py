@@ -26,6 +26,7 @@ from .._discrete.level import Level, patched
 from .._reading import inputs
 from .._reading.formula import Formula
 from .._reading.functions import Pointwise
+from . import cluster
 from .solver import advance
 from .storage import spot_checks
 from .storage.dependencies import Dependencies
@@ -131,7 +132,13 @@ class Pool:
     def __init__(self, job: Job, workers: Any, saved: bool) -> None:
         backend, configured = joblib.parallel.get_active_backend()
         local = isinstance(backend, joblib.parallel.LokyBackend)
-        if workers is None and configured is not None and (local or configured > 0):
+        self.dask: Any = backend if type(backend) is joblib.parallel.BACKENDS.get("dask") else None
+        if (
+            workers is None
+            and configured is not None
+            and (local or configured > 0)
+            and not self.dask
+        ):
             workers = backend.effective_n_jobs(configured)
         workers = (os.environ.get(WORKERS) or None) if workers is None else workers
         if workers is not None:
@@ -139,7 +146,7 @@ class Pool:
         elif local:
             size = 1 if job.work < SMALL else joblib.cpu_count()
         else:
-            size = max(2, backend.effective_n_jobs(-1))  # joblib runs a pool of 1 in this process.
+            size = self._cluster_size() if self.dask else max(2, backend.effective_n_jobs(-1))
         extra: dict[str, Any] = {}
         if local:
             size = min(size, job.blocks)
@@ -157,7 +164,17 @@ class Pool:
         if self.sends_code:
             return self._with_user_code(states)
         job, task = _for_workers(self.job), joblib.delayed(advance)
-        return self.parallel(task(job, k, s, SLICE, self.spot_checked) for k, s in states.items())
+        return self._run(task(job, k, s, SLICE, self.spot_checked) for k, s in states.items())
+
+    def _cluster_size(self) -> int:
+        """Return the number of the cluster's threads, but not 1, which would mean this process."""
+        return max(2, sum(self.dask.client.nthreads().values()))
+
+    def _run(self, tasks: Iterator[Any]) -> Any:
+        if not self.dask:
+            return self.parallel(tasks)
+        self.size = self._cluster_size()  # Workers may have come or gone.
+        return cluster.run(self.dask, tasks)
 
     def _here(self, states: dict[int, Any]) -> Iterator[State]:
         for k, state in states.items():
@@ -169,7 +186,7 @@ class Pool:
         try:
             self.pickled = self.pickled or PickledJob.of(self.job)
             task = joblib.delayed(self.pickled.advance)
-            results = list(self.parallel(task(k, old, SLICE) for k, old in states.items()))
+            results = list(self._run(task(k, old, SLICE) for k, old in states.items()))
             for k, state in zip(states, results, strict=True):
                 if isinstance(state, str) or not spot_checks.agrees(self.job, state):
                     fault = state if isinstance(state, str) else "it gives other values there"

@@ -1,6 +1,7 @@
 import importlib
 import json
 import threading
+import time
 import warnings
 
 import joblib
@@ -11,6 +12,7 @@ from conftest import PHI, SAMPLES, python, wait_for
 from distributed import Client, LocalCluster
 
 import spdelib as sp
+from spdelib._analysis.settings import Settings
 from spdelib._command import cli
 from spdelib._engine import ensemble, workers
 
@@ -19,18 +21,21 @@ pytestmark = pytest.mark.slow  # These tests start clusters.
 LOOPBACK = "127.0.0.1"
 
 
-@pytest.fixture(scope="module")
-def client():
+def small_cluster(size):
     any_port = f"{LOOPBACK}:0"
-    cluster = LocalCluster(
-        n_workers=2,
+    return LocalCluster(
+        n_workers=size,
         threads_per_worker=1,
         host=LOOPBACK,
         dashboard_address=any_port,
         worker_dashboard_address=any_port,
         silence_logs=50,
     )
-    with cluster, Client(cluster) as client:
+
+
+@pytest.fixture(scope="module")
+def client():
+    with small_cluster(2) as cluster, Client(cluster) as client:
         yield client
 
 
@@ -108,3 +113,67 @@ def test_a_scheduler_that_is_absent_or_has_no_worker_is_an_error(tmp_path, monke
         address = empty.scheduler_address
         assert cli.main([*words, address]) == 1 and "has no worker" in capsys.readouterr().err
     assert cli.main([*words, address]) == 1 and "no Dask scheduler" in capsys.readouterr().err
+
+
+@pytest.fixture
+def lone():
+    """A client whose cluster has one worker with one thread."""
+    with small_cluster(1) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.mark.parametrize("setting", [{}, {"n_jobs": 4}])
+def test_a_cluster_with_one_thread_computes(lone, example, monkeypatch, setting):
+    local = study(1), sp.expectation(example, PHI, 4, T=1, blocks=2)
+    monkeypatch.delattr(workers.Pool, "_here")
+    with joblib.parallel_config(backend="dask", client=lone, **setting):
+        assert study(1).equals(local[0])
+        assert sp.expectation(example, PHI, 4, T=1, blocks=2) == local[1]
+    assert tasks_done(lone) >= 6
+
+
+def test_a_blow_up_on_a_cluster_keeps_its_type(client):
+    with joblib.parallel_config(backend="dask"), pytest.raises(sp.BlowUpError):
+        sp.expectation(sp.Problem("u^3", u0=20), PHI, 4, T=1, blocks=2)
+
+
+@pytest.mark.parametrize("returns", [True, False])
+def test_all_workers_may_vanish_midway_for_as_long_as_the_wait(
+    lone, monkeypatch, tmp_path, returns
+):
+    monkeypatch.setattr(workers, "SLICE", 0.1)
+    monkeypatch.setenv("SPDELIB_WAIT", "600" if returns else "1")
+    local = study(16)
+
+    def interrupt():
+        wait_for(lambda: list(tmp_path.glob("*.npz")))
+        lone.cluster.scale(0)
+        wait_for(lambda: not lone.nthreads())
+        if returns:
+            time.sleep(1)  # This is longer than joblib's own wait.
+            lone.cluster.scale(2)
+
+    monkeypatch.setenv(ensemble.CHECKPOINT, str(tmp_path))
+    (thread := threading.Thread(target=interrupt)).start()
+    with joblib.parallel_config(backend="dask", client=lone, wait_for_workers_timeout=0.1):
+        if returns:
+            assert study(16).equals(local) and not thread.is_alive()
+        else:
+            with pytest.raises(TimeoutError, match="no worker for 1 s.*SPDELIB_WAIT"):
+                study(16)
+    thread.join()
+    assert study(16).equals(local)  # from the checkpoints
+
+
+def test_a_run_may_start_before_the_workers_and_uses_all_that_come(example, monkeypatch):
+    monkeypatch.setenv("SPDELIB_WAIT", "600")
+    settings = Settings(samples=6, seed=0, workers=None, precision="double", options={})
+    job = settings.job([settings.level(example, 4, 0.1, "ee")], output_steps=[1])
+    with small_cluster(0) as cluster, Client(cluster) as client:
+        with joblib.parallel_config(backend="dask", wait_for_workers_timeout=0.1):
+            pool = workers.Pool(job, None, False)
+        threading.Timer(1, cluster.scale, [3]).start()
+        assert len(list(pool.advance({0: None}))) == 1
+        client.wait_for_workers(3)
+        list(pool.advance({0: None}))
+        assert pool.size == 3
