@@ -50,7 +50,8 @@ test-install: $(VENV)/ready
 
 test-lowest: $(VENV)-lowest/ready  # the tests, on the lowest versions that pyproject.toml declares
 	$(VENV)-lowest/bin/python book/build.py
-	OPENBLAS_NUM_THREADS=1 $(VENV)-lowest/bin/pytest -k "not stored_outputs" $(ARGS)
+	$(VENV)-lowest/bin/python -m compileall -q spdelib
+	OPENBLAS_NUM_THREADS=1 $(VENV)-lowest/bin/pytest -n 2 --dist worksteal -k "not stored_outputs" $(ARGS)
 
 search: $(VENV)/ready  # a long random search for broken relations between runs
 	SEARCH=$(or $(MINUTES),15) $(BIN)/pytest tests/test_relations.py $(ARGS)
