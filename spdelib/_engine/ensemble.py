@@ -87,10 +87,12 @@ class Moments:
     covariance: np.ndarray  #: It has one more axis of probes, and is infinite for one sample.
     tied: Any = 0  #: How many samples equal the least, the greatest or zero, whichever are most.
     peak: Any = 0.0  #: The largest distance of a sample from the mean.
+    #: `covariance` is that of the means / unit, of shape (times, phis, 1). See `RunningMoments`.
+    unit: Any = 1.0
 
     @property
     def stderr(self) -> np.ndarray:
-        return np.sqrt(np.diagonal(self.covariance, axis1=-2, axis2=-1))
+        return self.unit * np.sqrt(np.diagonal(self.covariance, axis1=-2, axis2=-1))
 
 
 def moments(job: Job, workers: Any, options: Options) -> Moments:
@@ -107,4 +109,5 @@ def moments(job: Job, workers: Any, options: Options) -> Moments:
     varies = least < greatest  # Equal samples have no variance, whatever the round-off of the mean.
     running.products *= varies[..., :, None] & varies[..., None, :]
     peak = np.maximum(np.abs(least - running.mean), np.abs(greatest - running.mean))
-    return Moments(running.count, running.mean, running.covariance(), ties.max(0), peak)
+    covariance = running.covariance(running.unit)
+    return Moments(running.count, running.mean, covariance, ties.max(0), peak, running.unit)
