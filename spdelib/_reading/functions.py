@@ -150,24 +150,27 @@ class Pointwise:
         return whole
 
     def where_defined(self, u: np.ndarray, *others: np.ndarray) -> np.ndarray:
-        """Return the values on the range of u around 0 where no error is raised, and NaN outside.
+        """Return the values on a range of u where no error is raised, and NaN outside.
 
-        An interpolated table, for example, raises an error beyond its ends. Each end of the range
-        is found by bisection among the entries of u.
+        An interpolated table, for example, raises an error beyond its ends. The range lies around
+        0, or else around the median of u. Each end is found by bisection among the entries of u.
         """
         with contextlib.suppress(Exception):
             return self(u.copy(), *others)
         flat, values = u.ravel(), np.full(u.size, np.nan)
-        for side in (flat >= 0, flat < 0):
-            outward = np.flatnonzero(side)[np.argsort(np.abs(flat[side]))]
-            done, width = 0, len(outward)
-            while width and done < len(outward):
-                part = outward[done : done + width]
-                try:
-                    values[part] = self(*(a.ravel()[part] for a in (u, *others)))
-                    done += width
-                except Exception:
-                    width //= 2
+        for origin in (0.0, np.median(flat)):
+            for side in (flat >= origin, flat < origin):
+                outward = np.flatnonzero(side)[np.argsort(np.abs(flat[side] - origin))]
+                done, width = 0, len(outward)
+                while width and done < len(outward):
+                    part = outward[done : done + width]
+                    try:
+                        values[part] = self(*(a.ravel()[part] for a in (u, *others)))
+                        done += width
+                    except Exception:
+                        width //= 2
+            if not np.isnan(values).all():
+                break
         return values.reshape(u.shape)
 
     def bind(self, *arrays: np.ndarray) -> Callable[[], np.ndarray]:

@@ -9,6 +9,7 @@ from conftest import PHI, agrees
 from scipy.interpolate import interp1d
 
 import spdelib as sp
+from spdelib._reading.functions import Pointwise
 
 
 def final(f, **keywords):
@@ -152,3 +153,11 @@ def test_paths_pickle_whatever_their_problem_holds():
     assert back.times.tolist() == [0, 1] and back.problem.reaction(np.ones(1)) == 2
     with pytest.raises(TypeError, match="u0 did not survive"):
         sp.simulate(back.problem)
+
+
+@pytest.mark.parametrize("centre", [0, 300])
+def test_a_table_is_defined_between_its_ends_wherever_they_lie(centre):
+    table = interp1d([centre - 10, centre + 10], [10, -10])
+    offsets = np.linspace(-50, 50, 101)
+    found = Pointwise("f", table, 1).where_defined(centre + offsets)
+    np.testing.assert_allclose(found, np.where(abs(offsets) <= 10, -offsets, np.nan), atol=1e-12)
