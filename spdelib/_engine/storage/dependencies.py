@@ -28,6 +28,7 @@ import joblib
 import numpy as np
 
 from ..._discrete.trial import GENERATORS
+from ..._reading.refusals import undecorated
 
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 _PLAIN = (str, bytes, int, float, complex, type(None))
@@ -202,7 +203,7 @@ class Dependencies:
         if isinstance(thing, types.CodeType):
             return [thing.co_code, _constants(thing), tuple(map(_Name, thing.co_names))]
         if isinstance(thing, types.FunctionType):
-            return self._function(thing)
+            return self._function(undecorated(thing))
         if isinstance(thing, types.ModuleType):
             if installed(thing):
                 return [_Name(thing.__name__)]
