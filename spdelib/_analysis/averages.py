@@ -22,7 +22,7 @@ from .._discrete.job import Job
 from .._discrete.level import Level
 from .._discrete.probes import Probe
 from .._engine.ensemble import Moments
-from .._equation import basis, stability
+from .._equation import basis, extent
 from .._equation.problem import Problem, checked
 from .._equation.schemes import SCHEMES, Scheme
 from .._reading import inputs
@@ -49,7 +49,7 @@ BIAS_ROUNDS, _ACCEPTABLE_ERROR = len(_REFERENCES), 0.25
 _TIME_RATIO = 0.4  # Under additive noise, the error of etd2 falls at an order from 1 to 2 in tau.
 _SUMMED_MODES = {1: 4096, 2: 128, 3: 32}  # By dimension, in each direction, for sums of variances.
 _TOLERATED = 1.35  # The standard error covers a correction in n of this many times the assumed one.
-_DIFFERENCE_STEP = 1e-4  # The step in u of a central difference for f'.
+_DIFFERENCE_STEP = 1e-4  # The step of a central difference for f', relative to the scale of u.
 
 
 def _job(
@@ -87,9 +87,10 @@ def _excess_factor(level: Level, phi: Observable, assumed: float) -> float:
     p = level.problem
     if not p.diagonal or not isinstance(p.q, Formula) or level.n >= _SUMMED_MODES[p.dim] / 2:
         return 0.0
-    n, radius = _SUMMED_MODES[p.dim], stability.radius(p)
-    u = np.array([-1.0, 1.0]) * _DIFFERENCE_STEP + (radius if math.isfinite(radius) else 0)
-    derivative = np.diff(p.reaction(u)).item() / (2 * _DIFFERENCE_STEP)
+    n, (centre, radius, scale, _) = _SUMMED_MODES[p.dim], extent.of(p)
+    step = _DIFFERENCE_STEP * scale
+    u = np.array([-step, step]) + centre + (radius if math.isfinite(radius) else 0)
+    derivative = np.diff(p.reaction(u)).item() / (2 * step)
     damping = -derivative if derivative < 0 else 0.0
     lam = np.maximum(p.eigenvalues(n), p.lam_wave)
     variances = p.noise_variances(n) * p.strength**2 / (lam + damping * p.linear_part.mobilities(n))

@@ -104,7 +104,8 @@ class Level:
     scheme: Scheme
     projection: str = "galerkin"
     grid: int | None = None  #: The number of quadrature points in each direction, if it is given.
-    tamed: bool = False
+    #: If not 0, F is tamed so that a step moves u by at most this L2 norm. A user's True is 1.
+    tamed: float = False
     tail: float = 0.0  #: The mean energy of the modes beyond n, which is added to r^2 in phi.
     missing: Any = None  #: The standard deviation of those modes. f and phi are averaged over it.
     control: Any = None  #: A control variate: a function of the chain, subtracted from phi.

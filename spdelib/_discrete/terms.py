@@ -186,10 +186,10 @@ class Drift:
     def __call__(self, y: np.ndarray) -> np.ndarray:
         F = self.untamed(y) if self.precomputed is None else self.precomputed
         self.precomputed = None
-        if self.tamed:  # F / sqrt(1 + tau^2 |F|^2)
+        if self.tamed:  # F / sqrt(1 + |tau F / tamed|^2)
             weights = self._taming_weights
             square = self.backend.square_sum(F if weights is None else F * weights)
-            F *= (1 / np.sqrt(1 + self.tau**2 * square)).astype(F.dtype)
+            F *= (1 / np.sqrt(1 + (self.tau / self.tamed) ** 2 * square)).astype(F.dtype)
         return F
 
 

@@ -18,6 +18,7 @@ FAR = 1e6  #: The largest |u| at which f' is sampled. f(u)/u is sampled up to it
 _SMALL = np.geomspace(1e-14, 0.02, 2001)  # f(u)/u is also sampled here, for u in small units.
 SLOPES_IN_F = "slopes of u in f"
 MOBILITY = "a mobility that varies"
+VARYING_G = "a g that varies"
 
 
 class Condition(NamedTuple):
@@ -132,7 +133,9 @@ class Assumptions:
     @property
     def unmet(self) -> tuple[str, ...]:
         """The conditions that fail, in words."""
-        return tuple(f"{c.quantity}: {c.needed}" for c in self._all() if c.met is False)
+        failed = [c for c in self._all() if c.met is False and c.quantity not in self.beyond]
+        terms = [f"the equation has {term}" for term in self.beyond]
+        return (*terms, *(f"{c.quantity}: {c.needed}" for c in failed))
 
     def _known(self, *sources: str) -> str:
         """Say how a quantity is known that is computed from these constants."""
@@ -181,14 +184,18 @@ class Assumptions:
         """
         rate, factor = self.contraction_rate, f"{2 * self.growth:g}"
         formula = "A - L_F M" if MOBILITY in self.beyond else "λ1 - L_F"
+        contraction = None if VARYING_G in self.beyond else rate  # Such noise also parts paths.
+        bound = self.step_bound if self.hold else None
         consequences = [
             (f"order in n, {factor}β", "", None, self.spatial_order, ["beta"]),
             ("order in τ, β", "", None, self.temporal_order, ["beta"]),
-            (f"contraction rate {formula}", "positive", bool(rate > 0), rate, ["L_F"]),
-            ("step bound (λ1 - L_F)/(4L²)", "positive", self.hold, self.step_bound, ["L", "L_F"]),
+            (f"contraction rate {formula}", "positive", bool(rate > 0), contraction, ["L_F"]),
+            ("step bound (λ1 - L_F)/(4L²)", "positive", self.hold, bound, ["L", "L_F"]),
         ]
         table = self._all() + [
             Condition(quantity, needed, met, self._known(*sources), f"{value:.3g}")
+            if value is not None
+            else Condition(quantity, "", None, value="does not apply")
             for quantity, needed, met, value, sources in consequences
         ]
         words = {True: "yes", False: "no", None: "not examined"}

@@ -91,13 +91,17 @@ def _fastest_rate(p: Equation, extent: Extent) -> float:
     return max(p.linear_part.stiffness(float(np.abs(steepest).max())), p.lam_wave / 2, 2 * p.lam1)
 
 
-def of(p: Equation) -> Extent:
-    """Find the extent of a problem. That takes some milliseconds, so a caller should keep it."""
+def own(p: Equation) -> Extent:
+    """Find the extent about the problem's own centre, even if 0 would do as well."""
     y, one = p.project_initial(2, roughly=True).coefficients, p.space.one(2)
     centre = _centre(p, float((y * one).sum() / p.space.volume))
     distance = float(np.linalg.norm(y + p.space.lift_coefficients(2) - centre * one))
     unit = _around(p, centre, 0.0, distance / math.sqrt(p.space.volume)).scale
-    own = _around(p, round(centre, _DIGITS - math.floor(math.log10(unit))) + 0.0, unit, unit)
-    usual = _around(p, 0.0, 1.0, 1.0)
-    narrow = max(usual.scale, abs(own.centre)) <= _WIDER * own.scale
-    return usual if narrow and _fastest_rate(p, usual) <= _STEEPER * _fastest_rate(p, own) else own
+    return _around(p, round(centre, _DIGITS - math.floor(math.log10(unit))) + 0.0, unit, unit)
+
+
+def of(p: Equation) -> Extent:
+    """Find the extent of a problem. That takes some milliseconds, so a caller should keep it."""
+    best, usual = own(p), _around(p, 0.0, 1.0, 1.0)
+    near = max(usual.scale, abs(best.centre)) <= _WIDER * best.scale
+    return usual if near and _fastest_rate(p, usual) <= _STEEPER * _fastest_rate(p, best) else best

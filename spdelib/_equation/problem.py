@@ -13,7 +13,7 @@ from .._reading import ambiguities, inputs
 from .._reading.formula import Formula
 from .._reading.functions import Function, Pointwise, Undefined, pointwise, read_term
 from .._reading.grammar import shown
-from . import assumptions, stability
+from . import assumptions, extent, stability
 from . import covariance as kernels
 from .data import Equation
 from .space import AXES, read_boundary, read_length
@@ -276,7 +276,7 @@ class Problem(Equation):
         >>> sp.Problem(f="u - u^3").assumptions().unmet
         ("L = sup |f'|: finite",)
         """
-        return stability.examine(self)
+        return stability.examine(self, extent.of(self).centre)
 
     def require_invariant_law(self) -> None:
         """Refuse an equation for which the library does not seek an invariant law.

@@ -35,8 +35,8 @@ _FINEST = 2e-5  # At a smaller spacing of u, round-off would hide a jump of f''.
 _TIMES = (0, 0.3, 1.6, 4.7)  # The times at which f is sampled.
 
 
-def sections(p: Equation) -> list[Reaction]:
-    """Return f as functions of u alone, at some points and times and with a zero gradient."""
+def sections(p: Equation, centre: float = 0.0) -> list[Reaction]:
+    """Return f as functions of u - centre alone, at some points and times, with a zero gradient."""
     shares = np.linspace(1e-3, 1 - 1e-3, 9 if p.dim == 1 else 3)
     choices = {axis: shares * size for axis, size in zip(AXES, p.space.lengths, strict=False)}
     if set(AXES) & set(p.f.variables):  # Add the narrowest panels of f that those points miss.
@@ -48,7 +48,11 @@ def sections(p: Equation) -> list[Reaction]:
     choices["t"] = np.array(_TIMES)
     used = [name for name in choices if name in p.f.variables]
     points = itertools.product(*(choices[name] for name in used))
-    return [partial(p.reaction, **dict(zip(used, point, strict=True))) for point in points]
+
+    def section(point: tuple[float, ...], v: np.ndarray) -> np.ndarray:
+        return p.reaction(centre + v, **dict(zip(used, point, strict=True)))
+
+    return [partial(section, point) for point in points]
 
 
 def _margin(p: Equation) -> float:
@@ -93,10 +97,10 @@ def require_damped_modes(p: Equation) -> None:
         )
 
 
-def far_initial_condition(p: Equation, size: float) -> float | np.ndarray:
-    """Return u0 = size; or, if the mean is conserved, that mean plus a first wave of this size."""
+def far_initial_condition(p: Equation, centre: float, size: float) -> float | np.ndarray:
+    """Return u0 = centre + size, or else a conserved mean plus a first wave of this size."""
     if p.conserved_mean is None:
-        return size
+        return centre + size
     y, lam = p.rest_state(2), p.linear_part.laplace(2)
     y.flat[np.argsort(lam, None, kind="stable")[1]] = size * math.sqrt(p.space.volume)
     return y
@@ -114,7 +118,7 @@ def radius(p: Equation, centre: float = 0.0, unit: float = 1.0) -> float:
     pull = 0.0  # The part of f that A balances at u = centre, or that M removes.
     if centre and not p.space.dirichlet:
         pull = A / M * centre if M else p.reaction(np.array([centre])).item()
-    shifted = [partial(lambda f, v: f(centre + v) - pull, f) for f in sections(p)]
+    shifted = [partial(lambda f, v: f(v) - pull, f) for f in sections(p, centre)]
     largest = max(radii := [assumptions.radius(f, threshold) for f in shifted])
     if math.isinf(largest) and set(AXES) & set(p.f.variables):
         if (margin := _margin(p)) > 1e-6 * p.lam_wave:
@@ -376,18 +380,18 @@ def _conditions_on_f(p: Equation, reactions: list[Reaction]) -> list[Condition]:
     ]
 
 
-def examine(p: Equation) -> Assumptions:
+def examine(p: Equation, centre: float = 0.0) -> Assumptions:
     """Examine the paper's conditions. L and L_F are the largest over the `sections` of f."""
     constant = bool(p.covariance) or getattr(p.q, "constant", None) is not None
     exact_beta = constant and (bool(p.covariance) or p.operator is LAPLACE)
-    reactions, beta = sections(p), p.noise_regularity()
+    reactions, beta = sections(p, centre), p.noise_regularity()
     reports = [assumptions.examine(f, p.affine, p.lam1, beta, exact_beta) for f in reactions]
     factor = getattr(p.mobility, "constant", None)  # A constant M is a part of the paper's F.
     L, L_F = ((factor or 1) * max(getattr(r, name) for r in reports) for name in ("L", "L_F"))
     terms = {
         assumptions.SLOPES_IN_F: p.slopes,
         "t in f or g": "t" in (*p.f.variables, *p.g.variables),
-        "a g that varies": not p.additive,
+        assumptions.VARYING_G: not p.additive,
         assumptions.MOBILITY: factor is None,
     }
     # Under a mobility, two solutions converge at this rate in the norm of u/sqrt(M).

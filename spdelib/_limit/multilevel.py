@@ -6,16 +6,15 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import overload
+from types import SimpleNamespace
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
 
-from .. import exact
 from .._analysis.estimate import Estimate, plus_minus
 from .._discrete.blow_up import BlowUpError
 from .._discrete.job import PRECISIONS, Options
@@ -26,6 +25,7 @@ from .._reading.functions import Function
 from .._reading.grammar import shown
 from .._reading.inputs import Number
 from .._reading.observables import Functions, in_form_of, observables
+from ..exact import feynman_kac, means
 from . import pilot, wells
 from .controls import first_terms
 from .task import LimitError, Task
@@ -38,9 +38,9 @@ _TAIL = 5  # The bias from the extrapolated energy of the high modes gets more: 
 _GAUSSIAN = 5  # The limit of the linearised equation gets a minor part, as it needs no time steps.
 _GAUSSIAN_EVENT = 2.5  # It gets more if phi is an event, as Sobol points gain less on a jump.
 
-# The least tol. The interval does not allow for round-off, so tol must stay one digit above that
-# of float32, and far above that of float64.
-_FLOOR_MIXED, _FLOOR_DOUBLE = 1e-6, 1e-9
+# The interval does not allow for round-off or for the error of a quadrature. So for each precision,
+# tol must be at least these shares of the variation of phi, and of its size.
+_FLOORS = {"double": (1e-9, 1e-15), "mixed": (1e-6, 1e-7)}
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,10 +122,31 @@ class Limit(Estimate):
         return f"{plus_minus(self.value, self.margin())} (95%)"
 
 
+def _require_attainable_tol(task: Task, n: int) -> None:
+    """Raise LimitError if tol is too small beside phi at u = centre and u = centre ± scale."""
+    space, (centre, _, scale, _) = task.problem.space, task.extent
+    states = np.multiply.outer(task.extent.points(3), space.one(n)) - space.lift_coefficients(n)
+    try:
+        with np.errstate(all="ignore"):
+            values = Field(space).measure(task.phi, states)
+    except Exception:  # phi need only be defined where the paths go.
+        return
+    variation = float(np.ptp(values))
+    size = np.abs(values).max() + variation * abs(centre) / scale  # u has its own round-off.
+    of_variation, of_size = _FLOORS[task.precision]
+    if task.tol < (floor := max(of_variation * variation, of_size * size)) < math.inf:
+        raise LimitError(
+            f"tol = {task.tol:g} is below {floor:.2g}, the floor of precision = "
+            f"{task.precision!r} for this phi. Raise tol"
+            + (', or use precision = "double"' if task.precision == "mixed" else "")
+        )
+
+
 def _estimate(task: Task, control: bool) -> Limit:
     """Run the pilot, choose a control variate, and refine the sum until it meets the tolerance."""
     p, tol = task.problem, task.tol
-    task.check_rare_values(n := pilot.coarsest_n(task))
+    _require_attainable_tol(task, n := pilot.coarsest_n(task))
+    task.check_rare_values(n)
     gaussian = control and p.affine and p.diagonal  # Then the limit is a Gaussian integral.
     n, plan = (n, None) if gaussian else pilot.run_pilot(task, tol / _BURN_IN)
     total = TelescopingSum(task, plan.linear if plan else p)
@@ -164,17 +185,20 @@ def _estimate(task: Task, control: bool) -> Limit:
 
 
 def _exact_call(task: Task) -> str | None:
-    """Return the text of a call in `exact` that gives this limit, if a trial of it succeeds."""
-    p = task.problem
+    """Return the text of a call in `exact` that takes an equation and a phi of this form.
+
+    The call is not tried, as `max_work` could not bound its cost.
+    """
+    p, free = task.problem, lambda *arguments: 0.0
+    law: Any = SimpleNamespace(norm=free, integral=free, point=free)
     try:
-        with warnings.catch_warnings(action="error", category=UserWarning):
-            if p.affine and p.additive:
-                exact.law(p).expectation(task.phi.function.text)
-                return "exact.law(problem).expectation(phi)"
-            exact.gibbs(p, task.phi.function.text)
-            return "exact.gibbs(problem, phi)"
-    except (ValueError, ArithmeticError, AttributeError, UserWarning):
+        means.of(task.phi.function.text, law, p.space)
+        if p.affine and p.additive:
+            return "exact.law(problem).expectation(phi)"
+        feynman_kac.white(p)
+    except (ValueError, AttributeError):
         return None
+    return "exact.gibbs(problem, phi)"
 
 
 def _blow_up_message(error: BlowUpError) -> str:
@@ -195,7 +219,7 @@ def _estimate_or_advise(task: Task, control: bool) -> Limit:
         raise BlowUpError(_blow_up_message(error)) from None
     except LimitError as refusal:
         if call := _exact_call(task):
-            raise LimitError(f"{refusal}. For this problem, {call} needs no sampling") from None
+            raise LimitError(f"{refusal}. Or try {call}, which needs no sampling") from None
         raise
 
 
@@ -270,8 +294,8 @@ def ergodic_limit(
         ``(samples, n[, n[, n]])`` to shape ``(samples,)``. Each of several gets a run of its own,
         with the whole of `max_work`.
     tol : number, default 1e-4
-        The most that the half-width of the 95% interval may be. It must be at least 1e-9, or 1e-6
-        in mixed precision.
+        The most that the half-width of the 95% interval may be. It must be at least 1e-9 of the
+        range of phi on typical states, or 1e-6 of that in mixed precision.
     max_work : number, default 1e10
         The budget, in grid points times steps, summed over the paths. For the paper's example, the
         default takes a few minutes to spend.
@@ -360,11 +384,6 @@ def ergodic_limit(
     precision = inputs.choice("precision", precision, PRECISIONS)
     control, seed = inputs.flag("control", control), inputs.seed("seed", seed)
     workers = None if workers is None else inputs.count("workers", workers)
-    floor = _FLOOR_MIXED if precision == "mixed" else _FLOOR_DOUBLE
-    if tol < floor:
-        raise LimitError(
-            f"tol = {tol:g} is below {floor:g}, the floor of precision = {precision!r}"
-        )
     if isinstance(q := getattr(checked(problem), "q", None), np.ndarray):
         raise ValueError(
             f"q lists {q.size} modes, but the limit of the equation involves all of them. "

@@ -1,8 +1,9 @@
 """The pilot run, which chooses the coarsest level and the burn-in, and linearises the equation.
 
-Paths run on common noise from u0, from far above and from far below. Their gap is the mean of
-|above - below| + |from u0 - above| in L2, and falls like exp(-rate t). The burn-in is the time at
-which the gap, times an estimated Lipschitz constant of phi, is below the bias that is allowed.
+Paths run on common noise from u0, from far above and from far below: from the centre of u plus and
+minus its scale (see `extent`). Their gap is the mean of |above - below| + |from u0 - above| in L2,
+and falls like exp(-rate t). The burn-in is the time at which the gap, times an estimated Lipschitz
+constant of phi, is below the bias that is allowed.
 
 A scalar reaction-diffusion equation keeps solutions on common noise in order (the comparison
 principle). So once these paths have met, every initial condition between them is forgotten.
@@ -22,7 +23,8 @@ from .._discrete.blow_up import BlowUpError, FailureFinder
 from .._discrete.job import Job
 from .._discrete.level import Level
 from .._engine.block import Block
-from .._equation import basis, stability
+from .._equation import basis, extent, stability
+from .._equation.extent import Extent
 from .._equation.problem import Problem
 from .._reading import inputs
 from .._reading.fast_numpy import one_thread
@@ -31,7 +33,7 @@ from . import wells
 from .task import LimitError, Task, derivative_size
 
 # The gap is observed at every other step. These gaps are relative to `scale`, the L2 norm of the
-# constant u_max.
+# scale of u.
 PATHS = 64  #: From each initial state. More would show rarer wells, at a cost to every call.
 GAP_MET = 1e-4  #: The paths have met. This is well below what one pair that is still apart adds.
 _GAP_FEW = 1 / 50  # Below this, a few pairs may carry the whole gap: it is about the share of one.
@@ -49,15 +51,8 @@ _ROUND_OFF = 1e-12  # A relative change in the gap that is smaller than this is 
 _EARLY_SNAPSHOTS = 6
 _LEAST_DECAY = 1e3  # The burn-in aims at a gap of 1 over this or less, even if phi seems constant.
 
-# The far initial conditions are u = u_max and u = -u_max. That is so many standard deviations of u
-# beyond the largest |u| that the drift sustains. Further out, f may be stiffer.
-_FAR_DEVIATIONS = 2
-# So many modes in each direction give that deviation. A rough value will do, and a covariance on a
-# square or a box is expensive.
-_DEVIATION_N, _DEVIATION_N_COVARIANCE = 16, 4
-_DEFINED_POINTS = 129  # f and g are tried at so many values of u, in steps of u_max / 64.
+_DEFINED_POINTS = 129  # f and g are tried at so many values of u, in steps of 1/64 of the scale.
 _SPEED_POINTS = 21  # The speed of transport is read at so many values of u. A rough one will do.
-_AMPLITUDE_POINTS = 5  # g is read at so many values of u from -1 to 1, as it may vanish at some.
 
 # The coarsest level. A finer one costs more for each sample, and a coarser one needs more levels.
 _LEAST_N_1D, _LEAST_N_2D_3D = 4, 2  # Modes in each direction, whose cost goes as n^dim.
@@ -95,14 +90,14 @@ class Plan:
     wells: tuple[np.ndarray, ...] = ()  #: Steady states that paths seldom visit.
 
 
-def _transport_rate(p: Problem, u_max: float) -> float:
+def _transport_rate(p: Problem, where: Extent) -> float:
     """Return the rate that a step must resolve if f has a transport term c u_x.
 
     For the Laplacian it is c^2 / (2 diffusion). In general, a wave of wavenumber k turns at the
     rate c M k and is damped at the rate A, and the square of the first counts against the second.
     """
-    u, speed = np.linspace(-u_max, u_max, _SPEED_POINTS), 0.0
-    gradient = u_max * math.sqrt(p.linear_part.least_positive_lam / p.diffusion)
+    u, speed = where.points(_SPEED_POINTS), 0.0
+    gradient = where.scale * math.sqrt(p.linear_part.least_positive_lam / p.diffusion)
     for name in p.slopes:
         speed += np.nanmax(np.abs(p.reaction(u, **{name: gradient}) - p.reaction(u))) / gradient
     lam, A, M = p.linear_part.survey
@@ -118,12 +113,6 @@ def _resolves(p: Problem, n: int, derivative: float) -> bool:
     return bool((_DOMINANCE * derivative * M <= A)[lam >= highest].all())
 
 
-def _rough_variances(p: Problem, n: int) -> np.ndarray:
-    """Return about q g^2 / (2 lam), the stationary variances of the modes if f were 0."""
-    g_squared = np.nanmax(p.amplitude(np.linspace(-1, 1, _AMPLITUDE_POINTS)) ** 2)
-    return p.noise_variances(n) * g_squared / (2 * np.maximum(p.eigenvalues(n), p.lam_wave))
-
-
 def coarsest_n(task: Task, stiffness: float = 0.0) -> int:
     """Return a power of 2 that is enough modes for the noise, for f and for phi.
 
@@ -132,7 +121,8 @@ def coarsest_n(task: Task, stiffness: float = 0.0) -> int:
     """
     p = task.problem
     octaves = (_PEAK_OCTAVES_COVARIANCE if p.covariance else _PEAK_OCTAVES)[p.dim]
-    variances, sizes = _rough_variances(p, 2**octaves), 2 ** np.arange(octaves + 1)
+    sizes = 2 ** np.arange(octaves + 1)
+    variances = extent.rough_variances(p, 2**octaves, task.extent.g_squared)
     by_octave = np.diff([variances[basis.first(n, p.dim)].sum() for n in [0, *sizes]])
     n = max(_LEAST_N_1D if p.dim == 1 else _LEAST_N_2D_3D, int(sizes[by_octave.argmax()]))
     while not _resolves(p, n, stiffness):
@@ -181,12 +171,12 @@ def _should_give_up(gaps: list[float], spent: float, noisy: Any) -> bool:
     return spent > (_WAIT_CLOSING if now < _CLOSING * earlier else _WAIT_NOT_CLOSING)
 
 
-def _far_problems(p: Problem, u_max: float) -> list[Problem]:
-    """Return the problem from u0 = u_max and -u_max, or the nearest where f and g are defined."""
-    u = u_max * np.linspace(1, -1, _DEFINED_POINTS)
+def _far_problems(p: Problem, where: Extent) -> list[Problem]:
+    """Return the problem from u0 = centre ± scale, or the nearest where f and g are defined."""
+    u = where.points(_DEFINED_POINTS)
     defined = u[np.isfinite(p.reaction(u)) & np.isfinite(p.amplitude(u))]
-    extremes = (float(defined[0]), float(defined[-1])) if defined.size else (u_max, -u_max)
-    return [p.replace(u0=stability.far_initial_condition(p, u0)) for u0 in extremes]
+    sizes = ((defined if defined.size else u)[[-1, 0]] - where.centre).tolist()
+    return [p.replace(u0=stability.far_initial_condition(p, where.centre, size)) for size in sizes]
 
 
 def _two_step_block(job: Job, failure_finder: FailureFinder | None = None) -> Block:
@@ -232,8 +222,8 @@ def _run_until_met(
                 raise
 
 
-def _linearise(p: Problem, paths: Paths, rate: float) -> Problem:
-    """Return the problem with f replaced by a u + b, fitted on the values that u takes.
+def _linearise(p: Problem, paths: Paths, rate: float, centre: float) -> Problem:
+    """Return the problem with f replaced by a (u - centre) + b, fitted on the values that u takes.
 
     The slope a is lowered where necessary, so that every mode relaxes at about this rate or faster.
     """
@@ -243,21 +233,22 @@ def _linearise(p: Problem, paths: Paths, rate: float) -> Problem:
     a = np.mean((u - u.mean()) * f) / u.var() if varies else 0.0
     a = float(f"{min(a, p.linear_part.derivative_for_rate(rate)):.{_FIT_DIGITS}g}")
     a = min(a, p.linear_part.derivative_for_rate(rate * _RATE_KEPT))
-    u0 = 0 if p.conserved_mean is None else p.rest_state(1)
-    return p.replace(f=f"{a!r}*u + {np.mean(f - a * u):.{_FIT_DIGITS}g}", u0=u0, g=p.strength)
+    b, v = np.mean(f - a * (u - centre)), f"(u - {centre!r})" if centre else "u"
+    u0 = centre if p.conserved_mean is None else p.rest_state(1)
+    return p.replace(f=f"{a!r}*{v} + {b:.{_FIT_DIGITS}g}", u0=u0, g=p.strength)
 
 
 def run_pilot(task: Task, allowed_bias: float) -> tuple[int, Plan]:
     """Return the coarsest n, and a plan whose burn-in should leave at most this bias in phi."""
-    p, volume = task.problem, task.problem.space.volume
-    modes = _DEVIATION_N_COVARIANCE if p.covariance and p.dim > 1 else _DEVIATION_N
-    deviation = math.sqrt(_rough_variances(p, modes).sum() / volume)
-    u_max = stability.radius(p) + _FAR_DEVIATIONS * deviation or 1.0
-    derivative, transport = derivative_size(p, u_max), _transport_rate(p, u_max)
+    p, centre, u_max = task.problem, task.extent.centre, task.extent.scale
+    derivative, transport = (
+        derivative_size(p, u_max, centre=centre),
+        _transport_rate(p, task.extent),
+    )
     n = coarsest_n(task, derivative + transport)
     tau = _coarsest_tau(p, p.linear_part.stiffness(derivative) + transport)
-    levels = [task.level(problem, n, tau) for problem in [p, *_far_problems(p, u_max)]]
-    scale = u_max * math.sqrt(volume)
+    levels = [task.level(problem, n, tau) for problem in [p, *_far_problems(p, task.extent)]]
+    scale = u_max * math.sqrt(p.space.volume)
     gaps, snapshots = _run_until_met(task, levels, scale)
     times, states = 2 * tau * np.arange(len(gaps)), snapshots[-1][0]
 
@@ -272,7 +263,7 @@ def run_pilot(task: Task, allowed_bias: float) -> tuple[int, Plan]:
     burn_in = max(times[few], times[met] + math.log(gaps[met] / target_gap) / rate)
     rate_without_f = p.linear_part.slowest_rate(0.0)
     least_rate = min(rate, rate_without_f) if rate_without_f > 0 else rate
-    linear = _linearise(p, Paths(p, times[-1:], states[None]), least_rate)
+    linear = _linearise(p, Paths(p, times[-1:], states[None]), least_rate, centre)
     # The linearised equation may serve as a control variate, and then needs a burn-in too.
     linear_rate = p.linear_part.slowest_rate((linear.affine or (0, 0))[0])
     burn_in = max(burn_in, math.log(scale / target_gap) / linear_rate)
@@ -282,5 +273,5 @@ def run_pilot(task: Task, allowed_bias: float) -> tuple[int, Plan]:
     typical = (states[by_norm[PATHS // 2]] / unit).round() * unit
     with one_thread():
         levels[0] = task.level(p.replace(u0=typical), n, tau)
-        rare = [(well / unit).round() * unit for well in wells.rare_wells(levels, states, u_max)]
+        rare = [(y / unit).round() * unit for y in wells.rare_wells(levels, states, task.extent)]
     return n, Plan(tau, math.ceil(burn_in / tau) * tau, rate, linear, typical, states, tuple(rare))

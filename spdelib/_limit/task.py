@@ -16,7 +16,8 @@ from .._discrete.job import Job, Options
 from .._discrete.level import Level
 from .._discrete.probes import Probe
 from .._engine import ensemble
-from .._equation import assumptions, stability
+from .._equation import assumptions, extent, stability
+from .._equation.extent import Extent
 from .._equation.problem import Problem
 from .._equation.schemes import SCHEMES
 from .._reading.grammar import shown
@@ -33,9 +34,12 @@ BOUND_SIGMAS = 2
 _SUGGESTION_FACTOR = 8
 _DERIVATIVE_POINTS = 1001  # The values of u at which f is read. More would find narrower peaks.
 _STEP_QUANTILE = 0.99  # This quantile of |f'| sets the step, so that one jump in f does not.
-# f' counts as unbounded if max |f'| over |u| <= _FAR is more than _GROWTH times that over
-# |u| <= _NEAR. Even a square root grows tenfold there, and a bounded f' should hardly change.
+# f' counts as unbounded if max |f'| within _FAR of the centre is more than _GROWTH times that
+# within _NEAR. Even a square root grows tenfold there, and a bounded f' should hardly change. A
+# scale of u above 1 multiplies both distances.
 _NEAR, _FAR, _GROWTH = 1e2, 1e4, 2
+# A step is tamed at the L2 norm of the scale of u, or at 1 if that norm lies between these.
+_LEAST_NORM, _MOST_NORM = 1e-3, 4
 # If the whole budget were spent, the allowance for rare values of phi may take this share of tol.
 _RARE_SHARE = 0.5
 # If it takes more, a refusal suggests this multiple of the allowance as tol. That is twice the
@@ -51,17 +55,19 @@ _PHI_POINTS_PER_WORK = 8  # So many points count as one grid point of a step.
 _GRID_1D, _GRID_2D_3D = 2, 1.5
 
 
-def derivatives_of_f(p: Problem, u_max: float) -> list[np.ndarray]:
-    """Return difference quotients of f on |u| <= u_max: an array for each of some points x."""
-    with np.errstate(all="ignore"):
-        return [assumptions.slopes(f, u_max, _DERIVATIVE_POINTS) for f in stability.sections(p)]
+def derivatives_of_f(p: Problem, u_max: float, centre: float) -> list[np.ndarray]:
+    """Return difference quotients of f on |u - centre| <= u_max, for each of some points x."""
+    return [assumptions.slopes(f, u_max, _DERIVATIVE_POINTS) for f in stability.sections(p, centre)]
 
 
-def derivative_size(p: Problem, u_max: float, quantile: float = _STEP_QUANTILE) -> float:
-    """Return a quantile of |f'| on |u| <= u_max. The maximum is NaN if f fails anywhere."""
+def derivative_size(
+    p: Problem, u_max: float, quantile: float = _STEP_QUANTILE, centre: float = 0.0
+) -> float:
+    """Return a quantile of |f'| on |u - centre| <= u_max. The maximum is NaN if f ever fails."""
     statistic = np.quantile if quantile == 1 else np.nanquantile
     with np.errstate(all="ignore"):
-        return float(np.max([statistic(np.abs(df), quantile) for df in derivatives_of_f(p, u_max)]))
+        sizes = [statistic(np.abs(df), quantile) for df in derivatives_of_f(p, u_max, centre)]
+    return float(np.max(sizes))
 
 
 class LimitError(ValueError):
@@ -84,13 +90,13 @@ class LimitError(ValueError):
       not met within the share of `max_work` that is allowed for the wait.
     - phi has too heavy a tail, depends on too rare an event, or is defined on no state tried.
     - phi depends on a gradient of u that is infinite in the equation itself.
-    - `tol` is below the floor of the precision, or too near the error that comes from
-      extrapolating the energy of the highest modes.
+    - `tol` is below the floor that the precision sets for this phi, or too near the error that
+      comes from extrapolating the energy of the highest modes.
     - f depends on the gradient of u, and the operator damps high modes so weakly that no step is
       stable for every n.
 
-    If a run is refused for which `exact.law` or `exact.gibbs` is found to give the limit without
-    sampling, the message says so.
+    If the equation and phi are of a form for which `exact.law` or `exact.gibbs` gives the limit
+    without sampling, the message says so.
 
     Examples
     --------
@@ -100,7 +106,7 @@ class LimitError(ValueError):
     ...     sp.ergodic_limit(p, "r^2", tol=1e-8, max_work=1e7, seed=0)
     ... except sp.LimitError as refusal:
     ...     print(*str(refusal).split(". ")[-2:], sep=". ")
-    Raise tol or max_work. For this problem, exact.gibbs(problem, phi) needs no sampling
+    Raise tol or max_work. Or try exact.gibbs(problem, phi), which needs no sampling
     """
 
     __module__ = "spdelib"  # Tracebacks and pickles give this name.
@@ -120,7 +126,9 @@ class Task:
     options: Options
     work: float = 0.0
     streams: int = 0  #: The number of streams of noise that have been handed out.
-    tamed: bool = field(init=False)  #: Whether f' is unbounded, or f depends on the gradient of u.
+    extent: Extent = field(init=False)  #: The centre and the scale of u.
+    #: As in `Level`. It is 0 unless f' is unbounded, or f depends on the gradient of u.
+    tamed: float = field(init=False, default=False)
     tails: Tails | None = field(init=False, default=None)  #: Set if rare values of phi matter.
     #: Whether the work that remains falls as tol rises. That of the pilot and the fits does not.
     work_depends_on_tol: bool = field(init=False, default=False)
@@ -129,8 +137,12 @@ class Task:
     explain_cost: Callable[[], str] = field(init=False, default=str)
 
     def __post_init__(self) -> None:
-        near, far = (derivative_size(self.problem, u_max, 1.0) for u_max in (_NEAR, _FAR))
-        self.tamed = bool(self.problem.slopes) or not far <= _GROWTH * near
+        p = self.problem
+        self.extent = centre, _, scale, _ = extent.of(p)
+        near, far = (derivative_size(p, r * max(1, scale), 1.0, centre) for r in (_NEAR, _FAR))
+        if p.slopes or not far <= _GROWTH * near:
+            norm = scale * math.sqrt(p.space.volume)
+            self.tamed = _LEAST_NORM < norm < _MOST_NORM or 2.0 ** math.ceil(math.log2(norm))
         try:
             self.beta = smoothness.exponent(self.problem, self.phi)
         except ValueError as infinite:
@@ -197,7 +209,7 @@ class Task:
         For a smooth reaction f(u) under additive noise, the grid is coarser than usual. The error
         of its quadrature is a part of the bias in n.
         """
-        tamed = self.tamed and not problem.affine
+        tamed = not problem.affine and self.tamed
         level = Level(problem, n, tau, SCHEMES["etd2"], tamed=tamed, tail=tail, missing=missing)
         if level.quadrature.degree is not None:
             return level

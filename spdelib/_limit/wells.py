@@ -18,6 +18,7 @@ import numpy as np
 from .._discrete.chain import Chain
 from .._discrete.level import Level
 from .._discrete.probes import Probe
+from .._equation.extent import Extent
 from .._reading import inputs
 from .._reading.grammar import shown
 from .task import BOUND_SIGMAS, REPLICATES, Task, derivatives_of_f
@@ -29,7 +30,7 @@ _STEADY = 1e-9
 # At a steady state, tau times the equation's own drift may be this share of the largest step. It
 # is looser than _STEADY, as it only has to tell a steady state from a scheme that is stuck.
 _RESIDUAL = 1e-4
-_ROUND_OFF = 1e-12  # This is allowed besides, as a path that starts steady has no large step.
+_ROUND_OFF = 1e-12  # This share of the state is allowed besides, as the path may start steady.
 # Two steady states differ if they are further apart than this share of the distance between the
 # far initial states. It is far above _STEADY, so that one well is not taken for two.
 _DISTINCT = 1e-4
@@ -65,7 +66,8 @@ def _steady_state(level: Level) -> tuple[np.ndarray, float] | None:
         # Beside a jump in f, the scheme can stand still where the equation would not.
         drift = chain.F(chain.y) - level.problem.eigenvalues(level.n)[..., None] * chain.y
     residual = np.linalg.norm(drift) * level.tau
-    if move > _STEADY * largest or residual > _RESIDUAL * largest + _ROUND_OFF:
+    allowed = _RESIDUAL * largest + _ROUND_OFF * np.linalg.norm(chain.y)
+    if move > _STEADY * largest or residual > allowed:
         return None
     return chain.y[..., 0], steps * level.tau / -math.log(_STEADY)
 
@@ -86,10 +88,11 @@ def _two_wells(above: Level, below: Level) -> tuple[float, float]:
 def not_met_message(above: Level, below: Level, t: float, gaps: list[float]) -> str:
     """Return the refusal for paths that have not met by time t. `gaps` are their distances."""
     p, (distance, relaxation_time) = above.problem, _two_wells(above, below)
-    high, low = (getattr(level.problem.u0, "constant", math.nan) for level in (above, below))
-    paths = f"paths from u = {high:.2g} and u = {low:.2g}"
-    if p.conserved_mean is not None:
-        paths = "paths from two opposite waves about the mean of u0"
+    paths = "paths from two opposite waves about the mean of u0"
+    if p.conserved_mean is None:
+        high, low = (getattr(level.problem.u0, "constant", math.nan) for level in (above, below))
+        digits = 1 - math.floor(math.log10(high - low or 1))
+        paths = f"paths from u = {round(high, digits):.12g} and u = {round(low, digits):.12g}"
     if distance and not above.modes.q.any():
         return (
             f"the limit depends on u0: there is no noise, and {paths} come to rest in different "
@@ -117,17 +120,15 @@ def slow_crossings_message(above: Level, below: Level, rate: float) -> str:
     )
 
 
-def rare_wells(levels: list[Level], states: np.ndarray, u_max: float) -> list[np.ndarray]:
+def rare_wells(levels: list[Level], states: np.ndarray, extent: Extent) -> list[np.ndarray]:
     """Return the wells that are the nearest one for only a few of these typical states.
 
     The three `levels` start from a typical state, from far above and from far below. `states` has
-    the samples first, and f' is examined on |u| <= u_max.
+    the samples first, and f' is examined within the `extent`.
     """
     p = levels[0].problem
-    if (
-        p.linear_part.slowest_rate(np.nan_to_num(derivatives_of_f(p, u_max), nan=_UNDEFINED).max())
-        > 0
-    ):
+    derivatives = np.nan_to_num(derivatives_of_f(p, extent.scale, extent.centre), nan=_UNDEFINED)
+    if p.linear_part.slowest_rate(derivatives.max()) > 0:
         return []  # The drift is a contraction, so there is only one well.
     wells: list[np.ndarray] = []
     apart = _DISTINCT_IN_COUNT * np.linalg.norm(levels[1].modes.initial - levels[2].modes.initial)
