@@ -135,7 +135,7 @@ def _bias_round(
         # The bias is mean[0] - (mean[3] + space * in_n + time * in_tau).
         weights, sampling = np.array([1, space, time - space, -1 - time]), math.inf
         if np.isfinite(covariance).all():
-            sampling = math.sqrt(max(0, weights @ covariance @ weights))
+            sampling = m.unit[-1, j, 0] * math.sqrt(max(0, weights @ covariance @ weights))
         uncertain = space / 2 + 2 * _excess_factor(levels[-len(own)], job.phis[j], space)
         extrapolation = math.hypot(uncertain * in_n, time * in_tau) / 2
         bias = Estimate(float(weights @ mean), math.hypot(sampling, extrapolation), m.samples)

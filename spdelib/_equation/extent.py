@@ -49,11 +49,12 @@ def rough_variances(p: Equation, n: int, g_squared: float) -> np.ndarray:
     return p.noise_variances(n) * g_squared / (2 * np.maximum(p.eigenvalues(n), p.lam_wave))
 
 
-def _centre(p: Equation, mean: float) -> float:
-    """Return the problem's own centre. If nothing else fixes it, that is this mean of u0."""
+def centre(p: Equation) -> float:
+    """Return the problem's own centre. If nothing else fixes it, that is the mean of u0."""
     if p.space.dirichlet:
         return sum(p.space.ends or [0]) / 2
     A, M = p.eigenvalues(1).item(), p.linear_part.mobilities(1).item()
+    mean = p.project_initial(1, roughly=True).coefficients.item() / math.sqrt(p.space.volume)
     zeros: list[float] = []
     for f in stability.sections(p) if M else []:
         u = mean + assumptions.points(assumptions.FAR**2)
@@ -75,9 +76,11 @@ def _around(p: Equation, centre: float, unit: float, otherwise: float) -> Extent
     radius = stability.radius(p, centre, unit)
     g_squared = float(np.nan_to_num(p.amplitude(centre + unit * np.linspace(-1, 1, 5)) ** 2).max())
     n = _MODES_COVARIANCE if p.covariance and p.dim > 1 else _MODES
-    if not p.covariance and isinstance(p.q, np.ndarray):
-        n = min(n, *p.q.shape)
-    deviation = math.sqrt(rough_variances(p, n, g_squared).sum() / p.space.volume)
+    try:
+        variance = rough_variances(p, n, g_squared).sum()
+    except Exception:  # A list, or a table in a callable q, may have fewer modes.
+        variance = rough_variances(p, 1, g_squared).sum()
+    deviation = math.sqrt(variance / p.space.volume)
     scales = (radius if math.isfinite(radius) else 0) + _DEVIATIONS * deviation, otherwise
     scale = next((s for s in scales if s > _ROUND_OFF * (1 + 100 * abs(centre))), 1.0)
     return Extent(centre, radius, scale, g_squared)
@@ -93,11 +96,11 @@ def _fastest_rate(p: Equation, extent: Extent) -> float:
 
 def own(p: Equation) -> Extent:
     """Find the extent about the problem's own centre, even if 0 would do as well."""
-    y, one = p.project_initial(2, roughly=True).coefficients, p.space.one(2)
-    centre = _centre(p, float((y * one).sum() / p.space.volume))
-    distance = float(np.linalg.norm(y + p.space.lift_coefficients(2) - centre * one))
-    unit = _around(p, centre, 0.0, distance / math.sqrt(p.space.volume)).scale
-    return _around(p, round(centre, _DIGITS - math.floor(math.log10(unit))) + 0.0, unit, unit)
+    middle, space = centre(p), p.space
+    y = p.project_initial(2, roughly=True).coefficients + space.lift_coefficients(2)
+    distance = float(np.linalg.norm(y - middle * space.one(2))) / math.sqrt(space.volume)
+    unit = _around(p, middle, 0.0, distance).scale
+    return _around(p, round(middle, _DIGITS - math.floor(math.log10(unit))) + 0.0, unit, unit)
 
 
 def of(p: Equation) -> Extent:

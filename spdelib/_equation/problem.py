@@ -13,6 +13,7 @@ from .._reading import ambiguities, inputs
 from .._reading.formula import Formula
 from .._reading.functions import Function, Pointwise, Undefined, pointwise, read_term
 from .._reading.grammar import shown
+from .._reading.refusals import brief_refusals
 from . import assumptions, extent, stability
 from . import covariance as kernels
 from .data import Equation
@@ -122,6 +123,7 @@ class Problem(Equation):
     19.739
     """
 
+    @brief_refusals
     def __init__(
         self,
         f: Function = 0,
@@ -219,6 +221,7 @@ class Problem(Equation):
             self.noise_variances(8 if isinstance(self.q, Formula) else 1)
         stability.require_solution(self)
 
+    @brief_refusals
     def replace(self, **changes: Any) -> Problem:
         """Make a copy with some arguments changed.
 
@@ -242,7 +245,8 @@ class Problem(Equation):
         new_covariance = changes.get("covariance") is not None
         dropped = "q" if new_covariance else "covariance" if "q" in changes else ""
         given = {k: v for k, v in vars(self).items() if k != dropped} | changes
-        trusted = "u0" not in changes or inputs.in_library(sys._getframe(1))
+        caller = sys._getframe(2)  # Frame 1 is the decorator's.
+        trusted = "u0" not in changes or inputs.in_library(caller)
         if trusted and isinstance(given["u0"], np.ndarray):
             given["u0"] = given["u0"].view(_Kept)
         return Problem(**given)

@@ -25,6 +25,7 @@ from .._reading.functions import Function
 from .._reading.grammar import shown
 from .._reading.inputs import Number
 from .._reading.observables import Functions, in_form_of, observables
+from .._reading.refusals import brief_refusals
 from ..exact import feynman_kac, means
 from . import pilot, wells
 from .controls import first_terms
@@ -265,6 +266,7 @@ def ergodic_limit(
     checkpoint: str | Path | None = ...,
     progress: bool | None = ...,
 ) -> list[Limit]: ...
+@brief_refusals
 def ergodic_limit(
     problem: Problem,
     phi: Functions,
