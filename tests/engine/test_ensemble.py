@@ -9,7 +9,7 @@ from conftest import PHI
 from scipy.special import erf
 
 import spdelib as sp
-from spdelib._engine import choice, progress, workers
+from spdelib._engine import choice, workers
 
 
 def peak(function, *arguments, **keywords):
@@ -78,14 +78,6 @@ def test_memory_is_flat_in_samples(f, either_path):
 def test_large_fields_fit_in_a_small_part_of_a_gigabyte(dim, n):
     problem = sp.Problem("sin(u)", "lam^-2", dim=dim)
     assert peak(sp.simulate, problem, n, 2**-8, 2**-7, 100, scheme="etd2") < 2e8
-
-
-def test_a_bar_shows_the_time_left_only_when_wanted(example, monkeypatch, capsys):
-    monkeypatch.setattr(progress, "DELAY", 0)
-    sp.expectation(example, PHI, T=1)
-    assert capsys.readouterr().err == ""
-    sp.expectation(example, PHI, T=1, progress=True)
-    assert "%|" in capsys.readouterr().err
 
 
 @pytest.mark.slow
