@@ -348,7 +348,7 @@ class _Table(dict[str, Scheme]):
     ``trapezoidal``    Crank and Nicolson's rule for A, explicit in f
     =================  =====================================================================
 
-    Square brackets look up all of these. A loop, ``in`` and ``get`` see only the first five, which
+    Square brackets, ``in`` and ``get`` know all of these. A loop gives only the first five, which
     are those with `Scheme.coefficients`. The manual's page "Choosing a scheme, and adding one" has
     the formulas.
 
@@ -363,6 +363,12 @@ class _Table(dict[str, Scheme]):
 
     def __missing__(self, name: str) -> Scheme:
         return _FURTHER_SCHEMES[name]
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or name in _FURTHER_SCHEMES
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
 
 
 def scheme_names() -> list[str]:

@@ -138,3 +138,8 @@ def test_skipping_inactive_modes_changes_nothing(example):
         sp.simulate(problem, 64, 2**-6, 2**-4, 4, scheme=s, grid=256) for s in ("ee", Unskipped())
     )
     np.testing.assert_allclose(ours.coefficients, plain.coefficients, atol=1e-7)
+
+
+def test_every_name_of_a_scheme_is_in_the_table():
+    assert "implicit" in sp.SCHEMES and "ee" in sp.SCHEMES and "euler" not in sp.SCHEMES
+    assert sp.SCHEMES.get("milstein") is sp.SCHEMES["milstein"] and sp.SCHEMES.get("euler") is None
