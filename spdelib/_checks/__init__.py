@@ -12,14 +12,14 @@ from .._discrete.blow_up import BlowUpError
 from .._discrete.job import Job
 from .._reading import inputs
 from . import (
-    implicit_growth,
     instability,
+    long_step,
     lost_growth,
     mixing,
     omitted_terms,
-    overshoot,
     sensitivity,
     space_resolution,
+    steep_noise,
     time_resolution,
     too_few_modes,
     user_scheme,
@@ -33,13 +33,15 @@ BEFORE: list[Check] = [
     time_resolution.check,
     too_few_modes.check,
     lost_growth.check,
+    steep_noise.refuse_jump,
     omitted_terms.check,
     user_scheme.check,
 ]
 #: These examine each finest level at a few of its final states, which are `run.final`.
 ON_FINAL_STATES: list[Check] = [
     space_resolution.check,
-    first_of(implicit_growth.check, sensitivity.check, instability.check, overshoot.check),
+    steep_noise.check,
+    first_of(sensitivity.check, instability.check, long_step.check),
 ]
 #: These examine the job once more, after it has run. `run.level` is its first level.
 AFTER: list[Check] = [mixing.check]

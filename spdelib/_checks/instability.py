@@ -73,7 +73,8 @@ def _mostly_unstable(level: Level, y: np.ndarray, T: float) -> bool:
 
 def check(run: Run) -> Iterator[str]:
     level, remedy = run.level, "Use a much smaller tau"
-    if not _mostly_unstable(level, run.final, run.duration):
+    always_stable = built_in(level.scheme) and not run.explicit
+    if always_stable or not _mostly_unstable(level, run.final, run.duration):
         return
     for tau in (level.tau / 2**k for k in range(1, 21)):
         if not _mostly_unstable(replace(level, tau=tau), run.final, run.duration):

@@ -13,7 +13,8 @@ from .._discrete.chain import Chain
 from .._discrete.job import Job
 from .._discrete.level import Level, patched
 from .._discrete.trial import copy_scheme
-from .._equation import basis
+from .._equation import basis, stability
+from .._equation.problem import Problem
 from .._equation.schemes import built_in, has_advance
 from .._reading.fast_numpy import one_thread
 from .._reading.functions import Undefined
@@ -42,6 +43,11 @@ class Run:
     @cached_property
     def parts_used(self) -> set[str]:
         return parts_used(self.level)
+
+    @property
+    def explicit(self) -> bool:
+        """Whether the scheme evaluates f anywhere but in an implicit equation or a flow."""
+        return "explicit" in self.parts_used or not self.parts_used & {"solve", "flow"}
 
 
 Check = Callable[[Run], Iterable[str]]
@@ -110,6 +116,18 @@ def holds_in_trial(test: Callable[..., bool], level: Level, *arguments: Any) -> 
     with contextlib.suppress(*([Exception] if has_advance(level.scheme) else [])):
         return test(level, *arguments)
     return False
+
+
+def values_of(p: Problem, y: np.ndarray) -> np.ndarray:
+    """Return a row of values of u on a grid for each state. The samples are last in y."""
+    axes = [np.linspace(0, size, {1: 257, 2: 33, 3: 17}[p.dim]) for size in p.space.lengths]
+    return p.space.values(np.moveaxis(y, -1, 0), axes).reshape(y.shape[-1], -1)
+
+
+def growth_rate(p: Problem, u: np.ndarray) -> float:
+    """Return the fastest rate at which a mode can grow, for the f' between these rising values."""
+    derivatives = [np.diff(f(u)) / np.diff(u) for f in stability.sections(p)]
+    return -p.linear_part.slowest_rate(np.nan_to_num(derivatives, nan=-1e100).max())
 
 
 def inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ state is changed by about as much. The fault is real if those two paths end far 
 import contextlib
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,15 +16,17 @@ from .._discrete.blow_up import BlowUpError
 from .._discrete.job import Job
 from .._discrete.level import Level, patched
 from .._discrete.probes import Distance, Probe
+from .._discrete.terms import Drift
 from .._engine.solver import advance
-from .._equation import basis, stability
+from .._equation import basis, extent
+from .._equation.space import AXES
 from .._reading.fast_numpy import one_thread
 from .._reading.functions import Undefined
 from .._reading.observables import Observable
 from . import user_scheme
-from .run import Run, with_copied_scheme
+from .run import Run, growth_rate, values_of, with_copied_scheme
 
-_MATTERS = 0.02  # The two paths must differ by this part of the norm of u.
+_MATTERS = 0.02  # The two paths must differ by this part of the norm of u less its centre.
 _ROUND_OFF = {"double": 1e-15, "mixed": 1e-8}  # This relative change makes a run round otherwise.
 _NOISY = 1e-6  # Additive noise of this size in a step, relative to u0, hides any such error.
 _LONGEST = 10**5  # At most so many steps are run again.
@@ -31,26 +34,27 @@ _COMPARISONS = 8  # The paths are compared at about so many steps.
 _BEFORE_BLOW_UP = 0.7  # Beyond this part of the time to a blow-up, any error would grow.
 
 
+def _source(level: Level, n: int) -> np.ndarray:
+    """Return M f at the line between the boundary values, or its variation at the mean of u0."""
+    p = level.problem
+    if p.space.dirichlet:
+        known = n == level.modes.active
+        source = level.modes.forcing if known else p.project_forcing(n).coefficients
+        return p.linear_part.mobilities(n) * source
+    mean = basis.resize(basis.resize(level.modes.initial, 1, p.dim), n, p.dim)
+    if not set(AXES) & set(p.f.variables):
+        return 0 * mean
+    source = Drift(replace(level, n=n), n, 1, np.float64).untamed(mean[..., None])[..., 0]
+    return source * (p.space.one(n) == 0)
+
+
 def _early_state(level: Level, n: int, span: float) -> np.ndarray:
-    """Return u0 on n modes, plus about what the source f(0) adds to it in this span of time."""
+    """Return u0 on n modes, plus about what the source adds to it in this span of time."""
     p, modes = level.problem, level.modes
     y = basis.resize(modes.initial, n, p.dim) if n <= level.n else p.project_initial(n).coefficients
     if "t" in p.f.variables:
         return y
-    source = modes.forcing if n == modes.active else p.project_forcing(n).coefficients
-    rates = p.eigenvalues(n).clip(0) + 1 / span
-    return y + p.linear_part.mobilities(n) * np.nan_to_num(source) / rates
-
-
-def _growth_rate(level: Level, state: np.ndarray) -> float:
-    """Return the fastest rate at which an error can grow, for u between 0 and a state's values."""
-    p = level.problem
-    axes = [np.linspace(0, size, {1: 257, 2: 33, 3: 17}[p.dim]) for size in p.space.lengths]
-    values = p.space.values(state, axes)
-    # Stay just inside that range, as a tabulated f may end there.
-    u = 0.999 * np.linspace(min(values.min(), 0), max(values.max(), 0), 65)
-    derivatives = [np.diff(f(u)) / np.diff(u) for f in stability.sections(p)]
-    return -p.linear_part.slowest_rate(np.nan_to_num(derivatives, nan=-1e100).max())
+    return y + np.nan_to_num(_source(level, n)) / (p.eigenvalues(n).clip(0) + 1 / span)
 
 
 def _like_truncation_error(level: Level, span: float) -> np.ndarray:
@@ -71,14 +75,17 @@ def _like_truncation_error(level: Level, span: float) -> np.ndarray:
 def _grows(job: Job, level: Level, error: np.ndarray, steps: list[int], fraction: float) -> bool:
     """Tell whether this error in the initial state exceeds that fraction of u at one of `steps`."""
     changed = patched(level, modes=patched(level.modes, initial=level.modes.initial - error))
-    probes, square = [Distance(((0, 1.0), (1, -1.0))), Probe(((0, 1.0),))], Observable("r^2")
+    centre, volume = extent.of(level.problem).centre, level.problem.space.volume
+    probes = [Distance(((0, 1.0), (1, -1.0))), Probe(((0, 1.0),))]
+    square = Observable(f"integral((u - ({centre!r}))^2)")
     pair = Job([level, changed], level.tau, steps, 1, job.seed, job.precision, [square], probes)
     list(user_scheme.check(Run(pair, level)))  # It raises if the two paths would share a memory.
     try:
         gap, size = advance(pair, 0, None, math.inf)["records"][:, :, 0, 0].T
     except BlowUpError:
         return True
-    return bool((gap > fraction**2 * size).any())
+    least = (1e4 * _ROUND_OFF[job.precision] * centre) ** 2 * volume  # A smaller size is round-off.
+    return bool((gap > fraction**2 * (size + least)).any())
 
 
 def _cause(job: Job, level: Level, steps: list[int], rounded: np.ndarray | bool = True) -> str:
@@ -87,13 +94,17 @@ def _cause(job: Job, level: Level, steps: list[int], rounded: np.ndarray | bool 
     noise = math.sqrt(level.modes.q.max() * level.tau) if p.additive else 0.0
     if noise > _NOISY * math.sqrt(np.square(_early_state(level, level.modes.active, T)).sum()):
         return ""
-    rate = _growth_rate(level, _early_state(level, level.n, level.tau))
+    values = values_of(p, _early_state(level, level.n, level.tau)[..., None])
+    # Stay just inside the range of those values, as a tabulated f may end there.
+    u = values.min() + (np.ptp(values) + 1e-9 * np.abs(values).max()) * np.linspace(1e-3, 0.999, 65)
+    rate = growth_rate(p, u)
     if rate * T < 1:
         return ""
     early = _early_state(level, level.n, 1 / rate)
     size = math.sqrt(np.square(early).sum())
     signs = np.sign(np.cos(np.arange(early.size) ** 2)).reshape(early.shape)
     round_off = _ROUND_OFF[job.precision] * size / math.sqrt(early.size) * signs * rounded
+    spread = np.square(values_of(p, early[..., None]) - extent.of(p).centre).mean() * p.space.volume
     data = "u0" if level.modes.initial.any() else "the source"
     suspects = {
         # Both signs are tried, as one of them may lead to the same side of an unstable state.
@@ -107,7 +118,7 @@ def _cause(job: Job, level: Level, steps: list[int], rounded: np.ndarray | bool 
         ),
     }
     for name, (errors, remedy) in suspects.items():
-        relative = math.sqrt(np.square(errors[0]).sum() / level.field.square_norm(early[None])[0])
+        relative = math.sqrt(np.square(errors[0]).sum() / spread)
         if not relative or rate * T < math.log(_MATTERS / 100 / relative):
             continue
         if any(_grows(job, level, error, steps, max(_MATTERS, 3 * relative)) for error in errors):

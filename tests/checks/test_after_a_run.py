@@ -120,3 +120,13 @@ def test_steps_that_overshoot_are_named_with_ones_that_do_not(f, u0, scheme, tru
 def test_a_steep_f_that_the_steps_follow_draws_no_warning():
     problem = sp.Problem("25*(u - u^3)", u0=0.5, **N)
     assert mass(problem, tau=2**-6, T=1, scheme="etd2") == pytest.approx(1)
+
+
+def test_errors_that_grow_ahead_of_a_front_far_from_zero():
+    def mean(u0):
+        problem = sp.Problem("(u - 300)*(301 - u)", u0=f"300 + {u0}", length=100, **N)
+        return mass(problem, 512, T=20, scheme="etd2") - 30000
+
+    with pytest.warns(UserWarning, match="the error of truncating u0"):
+        mean("(x < 10)")
+    assert mean("1/(1 + exp(x - 10))") == pytest.approx(46.39, abs=0.01)

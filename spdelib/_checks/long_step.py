@@ -1,0 +1,189 @@
+"""Warn if the step is so long that the scheme is far from its equation.
+
+Paths without noise are run again, from the initial and from a final state, beside paths with much
+shorter steps. The step is too long if the two lie far apart at a time that enters the result.
+
+That rerun can cost more than the run. And every scheme has an ordinary error, which is no fault,
+though it grows without bound if the equation is chaotic. So the rerun is made only if a quick test
+gives a cause: explicit steps overshoot, an implicit equation has several solutions, taming shortens
+the steps, or high modes ring.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._discrete.level import Level
+from .._engine.storage.dependencies import Dependencies
+from .._equation import basis, extent
+from .._equation.schemes import SCHEMES, built_in, has_advance, name_of
+from .instability import least_derivative
+from .run import Run, chain_at, growth_rate, norm, values_of
+
+_UNSTABLE = -2.0  # Euler's step is unstable if |1 + tau f'| > 1, and so if tau f' is below this.
+_TAMED = 0.9  # Taming matters if it leaves less than this part of the drift.
+_MATTERS = 0.2  # The two paths must differ somewhere by this part of the size of u.
+_FLOOR = 1e-3  # This part of the initial size is added to the least size that they are judged by.
+_STEPS = 256  # For an f(u, x), a path has settled or gone wrong after so many steps.
+_MOST_PARTS, _MOST_SHORT_STEPS = 256, 2**14  # These limit the short steps in one step, and in all.
+_TIMES = 16  # An f that depends on t is examined at so many times.
+
+
+class Suspicion(NamedTuple):
+    """A cause for the rerun, and how to make it."""
+
+    cause: str
+    reference: Level  #: The level with the shorter steps.
+    starts: np.ndarray
+
+
+def _shorter(level: Level, parts: float, scheme: str = "") -> Level:
+    """Cut the step into at least so many parts, a power of 2, and perhaps change the scheme."""
+    tau = level.tau / 2 ** math.ceil(math.log2(min(parts, _MOST_PARTS)))
+    return replace(level, tau=tau, scheme=SCHEMES[scheme] if scheme else level.scheme)
+
+
+def _times(run: Run) -> list[float]:
+    """Return the elapsed times at which f is to be examined."""
+    level = run.level
+    if "t" not in level.problem.f.variables:
+        return [0.0]
+    times = np.linspace(0, run.duration - level.tau, _TIMES)
+    return [*times, *(t - level.clock.start for t in level.clock.instants)]
+
+
+def _parts_needed(level: Level, y: np.ndarray, t: float, steps: int) -> float:
+    """Return the number of parts into which an explicit step from these states must be cut."""
+    chain = chain_at(level, y)
+    y, linear = chain.y.copy(), level.problem.linear_part
+    damping = level.tau * linear.eigenvalues(level.modes.active).clip(0)[..., None]
+    chain.F.begin_step(t)
+    change, slope = level.tau * chain.F.untamed(y), 0.0
+    for fraction in np.linspace(0, 1, 5):
+        chain.y[...] = y + fraction * change / (1 + damping)
+        slope = min(slope, least_derivative(chain, t))
+    slope = -level.tau * linear.stiffness(-slope / level.tau) if linear.has_mobility else slope
+    if slope < _UNSTABLE:
+        return -4 * slope
+    # Transport rotates a mode. A step along the tangent gains energy, and diffusion may lose less.
+    gain = norm(change) ** 2 / 2 - norm(np.sqrt(damping) * y) ** 2
+    return 16 if level.problem.slopes and (steps * gain > _MATTERS * norm(y) ** 2).any() else 1
+
+
+def _overshoot(run: Run, starts: np.ndarray) -> Suspicion | None:
+    """An explicit step may be unstable only for a while, or settle where the equation does not."""
+    if run.explicit:
+        parts = max(_parts_needed(run.level, starts, t, run.job.steps) for t in _times(run))
+        if parts > 1:
+            return Suspicion("the steps overshoot or lag", _shorter(run.level, parts), starts)
+    return None
+
+
+def _several_solutions(run: Run, starts: np.ndarray) -> Suspicion | None:
+    """If a mode grows at a rate above 1/tau, an implicit step can hold or leap to a wrong state."""
+    if "solve" in run.parts_used:
+        level, u = run.level, values_of(run.level.problem, starts)
+        rate = growth_rate(level.problem, np.linspace(u.min(), u.max(), 4097))
+        if rate * level.tau >= 1:
+            cause = (
+                f"among the values of u in this run, f has a pole or lets a mode grow at the rate "
+                f"{rate:.3g}, so an implicit step has several solutions and can take a wrong one"
+            )
+            return Suspicion(cause, _shorter(level, 4 * rate * level.tau, "aee"), starts)
+    return None
+
+
+def _left_by_taming(run: Run, y: np.ndarray, t: float) -> np.ndarray:
+    """Return the part of the drift that taming leaves, at each state."""
+    if not run.level.tamed or (has_advance(run.level.scheme) and "F" not in run.parts_used):
+        return np.ones(1)
+    chain = chain_at(run.level, y)
+    tamed = norm(chain.F.at(chain.y, run.level.time(t)))
+    return np.nan_to_num(tamed / norm(chain.F.untamed(chain.y)), nan=1)
+
+
+def _taming(run: Run, starts: np.ndarray) -> Suspicion | None:
+    """Taming a large drift delays the path, which matters unless the path has time to catch up."""
+    if (left := min(_left_by_taming(run, starts, t).min() for t in _times(run))) < _TAMED:
+        return Suspicion("taming shortens the steps", _shorter(run.level, 16 / left), starts)
+    return None
+
+
+def _ringing(run: Run, starts: np.ndarray) -> Suspicion | None:
+    """A mode rings if it changes sign in each step and hardly decays. Noise may hide that."""
+    level, p = run.level, run.level.problem
+    if built_in(level.scheme) and name_of(level.scheme) != "trapezoidal":
+        return None
+    before, after = np.diff([y[..., 0] for y in _path(level, starts[..., :1], 3)], axis=0)
+    lam = p.eigenvalues(level.n)
+    ringing = (before * after < -(before**2) / 2) & (lam * level.tau > 2)
+    noise = (level.modes.q / (2 * lam))[ringing].sum()
+    if np.square(after[ringing] / 2).sum() > 4 * noise + _FLOOR**2 * np.square(before).sum():
+        cause = (
+            "the high modes ring, which means that they change sign in each step and hardly "
+            "decay. A scheme such as etd2 would damp them"
+        )
+        return Suspicion(cause, _shorter(level, 16, "aee"), starts[..., :1])
+    return None
+
+
+def _path(level: Level, y: np.ndarray, states: int, every: int = 1) -> Iterator[np.ndarray]:
+    """Yield so many states of the path from y without noise, one after every so many steps."""
+    chain = chain_at(level, y)
+    for step in range(states * every):
+        chain.move(np.zeros_like(chain.y), step * level.tau)
+        if (step + 1) % every == 0:
+            yield basis.resize(chain.y, level.n, y.ndim - 1).copy()
+
+
+def _largest_gap(run: Run, reference: Level, starts: np.ndarray) -> float:
+    """Rerun the paths, and return their largest relative distance that would enter the result."""
+    job, level, p = run.job, run.level, run.level.problem
+    parts, unsettled = round(level.tau / reference.tau), "t" in p.f.variables or p.slopes
+    steps = min(job.steps, _MOST_SHORT_STEPS // parts, job.steps if unsettled else _STEPS)
+    centre = extent.of(p).centre
+
+    def size(u: np.ndarray) -> np.ndarray:
+        return np.abs(u - centre).max(1)
+
+    floor = size(values_of(p, run.final[..., :1])) + _FLOOR * size(values_of(p, starts))
+    gaps = np.empty((steps, starts.shape[-1]))
+    paths = zip(_path(level, starts, steps), _path(reference, starts, steps, parts), strict=True)
+    for step, states in enumerate(paths):
+        u, true = (values_of(p, y) for y in states)
+        gaps[step] = np.abs(u - true).max(1) / np.maximum(size(true), floor)
+    in_results = [gaps[min(step, steps) - 1] for step in job.output_steps if step]
+    in_results += [gaps[probe.start :].sum(0) / job.steps for _, probe in job.averages]
+    return float(np.nanmax(in_results, initial=0))
+
+
+def check(run: Run) -> Iterator[str]:
+    level, p = run.level, run.level.problem
+    too_long = (
+        f"tau = {level.tau:g} is too long for the scheme {name_of(level.scheme)} and f = {p.f!r}"
+    )
+    # Under noise the final states are typical ones, whose drift a path without noise would miss.
+    if (left := np.median(_left_by_taming(run, run.final, run.duration - level.tau))) < _TAMED:
+        yield (
+            f"{too_long}: taming changes the drift at typical states, and leaves "
+            f"only {left:.0%} of it at the end of the run. Use tamed=False, or tau = "
+            f"{_shorter(level, 8 / left).tau:.15g} or less"
+        )
+        return
+    final = basis.resize(run.final[..., :1], level.n, p.dim)
+    starts = np.concatenate([level.modes.initial[..., None], final], -1)
+    if "t" in p.f.variables and not level.modes.q.any():
+        starts = starts[..., :1]  # The final state is then not typical of earlier times.
+    tests = _several_solutions, _overshoot, _taming, _ringing
+    suspicion = next(filter(None, (test(run, starts) for test in tests)), None)
+    if suspicion is None or Dependencies(level.scheme).has_generator:
+        return
+    if (gap := _largest_gap(run, suspicion.reference, suspicion.starts)) > _MATTERS:
+        yield (
+            f"{too_long}: {suspicion.cause}. Without noise, a path with tau = "
+            f"{suspicion.reference.tau:.15g} differs by {gap:.0%} of the size of u. "
+            "Use that tau or less"
+        )
