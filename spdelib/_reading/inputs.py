@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from . import memory
 from .formula import Formula
 from .grammar import shown
 from .refusals import in_library as in_library
@@ -203,6 +204,12 @@ def steps(span_name: str, span: float, step_name: str, step: float) -> int:
     return round(ratio)
 
 
+def as_decimal(time: float) -> float:
+    """Remove the round-off from a computed time that is a short decimal, such as 6 * 0.1."""
+    decimal = float(f"{time:.10g}")
+    return decimal if math.isclose(decimal, time, rel_tol=1e-15) else time
+
+
 def at_most(name: str, value: float, limit_name: str, limit: float) -> None:
     """Raise ValueError if the parameter `name` exceeds the parameter `limit_name`."""
     if value > limit:
@@ -218,9 +225,10 @@ def require_memory(what: str, size: float, remedy: str) -> None:
     The message says that `what` needs the memory, and recommends `remedy`.
     """
     setting = "SPDELIB_MAX_GB"
-    limit = positive(setting, os.environ.get(setting, MAX_GIGABYTES))
+    limit = positive(setting, os.environ.get(setting, min(MAX_GIGABYTES, memory.gigabytes())))
     if size > limit * 1e9:
+        share = ", a third of this container's" if limit == memory.gigabytes() else ""
         raise ValueError(
-            f"{what} would need about {size / 1e9:.3g} GB of memory and the limit is {limit:g} GB. "
-            f"{remedy}, or raise the environment variable {setting}"
+            f"{what} would need about {size / 1e9:.3g} GB of memory and the limit is "
+            f"{limit:.3g} GB{share}. {remedy}, or raise the environment variable {setting}"
         )

@@ -95,6 +95,12 @@ def _csv_cell(value: Any) -> Any:
     return f"'{value}" if str(value).lstrip()[:1] in ("=", "+", "-", "@") else str(value)
 
 
+def _csv_line(cells: Sequence[Any]) -> str:
+    """Return a line of CSV. The writer's own line ending makes it quote both CR and LF in cells."""
+    csv.writer(file := io.StringIO()).writerow(map(_csv_cell, cells))
+    return file.getvalue().removesuffix("\r\n") + "\n"
+
+
 def _html_row(tag: str, cells: Sequence[str]) -> str:
     """Return a row of HTML cells. Cells shorter than 28 characters are not wrapped."""
     wrap = ["white-space:nowrap" if len(cell) < 28 else "" for cell in cells]
@@ -164,18 +170,16 @@ class Table:
         for column in self.columns:
             for row, record in zip(self.rows, records, strict=True):
                 value = row.get(column)
-                record[column] = value.value if isinstance(value, Estimate) else _csv_cell(value)
+                record[column] = value.value if isinstance(value, Estimate) else value
                 if isinstance(value, Estimate):
                     record[f"{column} stderr"] = value.stderr
                     if value.bias:
                         record[f"{column} bias"] = float(value.bias)
         present = {name for record in records for name in record}
         names = [c + end for c in self.columns for end in ("", " stderr", " bias")]
-        file = io.StringIO()
-        writer = csv.DictWriter(file, [n for n in names if n in present], lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(records)
-        return file.getvalue()
+        names = [name for name in names if name in present]
+        lines = (_csv_line([record.get(name) for name in names]) for record in records)
+        return _csv_line(names) + "".join(lines)
 
     def latex(self) -> str:
         """Return the table as a LaTeX float, which is shrunk if it is wider than the text.

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from spdelib import Estimate
+from spdelib.display import times
 from spdelib.display.tables import Table
 
 TABLE = Table(
@@ -37,6 +38,22 @@ def test_csv_has_every_digit():
 @pytest.mark.parametrize("text", ["=u", "+u", "-u", "@u", " =u"])
 def test_a_spreadsheet_cannot_take_text_for_a_formula(text):
     assert Table([{"f": text}]).csv() == f"f\n'{text}\n"
+
+
+def test_the_name_of_a_column_stays_text():
+    table = Table([{"=1+1": -1, "-u(0.5)": Estimate(-2.0, 0.5, 9)}])
+    assert table.csv() == "'=1+1,'-u(0.5),'-u(0.5) stderr\n-1,-2.0,0.5\n"
+
+
+@pytest.mark.parametrize("text", ["a\rb", "a\r\nb", "a\n=b", "a\r", 'a,"b"'])
+def test_a_line_break_stays_in_its_cell(text):
+    written = Table([{text: text, "n": 1}]).csv()
+    assert list(csv.reader(io.StringIO(written, newline=""))) == [[text, "n"], [text, "1"]]
+
+
+def test_times_of_a_notebook_are_the_decimals_that_were_meant():
+    assert (times.whole(0.07, 0.01), times.whole(0.55, 0.1)) == (0.07, 0.6)
+    assert times.plot_times(0.1, 0.7) == [k / 10 for k in range(1, 8)]
 
 
 def test_latex():
