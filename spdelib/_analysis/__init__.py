@@ -7,6 +7,7 @@ Start at `averages`.
 - `orders`: the order of convergence that fits such a table.
 - `simulation`: `simulate` and `load`, which return `Paths`.
 - `paths`: the class `Paths`, and the file that it is saved in.
+- `repeated_noise`: the warning that a run draws the noise that made its `start`.
 - `estimate`: the class `Estimate`, a number with its error bar.
 - `tails`: wider error bars for rare events and heavy tails.
 - `smoothness`: the orders of convergence that theory predicts for a problem and a test function.

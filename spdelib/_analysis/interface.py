@@ -51,8 +51,9 @@ _SHARED = {
             not its state.
 
             An array of shape ``(samples, n[, n[, n]])`` has the coefficients of each sample at
-            t = 0. The noise is that which the seed gives any run, so if the array came from a run,
-            take another seed.
+            t = 0. The noise is that which the seed gives any run, so continue a run with
+            ``start=paths``, and give an array that came from a run another seed. A warning says if
+            the noise repeats, provided that the array is a state as `simulate` or `load` gave it.
         """,
     "bias": """
         bias : bool, default False

@@ -6,17 +6,16 @@ The file, in format 1, is a NumPy .npz archive with no pickles. Its entries are:
 - "times", "coefficients" and, if it was saved, "noise", which are float64 arrays;
 - "domain", JSON with the dim, diffusion, length and boundary;
 - "problem", JSON with all arguments of the Problem, or null if one of them was a callable;
+- "streams", JSON with the seeds and streams of the noise behind the states. Older files lack it;
 - "digest", the SHA-256 of the other entries, as in a checkpoint.
 """
 
 from __future__ import annotations
 
-import io
 import json
 import os
 import pickle
 import warnings
-import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -28,8 +27,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._discrete.level import Level
-from .._engine.storage import files
-from .._engine.storage.checkpoint import digest_of
+from .._engine.storage import archive
 from .._equation.problem import Problem
 from .._equation.schemes import SCHEMES
 from .._equation.space import AXES, items
@@ -41,6 +39,7 @@ from .._reading.grammar import shown
 from .._reading.inputs import Number
 from .._reading.observables import Functions, in_form_of, observables
 from .._reading.refusals import brief_refusals
+from . import repeated_noise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -303,7 +302,8 @@ class Paths:
         Parameters
         ----------
         path : str or path
-            The file, in a folder that exists. A file of that name is replaced.
+            The file, in a folder that exists. A file of that name is replaced once the new one is
+            complete, and its permissions are kept. A symbolic link is followed.
 
         Examples
         --------
@@ -315,7 +315,7 @@ class Paths:
         ...     print((sp.load(f"{folder}/run.npz").coefficients == paths.coefficients).all())
         True
         """
-        file, buffer, p = _file_path(path), io.BytesIO(), self.domain
+        file, p = _file_path(path), self.domain
         if not (folder := file.parent).is_dir():
             raise FileNotFoundError(f"{file} cannot be written, as there is no folder {folder}")
         has_callable = any(isinstance(part, Pointwise) for part in vars(p).values())
@@ -326,10 +326,10 @@ class Paths:
             "format": np.array(FORMAT),
             "domain": np.array(json.dumps({name: getattr(p, name) for name in _DOMAIN})),
             "problem": np.array(json.dumps(arguments, default=_for_json)),
+            "streams": np.array(json.dumps(repeated_noise.streams_behind(self.coefficients[-1]))),
             **{name: np.asarray(a, float) for name, a in arrays.items() if a is not None},
         }
-        np.savez(buffer, **content, digest=np.array(digest_of(content)))
-        files.write(file, buffer.getvalue())
+        archive.write(file, content)
 
     @brief_refusals
     def plot(
@@ -434,48 +434,34 @@ def _for_json(part: Any) -> Any:
     return part.text if isinstance(part, Formula) else part.tolist()
 
 
-def _damaged(path: Path, cause: Any) -> ValueError:
-    cause = str(cause) or type(cause).__name__
-    return ValueError(f"{path} is damaged ({cause}). Copy it again, or repeat the run")
-
-
 def _read_archive(path: Path) -> dict[str, np.ndarray]:
     """Return a file's arrays. Raise ValueError unless it holds intact paths in a known format."""
     foreign = ValueError(f"{path} is not a file of paths, which Paths.save writes")
     with path.open("rb") as file:
-        if file.read(4) != b"PK\x03\x04":
-            raise foreign if file.tell() == 4 else _damaged(path, "it has fewer than 4 bytes")
-        file.seek(0)
-        try:
-            archive = np.load(file, allow_pickle=False)
-            holds_paths = {"kind", "format"} <= set(archive) and str(archive["kind"]) == KIND
-            version = int(archive["format"]) if holds_paths else 0
-        except Exception as error:  # zipfile and NumPy raise many kinds on damaged bytes.
-            raise _damaged(path, error) from None
-        if not holds_paths:
+        if not b"PK\x03\x04".startswith(file.read(4)):
             raise foreign
-        if version > FORMAT:
-            raise ValueError(
-                f"{path} has format {version} and this spdelib reads up to {FORMAT}. "
-                "Upgrade spdelib"
-            )
-        entries = zipfile.ZipFile(file).infolist()
-        if any(not e.compress_type and e.file_size != e.compress_size for e in entries):
-            raise _damaged(path, "the sizes in its index do not fit")
-        size = sum(e.file_size for e in entries)
-        inputs.require_memory(f"loading {path}", size, "Save fewer times")
-        try:
-            content = dict(archive)
-            if str(content.pop("digest", "")) != digest_of(content):
-                raise ValueError("its contents do not match its digest")
-        except Exception as error:
-            raise _damaged(path, error) from None
-    return content
+    with archive.opened(path) as content:
+        holds_paths = {"kind", "format"} <= set(content) and str(content["kind"]) == KIND
+        version, entries = int(content["format"]) if holds_paths else 0, content.zip.infolist()
+    if not holds_paths:
+        raise foreign
+    if version > FORMAT:
+        raise ValueError(
+            f"{path} has format {version} and this spdelib reads up to {FORMAT}. Upgrade spdelib"
+        )
+    if any(not e.compress_type and e.file_size != e.compress_size for e in entries):
+        raise archive.DamageError("the sizes in its index do not fit")
+    inputs.require_memory(f"loading {path}", sum(e.file_size for e in entries), "Save fewer times")
+    with archive.opened(path) as content:
+        return archive.verified(content)
 
 
 def read_file(given: Any) -> Paths:
     """Return the paths that are saved in the file of this name."""
-    content = _read_archive(path := _file_path(given))
+    try:
+        content = _read_archive(path := _file_path(given))
+    except archive.DamageError as error:
+        raise ValueError(f"{path} is damaged ({error}). Copy it again, or repeat the run") from None
     try:
         domain, arguments = (json.loads(str(content[name])) for name in ("domain", "problem"))
         with warnings.catch_warnings(action="ignore"):  # The user saw them when the run was made.
@@ -486,5 +472,6 @@ def read_file(given: Any) -> Paths:
         if y.shape != shape or content.get("noise", y).shape != shape:
             raise ValueError("the shapes of its arrays do not fit")
     except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise _damaged(path, error) from None
+        raise ValueError(f"{path} is intact, but its contents are refused: {error}") from None
+    repeated_noise.remember(y, json.loads(str(content.get("streams", "[]"))))
     return Paths(problem, times, y, content.get("noise"), _stand_in=None if problem else stand_in)

@@ -24,6 +24,7 @@ from .._equation.space import AXES
 from .._reading import ambiguities, inputs
 from .._reading.grammar import shown
 from .._reading.observables import Functions, observables
+from . import repeated_noise
 from .paths import Paths
 
 PROJECTIONS = ("galerkin", "collocation")
@@ -77,12 +78,13 @@ def _read_states(given: Any, dim: int) -> np.ndarray:
         )
     if states.ndim != dim + 1 or len(set(states.shape[1:])) > 1 or not states.size:
         raise ValueError(
-            f"start has the shape {states.shape} and needs {wanted}, as coefficients[-1] has. "
-            "One state for all samples goes into u0"
+            f"start has the shape {states.shape} and needs {wanted}. To continue a run, pass its "
+            "Paths, as in start=paths. One state for all samples goes into u0"
         )
     if set(getattr(given, "dims", ())) & set(AXES):
         raise ValueError(
-            "start holds values on a grid, and needs coefficients, such as coefficients[-1]"
+            "start holds values on a grid, and needs coefficients. To continue a run, pass its "
+            "Paths, as in start=paths"
         )
     bad = ~np.isfinite(states) | np.ma.getmaskarray(given)
     if bad.any():
@@ -204,6 +206,7 @@ class Settings:
         stream += self.start.stream if self.start else ()
         sampling, blocks = (self.samples, self.seed, precision), self.options.get("blocks")
         job = Job(levels, tau, output_steps, *sampling, phis, probes, stream, blocks, self.start)
+        repeated_noise.check(job)
         checks.before(job)
         return job
 

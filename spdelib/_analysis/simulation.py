@@ -15,6 +15,7 @@ from .._equation.problem import Problem
 from .._equation.schemes import Scheme, WienerProcess, name_of
 from .._reading import inputs
 from .._reading.inputs import Number
+from . import repeated_noise
 from .interface import public
 from .paths import Paths, read_file
 from .settings import EIGHT, HUNDRED, Settings, options_from, read_start
@@ -125,8 +126,10 @@ def simulate(
     states, noise = settings.states(job), _wiener_process(settings, job) if save_noise else None
     if noise is not None and isinstance(start, Paths) and start.noise is not None:
         noise += start.noise[-1]
-    times = settings.start_time + np.array(output_steps) / steps * (T - settings.start_time)
-    times[-1] = T
+    repeated_noise.remember(states, repeated_noise.streams_of(job))
+    first = settings.start_time
+    between = (inputs.as_decimal(first + k * (T - first) / steps) for k in output_steps[1:-1])
+    times = np.array([first, *between, T])
     return Paths(problem, times, states, noise)
 
 

@@ -9,6 +9,7 @@ import pytest
 from conftest import SAMPLES, agrees
 
 import spdelib as sp
+from spdelib._analysis import repeated_noise
 from spdelib._engine import workers
 
 LAM = (np.pi * np.arange(1, 5)) ** 2
@@ -255,3 +256,56 @@ def test_n_and_tau_are_refined_pair_by_pair():
     both = sp.strong_errors(sp.Problem(), ns, taus, 16, 2**-5, samples=4)
     alone = sp.strong_errors(sp.Problem(), 4, [2**-3], 16, 2**-5, samples=4)
     assert both["error"][1] == pytest.approx(alone["error"][0])
+
+
+@pytest.mark.parametrize("tau, T", [(0.01, 3), (0.1, 0.7), (0.3 / 3, 7 * 0.1), (1 / 30, 2)])
+def test_saved_times_are_the_decimals_that_were_meant(tau, T):
+    paths = sp.simulate(sp.Problem(), 1, tau, T, 1, 0.1)
+    assert paths.times.tolist() == [*(k / 10 for k in range(round(10 * T))), T]
+    assert paths.to_xarray(0.5).sel(time=slice(0.3, 0.6)).sizes["time"] == 4
+
+
+def test_times_are_exact_after_a_start_and_for_steps_that_are_powers_of_two():
+    early = sp.simulate(sp.Problem(), 1, 0.1, 100.1, 1)
+    late = sp.simulate(early.problem, tau=0.01, T=103, save_every=0.01, start=early)
+    assert late.times.tolist() == [k / 100 for k in range(10010, 10301)]
+    times = sp.simulate(early.problem, 1, 2**-40, 700 * 2**-40, 1, 2**-40).times
+    assert times.tolist() == [k * 2**-40 for k in range(701)]
+
+
+BROWNIAN = sp.Problem(boundary="neumann")  # With one mode, u is W.
+
+
+def test_the_noise_that_made_an_array_draws_a_warning_when_it_repeats():
+    """E W(1)^2 is 1. The same half of the path twice gives E (2 W(1/2))^2 = 2."""
+    half = sp.simulate(BROWNIAN, 1, 0.25, 0.5, 2000)
+    run = {"problem": BROWNIAN, "phi": "integral(u)^2", "tau": 0.25}
+    with pytest.warns(UserWarning, match="seed = 0.*same noise again.*start=paths"):
+        assert agrees(sp.expectation(**run, T=0.5, start=half.coefficients[-1]), 2)
+    assert agrees(sp.expectation(**run, T=0.5, start=half.coefficients[-1], seed=1), 1)
+    assert agrees(sp.expectation(**run, T=1, start=half), 1)
+
+
+def test_repeated_noise_is_found_in_copies_slices_chains_and_files(tmp_path):
+    first = sp.simulate(BROWNIAN, 2, 0.25, 1, 6, 0.25, seed=71)
+    y, run = first.coefficients, {"problem": BROWNIAN, "tau": 0.25}
+    continued = sp.simulate(**run, T=2, start=first, seed=71).coefficients[-1]
+    reseeded = sp.simulate(**run, start=y[-1], seed=72).coefficients[-1]
+    first.save(tmp_path / "run.npz")
+    for start in (y[-1].tolist(), y[2], y[-1, :3], continued, reseeded):
+        with pytest.warns(UserWarning, match="same noise again"):
+            sp.simulate(**run, start=start, seed=71)
+    repeated_noise._runs.clear()  # as in another process
+    loaded = sp.load(tmp_path / "run.npz").coefficients[-1]
+    with pytest.warns(UserWarning, match="same noise again") as heard:
+        sp.time_average(**run, phi="r", T=1, start=loaded, seed=71, bias=True)
+    assert sum("same noise" in str(one.message) for one in heard) == 1
+
+
+def test_an_array_without_the_noise_of_the_seed_draws_no_warning():
+    noisy, still = sp.Problem(u0="x*(1-x)"), sp.Problem(q=0, u0="x*(1-x)")
+    y = sp.simulate(noisy, 2).coefficients
+    sp.simulate(noisy, start=y[0])
+    sp.simulate(still, start=y[-1])
+    sp.simulate(noisy, start=sp.simulate(still, 2).coefficients[-1])
+    sp.simulate(noisy, start=sp.simulate(sp.Problem(g="u"), 2).coefficients[-1])

@@ -15,7 +15,6 @@ arrays. The rest is the state of the block, which is the same on both paths of t
 
 import contextlib
 import hashlib
-import io
 import os
 from pathlib import Path
 from typing import Any
@@ -27,20 +26,15 @@ from ..._discrete.job import Job
 from ..._reading import inputs
 from ..._reading.grammar import shown
 from ..compiled import screening
-from . import files, keys, spot_checks
+from . import archive, keys, spot_checks
 from .spot_checks import State
 
 FORMAT = 1
 LEDGER = "SPDELIB_LEDGER"  # This variable names a file that lists the keys which a run has used.
 FRESH = "SPDELIB_FRESH"  # If this variable is set, nothing is resumed.
 
-
-def digest_of(arrays: State) -> str:
-    """Return the SHA-256 of the names, types, shapes and contents of some arrays."""
-    digest = hashlib.sha256()
-    for name, array in sorted(arrays.items()):
-        digest.update(f"{name} {array.dtype.str} {array.shape}".encode() + array.tobytes())
-    return digest.hexdigest()
+#: For each file that this process has used, the seconds of work that another process left in it.
+inherited_seconds: dict[Path, float] = {}
 
 
 class Checkpoint:
@@ -100,14 +94,14 @@ class Checkpoint:
         return self.folder / f"{self.key}-{block}.npz"
 
     def save(self, block: int, state: State) -> None:
-        path, buffer = self.path(block), io.BytesIO()
-        arrays: dict[str, Any] = {**state, "format": np.array(FORMAT), "name": np.array(path.stem)}
-        np.savez(buffer, **arrays, digest=np.array(digest_of(arrays)))
+        path = self.path(block)
+        arrays = {**state, "format": np.array(FORMAT), "name": np.array(path.stem)}
+        inherited_seconds.setdefault(path, 0.0)
         try:
-            files.write(path, buffer.getvalue())
+            archive.write(path, arrays)
         except FileNotFoundError:  # the same run has finished in another process, and tidied up
             self.folder.mkdir(parents=True, exist_ok=True)
-            files.write(path, buffer.getvalue())
+            archive.write(path, arrays)
 
     def load(self, block: int) -> State | None:
         """Return the saved state of a block, or None if there is none or it is damaged."""
@@ -116,24 +110,23 @@ class Checkpoint:
         if damage:
             path = self.folder / f"{key}-{block}.npz"
             inputs.warn(f"checkpoint {path} is damaged ({damage}); recomputing it")
+        if state:
+            inherited_seconds.setdefault(self.path(block), float(state["seconds"]))
         return state
 
     def _read(self, block: int, key: str) -> tuple[State | None, str]:
         """Return the state in a file, or None. Also return the damage, if there is any."""
         path = self.folder / f"{key}-{block}.npz"
         try:
-            content = io.BytesIO(path.read_bytes())
+            with archive.opened(path) as content:
+                if (version := int(content["format"])) <= FORMAT:
+                    state = archive.verified(content)
+                    if str(state["name"]) != path.stem:
+                        raise ValueError("its contents do not match its name")
         except FileNotFoundError:
             return None, ""
-        try:
-            with np.load(content, allow_pickle=False) as archive:
-                state = dict(archive)
-            version = int(state["format"])
-            if version <= FORMAT:
-                if str(state.pop("digest")) != digest_of(state) or str(state["name"]) != path.stem:
-                    raise ValueError("its contents do not match its digest or its name")
-        except Exception as error:  # zipfile and NumPy raise many kinds on damaged bytes
-            return None, str(error) or type(error).__name__
+        except archive.DamageError as error:
+            return None, str(error)
         if version > FORMAT:
             raise ValueError(
                 f"checkpoint {path} has format {version} and this spdelib reads up to {FORMAT}. "
