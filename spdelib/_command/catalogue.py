@@ -33,7 +33,8 @@ FOLDER = (_PACKAGE if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent) / 
 #: The parameter file of each profile. The quick profile keeps the notebooks' defaults.
 PROFILES = {"quick": None, "paper": _PACKAGE / "_command" / "paper_profile.yaml"}
 #: The tags of the cells that a run adds. The first cell is papermill's, with the changed values.
-#: The second evaluates again the defaults that depend on those values.
+#: The second evaluates again the defaults that depend on those values, and repeats the values
+#: after any later `parameters` cell.
 INJECTED_TAG, DERIVED_TAG = "injected-parameters", "derived-parameters"
 FILE_FORMAT = 1  #: the format of parameter files
 MAX_FILE_BYTES = 1_000_000

@@ -10,16 +10,23 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import nbformat
 import papermill
+from papermill.translators import PythonTranslator
 
 from .._engine.progress import STATUS
 from . import catalogue
 from .catalogue import DERIVED_TAG, INJECTED_TAG, Expression, has_tag
 
 KERNEL = "spdelib-private"  #: the name of the temporary kernel specification
+# This program starts a kernel whose own stderr goes to a file, which is shown if the kernel dies.
+# On the terminal, the kernel and its workers would answer Ctrl-C with tracebacks.
+_LAUNCHER = """import os, runpy, sys
+os.dup2(os.open(sys.argv.pop(1), os.O_WRONLY | os.O_APPEND), 2)
+runpy.run_module("ipykernel_launcher", run_name="__main__", alter_sys=True)"""
 
 
 class NotebookError(RuntimeError):
@@ -62,8 +69,9 @@ def normalise(notebook: Any) -> Any:
 def _parameterise(notebook: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the given values that differ from the defaults, for papermill to inject.
 
-    A default such as `T/64` may depend on those values. If so, a cell that evaluates such defaults
-    again is inserted into the notebook, and runs after the injected cell.
+    papermill injects them after the first `parameters` cell only, and a default such as `T/64` may
+    depend on them. So a cell is inserted after each `parameters` cell that needs one. It sets the
+    given values that papermill would miss, and evaluates such defaults again.
     """
     declared = catalogue.parameters_of(notebook)
     changed = {
@@ -71,16 +79,20 @@ def _parameterise(notebook: Any, given: Mapping[str, Any]) -> dict[str, Any]:
         for k, v in given.items()
         if not isinstance(v, Expression) and (k not in declared or v != declared[k].default)
     }
-    affected, lines = set(changed), []
-    for name, parameter in declared.items():
-        if isinstance(parameter.default, Expression) and name not in changed:
-            if affected & set(re.findall(r"\w+", parameter.text)):
-                affected.add(name)
-                lines.append(f"{name} = {parameter.text}")
-    if lines:
-        derived = nbformat.v4.new_code_cell("\n".join(lines), metadata={"tags": [DERIVED_TAG]})
-        position = next(k for k, cell in enumerate(notebook.cells) if has_tag(cell, "parameters"))
-        notebook.cells.insert(position + 1, derived)
+    affected = set(changed)
+    for k, cell in enumerate([cell for cell in notebook.cells if has_tag(cell, "parameters")]):
+        lines = []
+        for name, parameter in catalogue.parameters_of(SimpleNamespace(cells=[cell])).items():
+            if name in changed and k > 0:
+                lines.append(f"{name} = {PythonTranslator.translate(changed[name])}")
+            elif isinstance(parameter.default, Expression) and name not in changed:
+                if affected & set(re.findall(r"\w+", parameter.text)):
+                    affected.add(name)
+                    lines.append(f"{name} = {parameter.text}")
+        if lines:
+            derived = nbformat.v4.new_code_cell("\n".join(lines), metadata={"tags": [DERIVED_TAG]})
+            position = next(i for i, other in enumerate(notebook.cells) if other is cell)
+            notebook.cells.insert(position + 1, derived)
     return changed
 
 
@@ -149,8 +161,9 @@ def execute(
     nbformat.write(normalise(notebook), scratch / "in.ipynb")
     folder = scratch if source.parent == catalogue.FOLDER else source.parent
     variables = {"JUPYTER_PATH": str(scratch), "IPYTHONDIR": str(scratch / "ipython")}
-    launcher = [sys.executable, "-m", "ipykernel_launcher"]
-    argv = [*launcher, "-f", "{connection_file}", "--log-level=ERROR"]
+    (log := scratch / "stderr").touch()
+    argv = [sys.executable, "-c", _LAUNCHER, str(log), "-f", "{connection_file}"]
+    argv.append("--log-level=ERROR")
     if any(path.stem in sys.stdlib_module_names for path in folder.glob("*.py")):
         # A file such as types.py would shadow the standard module and crash the kernel and its
         # workers, so the folder goes at the end of sys.path and not at its beginning.
@@ -159,7 +172,8 @@ def execute(
     spec = scratch / "kernels" / KERNEL / "kernel.json"
     spec.parent.mkdir(parents=True)
     spec.write_text(json.dumps({"argv": argv, "display_name": KERNEL, "language": "python"}))
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    for name in ("papermill", "asyncio"):  # After Ctrl-C, asyncio would log the interrupted cell.
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     variables |= {STATUS: str(status), **settings}
     try:
         with _environment(variables), _show_progress(label, status):
@@ -168,9 +182,12 @@ def execute(
                 progress_bar=False, request_save_on_cell_execute=False, autosave_cell_every=0,
             )  # fmt: skip
     except papermill.PapermillExecutionError as error:
-        cause = f"{error.ename}: {error.evalue}{_traceback_if_bug(error.traceback)}"
+        cause = f"{error.ename}: {error.evalue}"
+        if not error.evalue.startswith("[Errno"):  # A full disk, for example, is not a bug.
+            cause += _traceback_if_bug(error.traceback)
         message = f"{source.stem} failed in cell [{error.exec_count}] with {cause}"
         raise NotebookError(message, normalise(nbformat.read(result, 4))) from None
     except RuntimeError as error:  # The kernel died, perhaps for lack of memory.
-        raise NotebookError(f"{source.stem} failed: {error}", None) from None
+        said = log.read_text("utf-8", "replace")[-4000:]
+        raise NotebookError(f"{source.stem} failed: {error}\n{said}".strip(), None) from None
     return normalise(nbformat.read(result, 4))

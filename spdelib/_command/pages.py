@@ -163,7 +163,7 @@ def provenance(record: Record) -> str:
     """Return a collapsed section with a run's times, versions, commit and links to its files."""
     versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
     record = with_defaults(record)
-    changes = {True: ", with no changes", False: ", with changes", None: ""}[record["clean"]]
+    changes = {True: ", with no changes", False: ", with changes"}.get(record["clean"], "")
     commit = f" Commit {record['commit']}{changes}." if record["commit"] else ""
     caption = (
         f"Profile {record['profile']}, finished {record['finished']} on {record['machine']}. "

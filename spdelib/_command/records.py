@@ -18,6 +18,13 @@ FORMAT = 3
 NAME = "record.json"
 #: The entries that format 2 added, with the values that a record of format 1 is given.
 _ADDED_IN_2 = {"commit": None, "clean": None, "engine": "numpy", "solver_seconds_compiled": 0}
+#: The entries that the report and the next run read, by their types.
+_ENTRIES: dict[Any, str] = {
+    str: "notebook title profile finished machine",
+    int | float: "seconds solver_seconds solver_seconds_resumed solver_seconds_compiled",
+    dict: "parameters versions",
+    list: "files claims",
+}
 
 
 def dumps(record: Record) -> str:
@@ -32,16 +39,30 @@ def with_defaults(record: Record) -> dict[str, Any]:
     return {**_ADDED_IN_2, **record, "claims": claims}
 
 
+def _require_entries(record: Record) -> None:
+    """Raise ValueError if an entry is missing or has the wrong type, as after an edit by hand."""
+    for kind, names in _ENTRIES.items():
+        for name in names.split():
+            if not isinstance(record.get(name, _ADDED_IN_2.get(name)), kind):
+                raise ValueError(f"its entry {name!r} is missing or of the wrong type")
+    if any({"claim", "here", "verdict", "figure"} - claim.keys() for claim in record["claims"]):
+        raise ValueError("a claim lacks its entry 'claim', 'here', 'verdict' or 'figure'")
+
+
 def load(folder: Path) -> dict[str, Any]:
     """Read the record in a notebook's folder of results. Raise ValueError if it is not valid."""
     path = folder / NAME
     try:
-        record: dict[str, Any] = json.loads(path.read_text("utf-8"))
-        if (version := record["format"]) not in range(1, FORMAT + 1):
+        record: dict[str, Any] = json.loads(path.read_bytes())
+        if (version := record.get("format")) not in range(1, FORMAT + 1):
             raise ValueError(f"it has format {version}, and this spdelib reads up to {FORMAT}")
-    except (ValueError, KeyError, TypeError) as error:
-        message = f"cannot read {path} ({error}); move it or choose another --output"
-        raise ValueError(message) from None
+        _require_entries(record)
+    except (ValueError, AttributeError) as error:
+        raise ValueError(
+            f"cannot read {path} ({error}). Move the folder {folder.name}, with any "
+            f"{folder.name}.ipynb and {folder.name}.html, out of {folder.parent}, or choose "
+            "another --output"
+        ) from None
     return with_defaults(record)
 
 

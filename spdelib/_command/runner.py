@@ -9,6 +9,7 @@ import hashlib
 import json
 import os
 import platform
+import re
 import shutil
 import socket
 import tempfile
@@ -23,6 +24,7 @@ import joblib
 import nbformat
 
 from .._engine import ensemble
+from .._engine.cluster import WAIT
 from .._engine.storage import files
 from .._engine.storage.checkpoint import FRESH, LEDGER
 from .._engine.workers import WORKERS
@@ -34,8 +36,8 @@ from .records import Record
 
 #: The packages whose versions every record lists.
 PACKAGES = ("numpy", "scipy", "pandas", "matplotlib", "joblib", "papermill")
-#: The environment variable with the seconds to wait for a Dask scheduler and its first worker.
-WAIT = "SPDELIB_WAIT"
+# This text marks an index.html of spdelib. The second form is that of the first two releases.
+_FRONT_PAGE = re.compile(rb'<h2 id="notebooks">Notebooks, param|<h1>Claim by claim</h1><p>A replic')
 
 
 def _read_keys(path: Path) -> set[str]:
@@ -75,7 +77,9 @@ class Ledger:
 def _check_output(output: Path, sources: list[Path]) -> None:
     """Raise ValueError if a result would overwrite its source, or a file that is not a result."""
     earlier_runs, remedy = records.load_all(output), "choose another --output"
-    must_be_free = [] if earlier_runs else [output / "index.html"]
+    index = output / "index.html"
+    is_ours = earlier_runs or index.is_file() and _FRONT_PAGE.search(index.read_bytes())
+    must_be_free = [] if is_ours else [index]
     for source in sources:
         paths = [output / f"{source.stem}{suffix}" for suffix in (".ipynb", ".html", "")]
         if source.stem == "index":
@@ -84,9 +88,11 @@ def _check_output(output: Path, sources: list[Path]) -> None:
             must_be_free += paths
         elif paths[0].resolve() == source:
             raise ValueError(f"{source} would be replaced by its own result; {remedy}")
-    for path in must_be_free:
-        if path.exists():
-            raise ValueError(f"{path} exists and is not a result of spdelib; {remedy}")
+    if taken := [path.name for path in must_be_free if path.exists()]:
+        raise ValueError(
+            f"the results would replace {', '.join(taken)} in {output}, which no {records.NAME} "
+            f"shows to be an earlier result. Move what is named out of that folder, or {remedy}"
+        )
 
 
 def _check_scheduler(address: str) -> None:
@@ -117,10 +123,10 @@ def _was_edited(path: Path, record: Record) -> bool:
 
     A file that exists but cannot be read counts as edited.
     """
-    if "cells" not in record:
+    if record.get("format", 1) == 1:  # That format has no digests of the cells.
         return False
     try:
-        return " ".join(stored.cell_digests(catalogue.read(path))) != record["cells"]
+        return " ".join(stored.cell_digests(catalogue.read(path))) != record.get("cells")
     except ValueError:
         return path.exists()
 
@@ -129,7 +135,8 @@ def _publish(source: Path, output: Path, notebook: Any, saved: Path, record: Rec
     """Move a finished run into the output folder, and update the report.
 
     `saved` is the folder with the figures and tables that the notebook saved. All results are first
-    written into a staging folder and then renamed, so that a full disk harms no earlier result.
+    written into a staging folder and then renamed, all or none. So neither a full disk nor a file
+    that another program holds open leaves a mixture of old and new results.
     A file that the user added, or an executed notebook that the user edited, is backed up before
     it is replaced.
     """
@@ -140,28 +147,29 @@ def _publish(source: Path, output: Path, notebook: Any, saved: Path, record: Rec
     old_files = {Path(file).name for file in old_record.get("files", [])}
     users_files = [target / file for file in set(record["files"]) - old_files]
     users_files += [ipynb] if _was_edited(ipynb, old_record) else []
+    backups = {path: files.backup(path) for path in users_files if path.exists()}
+    paths = (target / file for file in old_files)
+    outdated = [p for p in paths if p.is_dir() or p.exists() and p.name not in record["files"]]
+    moves = [*backups.items(), *((path, staging / f".old.{path.name}") for path in outdated)]
+    results = [f"{name}/{file}" for file in [*record["files"], records.NAME]]
+    results = [*(results if target.exists() else [name]), ipynb.name, f"{name}.html"]
     try:
         shutil.copytree(saved, staging / name)
         files.write(staging / name / records.NAME, records.dumps(record))
         files.write(staging / ipynb.name, nbformat.writes(notebook) + "\n")
         files.write(staging / f"{name}.html", report.page(notebook, record, source.parent))
-        for path in filter(Path.exists, users_files):
-            backup = path.replace(files.backup(path))
-            print(f"    your version of {path.name} is kept as {backup.name}")
-        if target.exists():
-            for path in (target / file for file in old_files):
-                if path.is_dir():
-                    shutil.rmtree(path)
-                elif path.name not in record["files"]:
-                    path.unlink(missing_ok=True)
-            for file in [*record["files"], records.NAME]:
-                (staging / name / file).replace(target / file)
-        else:
-            (staging / name).replace(target)
-        for file in (ipynb.name, f"{name}.html"):
-            (staging / file).replace(output / file)
+        files.move_all([*moves, *((staging / file, output / file) for file in results)], staging)
+    except shutil.Error as error:  # copytree lists a source, a target and a cause for each file.
+        raise OSError(error.args[0][0][2]) from None
+    except PermissionError as error:
+        raise PermissionError(
+            f"{error}. The earlier results are kept. If a program such as Excel has that file "
+            "open, close it and run the same command again"
+        ) from None
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+    for path, backup in backups.items():
+        print(f"    your version of {path.name} is kept as {backup.name}")
     (output / f"{name}.failed.ipynb").unlink(missing_ok=True)
     report.link(output)
 

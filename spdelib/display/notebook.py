@@ -20,6 +20,7 @@ from PIL import Image
 
 from .._analysis.convergence import PrecisionWarning
 from .._engine import ensemble
+from .._engine.storage import checkpoint
 from .._reading.refusals import brief_refusals
 from . import parameters
 from .tables import NO_MATHS, Row, Table
@@ -141,5 +142,7 @@ class Run:
         hidden = ("figure", "paper") if attributed else ("figure", "whose", "stated")
         rows = [{k: v for k, v in c.items() if k not in hidden} for c in self.claims.values()]
         self.table("verdict", rows, "Verdicts, computed from this run.")
-        summary = {"claims": list(self.claims.values()), "seconds": ensemble.seconds}
+        # A repeated call reads this run's own checkpoints, which does not make it a resumed run.
+        seconds = ensemble.seconds | {"resumed": sum(checkpoint.inherited_seconds.values())}
+        summary = {"claims": list(self.claims.values()), "seconds": seconds}
         self._save("summary.json", json.dumps(summary))

@@ -9,6 +9,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import nbformat
@@ -30,12 +31,13 @@ def reproduce(output, *words):
     return cli.main(["reproduce", str(TINY), "--output", str(output), *words])
 
 
-def start(source, output, *words):
+def start(source, output, *words, **keywords):
     """Start the command in a process of its own, which reacts to Ctrl-C as in a terminal."""
     return subprocess.Popen(
         [sys.executable, "-m", "spdelib", "reproduce", source, "-o", output, *words],
         stdout=subprocess.DEVNULL,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+        **keywords,
     )
 
 
@@ -202,6 +204,13 @@ def test_a_fault_under_a_cell_shows_its_traceback(tmp_path, capsys):
     assert "Traceback" in capsys.readouterr().err
 
 
+def test_a_kernel_that_dies_has_its_last_words_shown(tmp_path, capsys):
+    cell = "import os, time; os.write(2, b'last words'); time.sleep(1); os._exit(1)"
+    (source := tmp_path / "dying.py").write_text(f"# %%\n{cell}\n")
+    assert cli.main(["reproduce", str(source), "-o", str(tmp_path / "out")]) == 1
+    assert "last words" in capsys.readouterr().err
+
+
 def test_files_that_are_not_results_are_never_overwritten(tmp_path, capsys):
     (tmp_path / "tiny.ipynb").write_text("mine")
     assert reproduce(tmp_path) == 2 and "choose another --output" in capsys.readouterr().err
@@ -227,17 +236,108 @@ def test_a_full_disk_keeps_finished_results(finished, output, monkeypatch, capsy
     assert contents(finished).items() <= contents(output).items()
 
 
+def test_a_full_disk_gives_one_line_wherever_it_is_met(tmp_path, monkeypatch, capsys):
+    full = "def full(*_, **__): raise OSError(28, 'No space left on device')"
+    cells = [full, "import os; os.fsync = full", "import spdelib as sp; sp.simulate(sp.Problem())"]
+    (source := tmp_path / "saving.py").write_text("".join(f"# %%\n{cell}\n" for cell in cells))
+    exec(full, scope := {})
+    monkeypatch.setattr(shutil, "copyfile", scope["full"])
+    for notebook in (source, TINY):  # The disk fills at a checkpoint, and then at the results.
+        assert cli.main(["reproduce", str(notebook), "-o", str(tmp_path / "out")]) == 1
+        (line,) = (one for one in capsys.readouterr().err.splitlines() if not one.startswith("["))
+        assert line.count("No space left on device") == 1
+
+
+def test_a_file_that_is_held_open_leaves_all_the_old_results(output, monkeypatch, capsys):
+    """Windows refuses to replace or to rename a file that Excel has open."""
+    held, replace = output / "tiny" / "verdict.csv", os.replace
+
+    def refusing(source, target):
+        if held in (Path(source), Path(target)):
+            raise PermissionError(errno.EACCES, "Access is denied", str(held))
+        replace(source, target)
+
+    def results():
+        return {name: content for name, content in contents(output).items() if name[0] != "."}
+
+    record = records.load(output / "tiny")
+    record["files"] = [*(set(record["files"]) - {"errors.tex"}), "outdated.csv"]
+    (output / "tiny" / "outdated.csv").write_text("1")  # And errors.tex is now the user's own.
+    (output / "tiny" / records.NAME).write_text(records.dumps(record), "utf-8")
+    before = results()
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", refusing)
+        assert reproduce(output, "-p", "seed", "1") == 1
+    said = capsys.readouterr()
+    assert "verdict.csv" in said.err and "close it" in said.err and "kept as" not in said.out
+    assert results() == before and not (output / ".tiny.partial").exists()
+    assert reproduce(output, "-p", "seed", "1") == 0
+    assert results().keys() ^ before.keys() == {"tiny/outdated.csv", "tiny/errors.tex.1.bak"}
+    assert results()["tiny/errors.csv"] != before["tiny/errors.csv"]
+
+
+@pytest.mark.parametrize(
+    "old, new",
+    [
+        ("\n}", ""),
+        *((f'"{key}"', f'"{key}x"') for key in ("format", "title", "files", "claims", "verdict")),
+        ('"seconds": ', '"seconds": "1", "was": '),
+        ('"claims": [', '"claims": [1, '),
+    ],
+)
+def test_a_bad_record_is_found_before_the_run_and_its_advice_works(
+    output, old, new, monkeypatch, capsys
+):
+    path = output / "tiny" / records.NAME
+    path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
+    monkeypatch.setattr("spdelib._command.execution.execute", lambda *_: sys.exit("it runs"))
+    assert reproduce(output) == 2
+    assert "Move the folder tiny, with any tiny.ipynb and tiny.html" in capsys.readouterr().err
+    shutil.rmtree(output / "tiny")
+    assert reproduce(output) == 2 and "tiny.ipynb, tiny.html in" in capsys.readouterr().err
+    for name in ("tiny.ipynb", "tiny.html"):
+        (output / name).unlink()
+    with pytest.raises(SystemExit, match="it runs"):
+        reproduce(output)
+
+
+def test_a_record_that_an_editor_saved_in_another_encoding_is_read(finished, output):
+    path = output / "tiny" / records.NAME
+    path.write_text(path.read_text("utf-8"), "utf-8-sig", newline="\r\n")
+    assert records.load_all(output) == records.load_all(finished)
+
+
+def test_an_index_of_the_users_own_is_not_overwritten(tmp_path):
+    (tmp_path / "index.html").write_text("<h1>Report</h1>")
+    assert reproduce(tmp_path) == 2
+
+
+def test_a_call_that_is_repeated_does_not_make_a_resumed_run(tmp_path, capsys):
+    again = "sp.simulate(sp.Problem('sin(u)'), T=20)\n"
+    cells = ["import spdelib as sp", again * 2, "from spdelib.notebook import Run; Run().verdict()"]
+    (source := tmp_path / "twice.py").write_text("".join(f"# %%\n{cell}\n" for cell in cells))
+    words = ["reproduce", source, "-o", tmp_path / "out", "--checkpoint", tmp_path / "kept"]
+    for resumed in (False, True):
+        assert cli.main(list(map(str, words))) == 0
+        assert ("resumed from" in capsys.readouterr().out) == resumed
+
+
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_an_interrupted_run_leaves_whole_results_checkpoints_and_no_process(
     finished, output, saving_often, name
 ):
-    process = start(saving_often, output, "-p", "T", "1e6", "--workers", "2")
+    words = ["-p", "T", "1e6", "--workers", "2"]
+    process = start(saving_often, output, *words, stderr=subprocess.PIPE, text=True)
     try:
         wait_for(lambda: list(output.glob(".checkpoints/tiny/*.npz")))
         family = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(getattr(signal, name))
-        assert process.wait(60) != 0 and len(family) >= 3
+        lines = process.communicate(timeout=60)[1].splitlines()
+        assert process.returncode != 0 and len(family) >= 3
+        if name == "SIGINT":
+            (said,) = (line for line in lines if not line.startswith("[1/1]"))
+            assert said == "spdelib: interrupted; the same command resumes the run"
         wait_for(lambda: all(map(ended, family)), 30)
     finally:
         process.kill()

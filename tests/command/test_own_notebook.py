@@ -121,3 +121,29 @@ def test_a_page_shows_every_formula_and_output_and_text_stays_text():
         assert shown in page
     for absent in ("<script", 'href="javascript', "<img onerror", 'src="x"/', 'src="http'):
         assert absent not in page
+
+
+TWO_CELLS = """# %% tags=["parameters"]
+T = 1
+
+# %%
+steps = 4
+
+# %% tags=["parameters"]
+word = "a"
+m = 2
+h = T / m / steps
+
+# %%
+open("used.txt", "w").write(repr([T, word, m, h]))
+"""
+
+
+def test_values_are_used_in_every_cell_that_is_tagged_parameters(tmp_path):
+    (source := tmp_path / "two.py").write_text(TWO_CELLS)
+    words = ["-p", "T", "8", "-p", "m", "4", "-p", "word", 'it\'s "b"']
+    assert cli.main(["reproduce", str(source), "-o", str(tmp_path / "out"), *words]) == 0
+    assert (tmp_path / "used.txt").read_text() == repr([8, 'it\'s "b"', 4, 0.5])
+    again = ["reproduce", str(tmp_path / "out" / "two.ipynb"), "-o", str(tmp_path / "again")]
+    assert cli.main(again) == 0  # The executed copy does not keep the values of its run.
+    assert (tmp_path / "out" / "used.txt").read_text() == repr([1, "a", 2, 0.125])
