@@ -24,7 +24,7 @@ from .._equation.basis import Real, Sines
 from .._equation.grids import Grid, TensorGrid
 from .._equation.space import Space
 from .._reading import inputs
-from . import old_keys
+from . import old_keys, old_pickles
 
 
 def eigenvalues(n: int, dim: int, diffusion: float, length: float) -> np.ndarray:
@@ -78,10 +78,9 @@ def warn_if_trapped(job: Job) -> None:
 
 def _level_init(init: Callable[..., None]) -> Callable[..., None]:
     """Let `Level` take the fields of its clock as keywords."""
-    names = {"_since": "start", "until": "end", "nudge": "shift", "instants": "instants"}
 
     def with_times(self: Level, *arguments: Any, misread: bool = False, **others: Any) -> None:
-        times = {new: others.pop(old) for old, new in names.items() if old in others}
+        times = {new: others.pop(old) for old, new in old_pickles.CLOCK.items() if old in others}
         init(self, *arguments, **others)
         vars(self)["clock"] = self.clock._replace(**times)
 
@@ -100,13 +99,17 @@ def _chain_step(self: Chain, z: np.ndarray, first: bool, t: float = 0.0) -> bool
 _METHODS: dict[type, dict[str, Any]] = {
     Level: {
         "__init__": _level_init(Level.__init__),
+        "__setstate__": old_pickles.restore_level,
         "read": staticmethod(read_level),
         "measure": lambda self, phi, y: self.field.measure(phi, y),
         "points": lambda self, n: self.quadrature.points(n),
         "prepare": lambda self: prepare(self),
         "misread": property(old_keys.misread_a_jump),
     },
-    Job: {"engine": property(choice.backend, lambda self, name: setattr(self, "backend", name))},
+    Job: {
+        "__setstate__": old_pickles.restore_job,
+        "engine": property(choice.backend, lambda self, name: setattr(self, "backend", name)),
+    },
     Chain: {"step": _chain_step},
     Block: {
         "feeds": property(
