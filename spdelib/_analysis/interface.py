@@ -11,6 +11,7 @@ from .._equation.problem import Problem
 from .._reading import inputs
 from .._reading.functions import Function
 from .._reading.observables import Functions
+from .._reading.refusals import brief_refusals
 
 _P = ParamSpec("_P")
 _Result = TypeVar("_Result")
@@ -142,7 +143,7 @@ def public(function: Callable[_P, _Result]) -> Callable[_P, _Result]:
 
     if function.__doc__:  # python -OO strips docstrings.
         checked.__doc__ = _fill_in(function.__doc__)
-    return checked
+    return brief_refusals(checked)
 
 
 class _PerPhi(Protocol[_P, _Result]):

@@ -15,6 +15,7 @@ from .._equation.problem import Problem
 from .._equation.schemes import Scheme, WienerProcess, name_of
 from .._reading import inputs
 from .._reading.inputs import Number
+from .._reading.refusals import brief_refusals
 from . import repeated_noise
 from .interface import public
 from .paths import Paths, read_file
@@ -133,6 +134,7 @@ def simulate(
     return Paths(problem, times, states, noise)
 
 
+@brief_refusals
 def load(path: str | os.PathLike[str]) -> Paths:
     """Read the paths that `Paths.save` wrote.
 

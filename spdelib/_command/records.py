@@ -55,7 +55,7 @@ def load(folder: Path) -> dict[str, Any]:
     try:
         record: dict[str, Any] = json.loads(path.read_bytes())
         if (version := record.get("format")) not in range(1, FORMAT + 1):
-            raise ValueError(f"it has format {version}, and this spdelib reads up to {FORMAT}")
+            raise ValueError(f"it has format {version!r}, and this spdelib reads up to {FORMAT}")
         _require_entries(record)
     except (ValueError, AttributeError) as error:
         raise ValueError(
