@@ -25,8 +25,9 @@ from .._reading import inputs
 from .._reading.grammar import shown
 from .._reading.inputs import Number, Numbers
 from .._reading.observables import Functions, in_form_of
-from . import tails
+from . import damping, tails
 from .interface import public, public_of_phi
+from .orders import Row
 from .settings import Settings, options_from
 
 MIXED_FLOOR = 1e-7  # Transforms in float32 can move a mean by this much, relative to phi.
@@ -64,6 +65,30 @@ def _square_roots(m: Moments) -> Moments:
     return replace(m, mean=root, covariance=m.covariance * slope[..., None] * slope[..., None, :])
 
 
+def _rows(levels: list[Level], reference: Level, steps: int, strong: bool) -> list[Row]:
+    """Relate each level to the reference, which takes this many steps, for `fit_order`.
+
+    - ratio: h/h_ref, where h is tau or 1/n.
+    - reference: whether its scheme is the "same", "better" by its order, or just "other".
+    - k: the powers for which error^k may be like h^kp - h_ref^kp. A weak error has 1. A strong
+      error has 2 if it is orthogonal to the error of the reference, as in n, and 1 if parallel.
+    - uncorrelated: whether k may well be 2 in tau. It is not if the step damps an additive noise.
+    - kept: in a study in n, the share from `damping.shares_kept`, and otherwise 1.
+    """
+    sizes, own, rows = [level.n for level in levels], reference.scheme, []
+    in_n = len({level.tau for level in levels}) == 1 < len(set(sizes))
+    kept = damping.shares_kept(reference, sizes, steps) if in_n else [1.0] * len(levels)
+    k = [2] if strong and in_n else [1, 2] if strong and reference.modes.q.any() else [1]
+    for level, share in zip(levels, kept, strict=True):
+        same = type(own) is type(level.scheme) and repr(vars(own)) == repr(vars(level.scheme))
+        better = getattr(own, "orders", (math.inf,)) > getattr(level.scheme, "orders", (0.5, 1.0))
+        ratio = reference.n / level.n if in_n else level.tau / reference.tau
+        kind = "same" if same else "better" if better else "other"
+        uncorrelated = level.convolved or not level.problem.additive
+        rows.append(dict(ratio=ratio, reference=kind, k=k, uncorrelated=uncorrelated, kept=share))
+    return rows
+
+
 def _error_tables(
     settings: Settings,
     levels: list[Level],
@@ -91,25 +116,33 @@ def _error_tables(
     probes.append(Probe(((last, 1.0),)))  # phi on the reference, whose size sets the floor below
     job = settings.job([*levels, reference], output_steps, phi, probes)
     sampled = settings.moments(job)
-    m = _square_roots(sampled) if kind is Distance else tails.widened(job, sampled)
-    unwidened = m if kind is Distance else sampled
-    tables = []
+    strong = kind is Distance
+    m = _square_roots(tails.single(job, sampled)) if strong else tails.widened(job, sampled)
+    rows, unwidened = _rows(levels, reference, output_steps[-1], strong), m if strong else sampled
+    spread = unwidened.stderr[..., last] * math.sqrt(m.samples) if m.samples > 1 else 0
+    size, tables = np.abs(m.mean[..., last]) + spread, []
+    # Rounding errors add up over the steps: at random, if the levels have the same coefficients.
+    shared = all(level.tau == fine for level in levels)
+    round_off = (
+        math.ulp(1) * size * (16 + np.array(output_steps)[:, None] ** (0.5 if shared else 1))
+    )
     for j in range(len(job.phis)):
         error, stderr = m.mean[:, j, :last].ravel(), m.stderr[:, j, :last].ravel()
         columns = {"T": np.repeat(times, last)} if len(times) > 1 else {}
         columns |= {name: np.tile(values, len(times)) for name, values in labels.items()}
         table = pd.DataFrame({**columns, "error": error, "stderr": stderr})
-        # `orders.covariance` finds a row by its error, so any selection of rows can be fitted.
+        # `orders` finds a row by its error, so any selection of rows can be fitted.
         table.attrs = {
             "samples": m.samples,
             "errors": m.mean[:, j, :last].tolist(),
             "covariance": m.covariance[:, j, :last, :last].tolist(),
+            "round_off": round_off[:, j].tolist(),
+            "rows": rows,
             "problem": repr(reference.problem),
             "phi": getattr(job.phis[j].function, "text", None),  # None for a callable
         }
         tables.append(table)
-        spread = unwidened.stderr[-1, j, last] * math.sqrt(m.samples) if m.samples > 1 else 0
-        floor = MIXED_FLOOR * (abs(m.mean[-1, j, last]) + spread)
+        floor = MIXED_FLOOR * size[-1, j]
         if job.precision == "mixed" and np.abs(error).min() < 10 * floor:
             inputs.warn(
                 f"an error of {np.abs(error).min():.1e} is near the floor of precision='mixed', "
@@ -210,7 +243,8 @@ def spatial_errors(
     The default scheme `ee` wipes out the modes with ``lam * tau`` well above 1, in the reference
     too. Unless `tau` is far below 1/lam for the largest of `ns`, the errors are then much smaller
     than those of the Galerkin method in continuous time, and their fitted order is too high. The
-    default `tau` is not that small. For the order in n, take ``scheme="aee"``.
+    default `tau` is not that small, and `fit_order` warns of it. For the order in n, take
+    ``scheme="aee"``.
 
     Examples
     --------

@@ -479,6 +479,13 @@ class _Allowances:
             return _shortfall(tail, job.samples)
 
 
+def single(job: Job, m: Moments) -> Moments:
+    """Return the moments, with no sampling error if they are of one sample that has no noise."""
+    exact = [all(deterministic(level, phi) for level in job.levels) for phi in job.phis]
+    noiseless = (m.samples == 1) & np.array(exact)[:, None, None]
+    return replace(m, covariance=np.where(noiseless, 0.0, m.covariance))
+
+
 def widened(job: Job, m: Moments) -> Moments:
     """Return the moments with errors that allow for what is too rare to have been sampled well.
 
@@ -487,7 +494,7 @@ def widened(job: Job, m: Moments) -> Moments:
     """
     N, covariance = m.samples, m.covariance.copy()
     if N == 1:
-        return m
+        return single(job, m)
     events, same_start = N - m.tied, not (job.start and np.ptp(job.start.states, axis=0).any())
     rare = (m.tied >= max(2, N / 2)) & (events < ENOUGH_EVENTS)
     with np.errstate(all="ignore"):

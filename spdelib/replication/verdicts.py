@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.estimate import Estimate
-from .._analysis.orders import covariance, fit_order
+from .._analysis.orders import covariance, fit_order, is_round_off
 from . import paper
 from .paper import Cell
 
@@ -110,8 +110,8 @@ def repeated(differences: Mapping[float, float]) -> str:
 
 
 def order(table: pd.DataFrame) -> Estimate | None:
-    """Return the order fitted to the nonzero errors, or None if there are fewer than two."""
-    usable = table[table["error"] != 0]
+    """Return the order fitted to the errors above round-off, or None with fewer than two."""
+    usable = table[~is_round_off(table)]
     return fit_order(usable) if len(usable) > 1 else None
 
 
