@@ -14,8 +14,9 @@ from .._checks import omitted_terms
 from .._discrete.level import Level
 from .._discrete.trial import AdvanceTrial, CoefficientTrial
 from .._engine.storage.dependencies import Dependencies
-from .._equation.schemes import has_advance, has_user_step, name_of
+from .._equation.schemes import Scheme, has_advance, has_user_step, name_of
 from .._reading import inputs
+from .._reading.grammar import shown
 
 _TOLERANCE = 1e-6  # Relative to the change in a step. It leaves room for a step that iterates.
 ROUND_OFF = 1e-12  # Relative to the state.
@@ -120,6 +121,14 @@ class AffineStep:
                 memories.add(Dependencies(trial.adapter.step.memory).digest)
         if len(memories) > 1:
             raise _refusal(self.level, remembers=True)
+
+
+def unstable(tau: inputs.Number, scheme: Scheme) -> ValueError:
+    """Return the error for a scheme that has no invariant law, though its equation has one."""
+    return ValueError(
+        f"tau = {shown(tau)} is too large: the scheme {name_of(scheme)} is unstable there, so it "
+        "has no invariant law, though the equation has one. Use a smaller tau, or give a finite T"
+    )
 
 
 def _refusal(level: Level, remembers: bool) -> ValueError:

@@ -17,7 +17,7 @@ from scipy.linalg import expm
 from .._discrete.level import Level
 from .._discrete.terms import Drift
 from .._discrete.trial import convolution_rates
-from .._equation import covariance, stability
+from .._equation import covariance, extent, stability
 from .._equation.problem import Problem
 from .._equation.schemes import Scheme
 from .._reading import inputs
@@ -89,14 +89,17 @@ def moments(
     level = Level(p, n, 1.0, Scheme(), grid=p.space.points(n, 2, False))
     memory = 60.0 * size * level.quadrature.points(n) ** p.dim
     inputs.require_memory(f"n = {n} in dim = {p.dim}", memory, "Lower n")
-    units = np.eye(size, size + 1).reshape(*shape, -1)  # Each unit vector, and then zero.
+    where = extent.of(p)  # In a smaller unit, the constant in F would drown its linear part.
+    unit = 2.0 ** math.ceil(math.log2((abs(where.centre) + where.scale) * p.space.volume**0.5))
+    units = unit * np.eye(size, size + 1).reshape(*shape, -1)  # Each unit vector, and then zero.
     F = Drift(level, n, size + 1, np.float64)(units).reshape(size, -1)
-    B, b, C = F[:, :-1] - F[:, -1:], F[:, -1], p.noise_covariance(n) * p.strength**2
-    blur, check = np.zeros(()), None
+    B, b, C = (F[:, :-1] - F[:, -1:]) / unit, F[:, -1], p.noise_covariance(n) * p.strength**2
+    A, blur, check = B - np.diag(lam), np.zeros(()), None
     if tau is None:
-        A = B - np.diag(lam)
-        count = 2 ** max(0, math.ceil(math.log2((T or 1) * np.abs(A).sum(1).max() + 1)))
-        step = _exact_step(A, b, C, (T or 1) / count)
+        span = T or 1 / p.lam_wave
+        count = 2 ** max(0, math.ceil(math.log2(span * np.abs(A).sum(1).max() + 1)))
+        G, shift, S = _exact_step(A, b / unit, C / unit**2, span / count)
+        step = G, unit * shift, unit**2 * S
     else:
         h = inputs.positive("tau", tau)
         count = inputs.steps("T", T, "tau", h) if T else 1
@@ -115,10 +118,12 @@ def moments(
     if not T and not np.abs(total[0]).max() < 1e-16:
         if check:  # If the step is not affine, report that first.
             check((first[1], first[1]), _deviations(first[2]))
+            free = slice(int(p.conserved_mean is not None), None)
+            if np.linalg.eigvals(A[free, free]).real.max() < -1e-9 * p.lam_wave:
+                raise _affine.unstable(h, scheme)
         stability.require_damped_modes(p)
         raise ValueError(
-            f"f = {p.f!r} does not damp every mode, or not at this tau, so the law need not "
-            "settle. Give a finite T"
+            f"f = {p.f!r} does not damp every mode, so the law need not settle. Give a finite T"
         )
     if not np.isfinite(total[2]).all():
         raise FloatingPointError(f"the law of f = {p.f!r} overflows; use a smaller T or tau")

@@ -20,15 +20,17 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from .._equation import assumptions, stability
+from .._analysis.interface import public_of_phi
+from .._equation import assumptions, extent
 from .._equation.field import evaluate
 from .._equation.problem import Problem, checked
 from .._equation.quadrature.integrand import integrand
 from .._equation.quadrature.rules import Rule, gauss
 from .._reading.fast_numpy import one_thread
 from .._reading.formula import Formula
-from .._reading.functions import Function, Pointwise
+from .._reading.functions import Pointwise
 from .._reading.grammar import shown
+from .._reading.observables import Functions
 from . import means
 
 SQUARE = Formula("phi", "u^2", ["u"])
@@ -62,36 +64,40 @@ def _half_step_rule(x: float, other: float, edges: np.ndarray) -> Rule:
     return nodes, np.outer(np.diff(cuts), w).ravel() * (nodes - other) / (x - other)
 
 
-def _radius(p: Problem) -> float:
-    """Return about the largest |u| that f can sustain. A narrow source counts by its mass."""
-    radius = stability.radius(p)
+def _centre_and_radius(p: Problem) -> tuple[float, float]:
+    """Return the centre of u, and about the largest distance from it that f can sustain.
+
+    A narrow source counts by its mass.
+    """
+    centre, radius, *_ = extent.of(p)
     if not _edges(p.f, p).size:
-        return radius
+        return centre, radius
     x, weights = integrand(p.f, p.space, 4).partition.panels[0].rule(0)
 
-    def averaged(u: np.ndarray) -> np.ndarray:
+    def averaged(v: np.ndarray) -> np.ndarray:
         # A mass at one point acts up to pi^2/4 times as strongly as the same mass spread out.
-        parts = (w * p.reaction(u, x=at) for at, w in zip(x, weights, strict=True))
-        return 2.5 / p.length * sum(parts, np.zeros_like(u))
+        parts = (w * p.reaction(centre + v, x=at) for at, w in zip(x, weights, strict=True))
+        return 2.5 / p.length * sum(parts, np.zeros_like(v))
 
-    return min(radius, assumptions.radius(averaged, p.lam1) + max(map(abs, p.space.ends or [0])))
+    ends = max(abs(end - centre) for end in p.space.ends or [centre])
+    return centre, min(radius, assumptions.radius(averaged, p.lam1) + ends)
 
 
 class _Kernel:
     """The Feynman-Kac kernel by Strang splitting, on a grid of u that resolves steps of dx.
 
-    The grid covers at least |u| <= u_max. The methods' arguments `h` and `tilt` multiply the weight
-    of a path by exp(-tilt ∫ h dx). `sweep` and `at` give a weight as a pair: an array, and the
-    logarithm of a factor that was taken out of the array so that nothing overflows.
+    The grid covers at least |u - centre| <= reach. The methods' arguments `h` and `tilt` multiply
+    the weight of a path by exp(-tilt ∫ h dx). `sweep` and `at` give a weight as a pair: an array,
+    and the logarithm of a factor that was taken out of the array so that nothing overflows.
     """
 
-    def __init__(self, p: Problem, q: float, dx: float, u_max: float) -> None:
+    def __init__(self, p: Problem, q: float, dx: float, centre: float, reach: float) -> None:
         self.p, self.q, self.rate, self.edges = p, q, q / (2 * p.diffusion), _edges(p.f, p)
         self.du = math.sqrt(self.rate * dx) / 1.5
-        half = max(60, math.ceil(u_max / self.du))
+        half = max(60, math.ceil(reach / self.du))
         if half * p.length / dx > 1e8 or p.space.periodic and half > 1500:
             raise _noise_too_weak(p, q)
-        self.u = self.du * np.arange(-half, half + 1)
+        self.u = centre + self.du * np.arange(-half, half + 1)
         #: The potential, if it is the same at every x.
         self.fixed = None if "x" in p.f.variables else self._potential(0)
 
@@ -177,21 +183,37 @@ class Gibbs:
 
     def __init__(self, p: Problem, q: float) -> None:
         self.p, self.q = p, q
-        #: The grid of u reaches this far. It grows until the weight near its edges is negligible.
-        self.reach = 4 * math.sqrt(q * p.length / p.diffusion) + 2 * _radius(p)
+        self.centre, radius = _centre_and_radius(p)
+        #: The grid of u reaches this far from the centre.
+        self.reach = 4 * math.sqrt(q * p.length / p.diffusion) + 2 * radius
+        #: Values of u, and their probabilities in the middle of the domain on a coarse grid.
+        self.u, self.probability = self._widen()
+
+    def _widen(self, h: Formula = SQUARE, tilt: float = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Widen the grid of u until the weight near its edges is negligible, and return both."""
+        p = self.p
         while True:
-            kernel = _Kernel(p, q, p.length / 64, self.reach)
+            kernel = _Kernel(p, self.q, p.length / 64, self.centre, self.reach)
             with one_thread():
-                weight = kernel.at(p.length / 2, (32, 32))[0]
-            outer = weight[np.abs(kernel.u) > 0.8 * kernel.u[-1]].sum()
+                weight = kernel.at(p.length / 2, (32, 32), h, tilt)[0]
+            distance = np.abs(kernel.u - self.centre)
+            outer = weight[distance > 0.8 * distance[-1]].sum()
             if not outer > 1e-18 * weight.sum() * (1 + 1e3 * p.space.periodic):
-                break
+                return kernel.u, weight / weight.sum()
             self.reach *= 1.5
 
+    def _size(self, values: np.ndarray) -> float:
+        """Return about the mean size of a function with these values at `self.u`."""
+        return float(self.probability.clip(0) @ np.nan_to_num(np.abs(values), posinf=0))
+
     def _romberg(
-        self, x: float, value: Callable[[_Kernel, Sequence[int]], float], h: Formula = SQUARE
+        self, x: float, value: Callable[..., float], size: float, h: Formula = SQUARE
     ) -> float:
-        """Extrapolate `value(kernel, steps)` to dx = 0, doubling the steps on both sides of x."""
+        """Extrapolate `value(kernel, steps)` to dx = 0, doubling the steps on both sides of x.
+
+        The value is a sum of terms of about this `size`, which sets its round-off.
+        """
+        round_off = 1e-13 * size * (1 + abs(self.centre) / self.reach)
         p, row = self.p, list[float]()
         tolerance = 1e-9 if p.space.periodic else 2e-11
         if _edges(p.f, p).size or _edges(h, p).size:  # Then extrapolation gains little.
@@ -199,31 +221,37 @@ class Gibbs:
         sides = np.array([x, p.length - x])
         first = np.ceil(sides / p.length * 32).astype(int)
         for steps in (first << k for k in range(5 if p.space.periodic else 9)):
-            kernel = _Kernel(p, self.q, min(sides[steps > 0] / steps[steps > 0]), self.reach)
+            dx = min(sides[steps > 0] / steps[steps > 0])
+            kernel = _Kernel(p, self.q, dx, self.centre, self.reach)
             previous, row = row, [value(kernel, steps)]
             for k, coarse in enumerate(previous[:3], 1):
                 row.append(row[-1] + (row[-1] - coarse) / (4**k - 1))
             change = abs(row[-1] - previous[-1]) if previous else math.inf
-            if change <= tolerance * abs(row[-1]) + 1e-14:
+            if change <= tolerance * abs(row[-1]) + round_off:
                 break
-        if not change <= 1e-5 * abs(row[-1]) + 1e-12:
+        if not change <= 1e-5 * abs(row[-1]) + 100 * round_off:
             raise ValueError(
-                f"exact.gibbs does not converge for f = {p.f!r} and this phi; use ergodic_limit"
+                f"exact.gibbs does not converge for f = {p.f!r} and this phi. They may be too "
+                f"rough, or the noise q = {self.q:g} too weak; use ergodic_limit"
             )
         return row[-1]
 
     def integral(self, h: Formula, s: float) -> float:
         """Return E exp(-s X), or E X if s = 0, where X is the integral of h over the domain."""
-        x = self.p.length / 2
+        x, (nodes, weights) = self.p.length / 2, gauss(32, self.p.length)
+        values = evaluate(h, self.u[:, None] + 0 * nodes, [nodes])
+        size = self._size(np.abs(values) @ weights) or 1.0
+        tiny = 1e-30 / size
+        self._widen(h, s)  # The factor exp(-s X) moves the weight.
 
         def value(kernel: _Kernel, steps: Sequence[int]) -> float:
             # E X is minus the derivative in s at 0, which a complex step gives to round-off.
             plain, log_plain = kernel.at(x, steps, h, 0)
-            tilted, log_tilted = kernel.at(x, steps, h, s or 1e-30j)
+            tilted, log_tilted = kernel.at(x, steps, h, s or 1j * tiny)
             ratio = tilted.sum() / plain.sum() * np.exp(log_tilted - log_plain)
-            return float(ratio if s else -ratio.imag / 1e-30)
+            return float(ratio if s else -ratio.imag / tiny)
 
-        return self._romberg(x, value, h)
+        return self._romberg(x, value, 0 if s else size, h)
 
     def norm(self, s: float) -> float:
         """Return E exp(-s r^2), or E r^2 if s = 0."""
@@ -244,7 +272,9 @@ class Gibbs:
 
         if self.p.space.dirichlet and x[0] in (0, self.p.length):
             return float(h(np.array([self.p.space.lift(x[0])]))[0])
-        return self._romberg(x[0], value)
+        with np.errstate(all="ignore"):
+            size = self._size(h(self.u))
+        return self._romberg(x[0], value, size)
 
     def marginals(self, steps: int = 512) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return inner points x, values u, and the density of u(x) in a row for each x.
@@ -252,7 +282,7 @@ class Gibbs:
         The boundary must not be periodic.
         """
         x = np.linspace(0, self.p.length, steps + 1)
-        kernel = _Kernel(self.p, self.q, self.p.length / steps, self.reach)
+        kernel = _Kernel(self.p, self.q, self.p.length / steps, self.centre, self.reach)
         left, right = ([psi for psi, _ in kernel.sweep(s, SQUARE, 0)][:-1] for s in (x, x[::-1]))
         density = np.array(left) * right[::-1]
         return x[1:-1], kernel.u, density / density.sum(1, keepdims=True) / kernel.du
@@ -305,7 +335,8 @@ def _without_mobility(p: Problem) -> Problem:
     )
 
 
-def gibbs(problem: Problem, phi: Function) -> float:
+@public_of_phi(float)
+def gibbs(problem: Problem, phi: Functions) -> float | list[float] | dict[str, float]:
     """Find the mean of a test function under the invariant law, for white noise in dimension 1.
 
     That law is a Gibbs measure, and the mean is computed from its Feynman-Kac kernels, with no
@@ -317,14 +348,14 @@ def gibbs(problem: Problem, phi: Function) -> float:
         It may have any boundary, and any f of u and x that holds u back. It needs ``dim=1``, a
         constant positive q and a constant g. With a mobility M or an operator A, it needs
         ``A = k M lam`` and ``q = c M`` for numbers k and c, and no mode where M is 0.
-    phi : str
+    phi : str, or a list or dict of them
         One of the formulas that `Gaussian.expectation` takes, or ``A*exp(-s*integral(h)) + B``.
 
     Returns
     -------
-    float
-        The mean. For a smooth f it is good to about 1e-10, and to 1e-8 for a point value or
-        periodic boundaries.
+    float, or a list or dict of them
+        The mean. For a smooth f it is good to about 1e-10 of the size of phi, and to 1e-8 for a
+        point value or periodic boundaries. A probability below about 1e-18 may be given as 0.
 
     Raises
     ------
@@ -354,4 +385,4 @@ def gibbs(problem: Problem, phi: Function) -> float:
     problem = _without_mobility(checked(problem))
     q = white(problem)
     problem.require_invariant_law()
-    return means.of(phi, Gibbs(problem, q), problem.space)
+    return means.each(phi, lambda one: means.of(one, Gibbs(problem, q), problem.space))

@@ -16,12 +16,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
+from typing import Any, overload
 
 import numpy as np
 from scipy.special import exprel, roots_hermitenorm
 
 from .._discrete.level import Level
-from .._equation import basis, covariance, stability
+from .._equation import basis, covariance, extent, stability
 from .._equation.field import evaluate
 from .._equation.problem import Problem, checked
 from .._equation.quadrature.integrand import integrand
@@ -34,6 +35,8 @@ from .._reading.formula import Formula
 from .._reading.functions import Function
 from .._reading.grammar import shown
 from .._reading.inputs import Number
+from .._reading.observables import Functions
+from .._reading.refusals import brief_refusals
 from . import _affine, coupled, means
 
 #: By dimension, the modes in each direction that are summed one by one when all are wanted.
@@ -119,6 +122,21 @@ class Gaussian:
         """The mean of ``r^2``, the square of the L2 norm of u."""
         return float((self._centre[0] ** 2 + self.variance).sum()) + self._centre[1]
 
+    @cached_property
+    def _energies(self) -> np.ndarray:
+        """The mean square of each mode, without the part that a shift of u would change."""
+        mean = self.mean.copy()
+        mean.flat[0] *= self._space.dirichlet  # Otherwise the first mode is the constant.
+        return mean**2 + self.variance
+
+    @property
+    def spread(self) -> float:
+        """The energy that a shift of u leaves as it is, beside which an error is judged.
+
+        :meta private:
+        """
+        return float(self._energies.sum()) + self.tail
+
     def marginals(self, axes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the standard deviation of u on a grid.
 
@@ -130,7 +148,10 @@ class Gaussian:
         else:
             rows = covariance.root(self.covariance).reshape(-1, *self.mean.shape)
             variance = np.square(space.contract(rows, axes)).sum(0)
-        deviation = np.sqrt(variance + (variance > 1e-25) * self.tail / space.volume)
+        deviation = np.sqrt(
+            variance
+            + (variance > 1e-24 * self.variance.sum() / space.volume) * self.tail / space.volume
+        )
         return space.values(self.mean, axes), deviation
 
     def norm(self, s: float) -> float:
@@ -222,25 +243,30 @@ class Gaussian:
                 f"phi = {h!r} has no exact value here; try exact.gibbs or ergodic_limit"
             )
         modes = max(_modes_holding(self.mean**2, 1e-8), _modes_holding(self.variance, 1e-2))
-        law, active = self, max(1, _modes_holding(self.mean**2 + self.variance, 1e-24))
+        law, active = self, max(1, _modes_holding(self._energies, 1e-24))
         if self.covariance is None:  # Most modes of a law without noise may have died out.
             first = basis.first(active, self.mean.ndim)
             law = replace(self, mean=self.mean[first], variance=self.variance[first])
         return _mean_of_integral(h, law, self._space, modes, active > 4096)
 
-    def expectation(self, phi: Function) -> float:
+    @overload
+    def expectation(self, phi: Function) -> float: ...
+    @overload
+    def expectation(self, phi: Functions) -> Any: ...
+    @brief_refusals
+    def expectation(self, phi: Functions) -> Any:
         """Give the mean of a test function under this law.
 
         Parameters
         ----------
-        phi : str
+        phi : str, or a list or dict of them
             One of these formulas, with numbers for A, B and a positive s: ``A*exp(-s*r^2) + B``,
             ``A*r^2 + B``, a linear combination of integrals and point values, or any function of
             one point value. An integrand may use u and the position.
 
         Returns
         -------
-        float
+        float, or a list or dict of them
             The mean.
 
         Raises
@@ -259,9 +285,12 @@ class Gaussian:
 
         >>> import spdelib as sp
         >>> law = sp.exact.law(sp.Problem(f=1))
-        >>> [round(law.expectation(phi), 6) for phi in ("u(0.5)", "(u(0.5) - 1/8)^2")]
+        >>> [round(mean, 6) for mean in law.expectation(["u(0.5)", "(u(0.5) - 1/8)^2"])]
         [0.125, 0.125]
         """
+        return means.each(phi, self._expectation)
+
+    def _expectation(self, phi: Function) -> float:
         value = means.of(phi, self, self._space)
         self.warn_if_unresolved(shown(phi), value, lambda law: law.expectation(phi))
         return value
@@ -273,7 +302,7 @@ class Gaussian:
 
         :meta private:
         """
-        if not self._coarser or not _differ(value, coarser := mean(self._coarser), self.energy):
+        if not self._coarser or not _differ(value, coarser := mean(self._coarser), self.spread):
             return False
         n = len(self.mean)
         inputs.warn(
@@ -406,6 +435,7 @@ def _remainder_by_model(p: Problem, sums: np.ndarray, n: int) -> tuple[float, fl
 def _with_tail(p: Problem, law: Gaussian) -> Gaussian:
     """Return the law with an estimate of the energy in all further modes."""
     energy, n = law.mean**2 + law.variance, len(law.mean)
+    energy.flat[0] = 0  # Only differences of sums count, and a large first mode would drown them.
     sizes = [n >> k for k in reversed(range(_SHELLS))]
     sums = np.array([energy[basis.first(size, energy.ndim)].sum() for size in sizes])
     tail, error = _remainder_by_model(p, sums, n) or _aitken(sums)
@@ -419,6 +449,7 @@ def _trial_points(p: Problem) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """
     cuts = breakpoints(lambda s: p.f(*p.arguments_of(p.f, np.sinh(s - 30), {})), 60, 4096, 64)
     u = np.sinh(np.r_[np.linspace(0, 60, 2001), cuts, (cuts[1:] + cuts[:-1]) / 2] - 30)
+    u = np.r_[u, extent.of(p).points(256)]
     index, lengths = np.arange(len(u)), p.space.lengths
     x = [(index * (2 + k) ** 0.5 + 0.1) % 1 * size for k, size in enumerate(lengths)]
     if (in_x := integrand(p.f, p.space)).depends_on_position:
@@ -467,7 +498,7 @@ def _coupled_law(
     finer = _with_tail(p, on(None))
     coarser = _with_tail(p, on(len(finer.mean) // 2))
     for modes in _MORE_COUPLED_MODES[p.dim]:
-        if _differ(finer.energy, coarser.energy, finer.energy):
+        if _differ(finer.spread, coarser.spread, finer.spread):
             finer, coarser = _with_tail(p, on(modes)), finer
     return replace(finer, _coarser=coarser)
 
@@ -489,6 +520,7 @@ class _Recursion:
         return (self.growth * y[..., 0] + self.forcing + self.gain * z[..., 0])[..., None]
 
 
+@brief_refusals
 def law(
     problem: Problem,
     n: Number | None = None,
@@ -553,7 +585,7 @@ def law(
     result = law_without_warning(checked(problem), n, tau, T, scheme)
     if result.warn_if_unresolved("r^2", result.energy, lambda law: law.energy):
         return replace(result, _coarser=None)  # This one warning stands for every phi.
-    if result.tail_error > _RESOLVED * result.energy and not problem.linear_part.is_laplacian:
+    if result.tail_error > _RESOLVED * result.spread and not problem.linear_part.is_laplacian:
         inputs.warn(
             f"this law is not exact: under operator = {problem.operator!r} the energy of the high "
             f"modes falls slowly, and their sum may be off by {result.tail_error:.1g}. Give n"
@@ -580,6 +612,7 @@ def law_without_warning(
     mobility = problem.linear_part.mobilities(size)
     forcing, recursion = mobility * problem.forcing(size), None
     constant = (rate == 0) & (q == 0) & (forcing == 0)  # A conserved mean is such a mode.
+    damped = (rate[~constant] > 0).all()
     # `span` is the time T, or under a scheme the number of steps. It is None for the invariant law.
     with np.errstate(all="ignore"):
         if tau is None:  # dy = (-rate y + forcing) dt + sqrt(q) dW
@@ -597,11 +630,13 @@ def law_without_warning(
             if (variance_rate[~constant] <= 0).any():
                 if recursion:  # If the step is not affine, report that first.
                     recursion.check((forcing, forcing), np.sqrt(q))
+                    if damped:
+                        raise _affine.unstable(step, method)
                 stability.require_damped_modes(problem)
                 raise ValueError(
                     f"f = {problem.f!r} does not damp every mode, so the law need not settle: its "
-                    f"derivative must be below {problem.linear_part.derivative_for_rate(0):.6g}, "
-                    "and tau small enough to be stable. Give a finite T"
+                    f"derivative must be below {problem.linear_part.derivative_for_rate(0):.6g}. "
+                    "Give a finite T"
                 )
             mean, variance = forcing / rate, q / variance_rate
             if constant.any():
@@ -626,7 +661,7 @@ def law_without_warning(
     if n is not None:
         return result
     result, half = _with_tail(problem, result), basis.first(size // 2, dim)
-    if result.tail_error <= 1e-4 * result.energy:
+    if result.tail_error <= 1e-4 * result.spread:
         return result
     coarser = Gaussian(mean[half], variance[half], space=problem.space)
     return replace(result, _coarser=_with_tail(problem, coarser))

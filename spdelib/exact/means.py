@@ -5,8 +5,8 @@ integrals in one variable by which a law finds the mean of a function of a point
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Protocol
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .._reading.fast_numpy import one_thread
 from .._reading.formula import Formula
 from .._reading.functions import Function
 from .._reading.grammar import shown
-from .._reading.observables import Observable
+from .._reading.observables import Functions, Observable
 
 Curve = Callable[[np.ndarray], np.ndarray]  #: A function of one variable, applied to an array.
 
@@ -73,7 +73,10 @@ def quadrature(h: Curve, low: float, high: float) -> float:
         total, size, unresolved = _adaptive_boole(h, edges)
         at_ends = np.abs(h(np.array([low, high]))).max() * span
     if not math.isfinite(total) or at_ends > 1e-7 * size + 1e-280:
-        raise ValueError("phi grows too fast, or is not defined everywhere, for an exact mean")
+        raise ValueError(
+            "phi has no exact mean here: it depends on values of u that are too rare under so weak "
+            "a noise, or grows too fast, or is not defined everywhere"
+        )
     if unresolved > 1e-5 * size:
         raise ValueError("phi has a pole that is too strong for an exact mean, if it has one")
     return total
@@ -94,18 +97,31 @@ def normal(h: Curve, mean: float, deviation: float) -> float:
 def _fit_exponential(function: Curve, signed: bool) -> tuple[float, float, float] | None:
     """Return (A, s, B) if the function is A exp(-s X) + B with s > 0, or A X + B with s = 0.
 
-    Three values give the constants, which are then tested on many X >= 0, and with `signed` on
-    negative X too.
+    Three values give the constants, which are then tested on X >= 0 of all sizes, and with `signed`
+    on negative X too.
     """
-    X = np.r_[0, np.geomspace(1e-6, 1e6, 400), -np.geomspace(1e-6, 10, 100)[: 100 * signed]]
-    for h in (1.0, 1e-2, 1e2, 1e-4, 1e4):
+    sizes = np.geomspace(1e-30, 1e30, 2000)
+    for h in sorted(100.0 ** np.arange(-14, 15), key=lambda h: abs(round(math.log10(h)) + 0.5)):
         a, b, c = function(h * np.arange(3))
         s = -np.log((c - b) / (b - a)) / h
         for A, rate in (((b - a) / h, 0.0), ((b - a) / np.expm1(-s * h), s)):
+            X = np.r_[0, sizes, -sizes[signed & (rate * sizes < 30)]]
             model = a + A * (np.expm1(-rate * X) if rate else X)
-            if rate >= 0 and np.allclose(model, function(X), 1e-11, 1e-12 * abs(A)):
-                return float(A), float(rate), float(a - A if rate else a)
+            if rate >= 0 and np.allclose(
+                model, function(X), 1e-11, 1e-12 * abs(A if rate else b - a)
+            ):
+                B = (
+                    function(np.array([800 / rate]))[0] if rate else a
+                )  # a - A would have round-off.
+                return float(A), float(rate), float(B)
     return None
+
+
+def each(phi: Functions, mean: Callable[[Function], float]) -> Any:
+    """Return the mean of one test function, or the means of a list or dict of them."""
+    if isinstance(phi, Mapping):
+        return {name: mean(one) for name, one in phi.items()}
+    return [mean(one) for one in phi] if isinstance(phi, list | tuple) else mean(phi)  # type: ignore[arg-type]
 
 
 def of(phi: Function, law: Law, space: Space) -> float:
