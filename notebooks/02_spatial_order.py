@@ -146,7 +146,10 @@ for noise, table in errors.items():
 #
 # The curves are not quite straight. At the largest $n$ they are steeper than the grey reference
 # lines, and the white-noise order comes out above 1 by many standard errors. An error bar on an
-# order measures sampling only. It knows nothing of a bend, whose cause we look for below.
+# order measures sampling only. It knows nothing of a bend, whose cause we look for below. Under
+# the `quick` profile the bend adds more than a quarter to the white-noise order, and `sp.fit_order`
+# warns of it, here and again in the verdict. With the paper's step it adds less, and draws no
+# warning.
 #
 # The `quick` profile uses double precision. The `paper` profile uses [mixed
 # precision](../docs/glossary.md#mixed-precision), which is faster, and there a warning says that
@@ -190,7 +193,7 @@ run.table("printed", rows, "The orders in n of the stored run.")
 # as you may have found in the last exercise of the overview. This share falls quickly to 0 beyond
 # $\lambda_i \tau = 1$. The reference then lacks the very modes whose absence we want to measure,
 # and the error looks smaller than it is. A convergence study can thus flatter a method, with tight
-# error bars and no other sign.
+# error bars.
 #
 # With the closed form we need no sampling to see what each step would make of the paper's
 # experiment. For `sp.exact.law`, a step of `None` means continuous time.
@@ -350,6 +353,7 @@ run.verdict()
 #
 # At this step the scheme wipes out the modes above $1/(\pi \sqrt{\tau}) \approx 5$, so the
 # reference has hardly more living modes than $n = 8$. The fit describes how fast `ee` damps them,
-# and not the Galerkin method. Repeating the study with a smaller step would have shown it.
+# and not the Galerkin method. `sp.fit_order` warns of this, and repeating the study with a smaller
+# step would have shown it too.
 #
 # </details>

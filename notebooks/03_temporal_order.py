@@ -156,7 +156,8 @@ run.table("figure1b", against(errors, linear, "tau"), "Errors of ee, beside the 
 # which is about $C \left(\tau^\beta - \tau_{\mathrm{ref}}^\beta\right)$. For $\beta = 1/2$ and
 # $\tau = 8\, \tau_{\mathrm{ref}}$, the second term is 35% of the first. That pulls the last points
 # down, and steepens the line. A low order makes a good reference very dear, since halving that
-# share takes four times as many steps.
+# share takes four times as many steps. `sp.fit_order` warns if the reference has added more than a
+# quarter to the order, which it has not here. With `reference=True` it fits the difference above.
 #
 # In the closed form, a reference costs nothing. So we can move it, and at last remove it, while we
 # keep the steps of the experiment. For `sp.exact.law`, `None` takes $n$ or $\tau$ to its limit.

@@ -247,14 +247,15 @@ for ax, (noise, problem) in zip(axes, noises.items(), strict=True):
     sp.plot_errors(curved[noise], slope=slopes[noise], ax=ax).set_title(f"{noise} noise")
     for name, table in curved[noise].groupby("scheme"):
         orders[name][noise] = sp.fit_order(table, default=None)
-run.figure("curved", figure, "With a curved f, postprocessed loses its order and etd2 keeps it.")
+run.figure("curved", figure, "With a curved f, postprocessed loses its order; etd2 stays ahead.")
 run.table("curved", list(orders.values()), f"Measured orders for f = {curved_f}.")
 
 # %% [markdown]
 # With white noise `etd2` keeps its order, but `postprocessed` falls to little more than $1/2$.
-# With trace-class noise it falls to about 1, while `etd2` is near 2, with an error bar too wide
-# for a verdict. The orders of `ee` and `lie` stay below the stated ones at these steps, most of
-# all for `lie` with trace-class noise.
+# With trace-class noise it falls to about 1. There `etd2` has a slope near 2, but its smallest
+# error is within two standard errors of 0. That is the warning above: such errors set no bound on
+# the order, so its error bar is infinite and there can be no verdict. The orders of `ee` and `lie`
+# stay below the stated ones at these steps, most of all for `lie` with trace-class noise.
 #
 # Here is a likely cause of the loss. The scheme `postprocessed` restores the variance of the high
 # modes in what is observed, but not in the argument of $f$. There a part is still missing: of

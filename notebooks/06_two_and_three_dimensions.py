@@ -226,7 +226,7 @@ for name, problem in cases.items():
     in_n[name] = closed_form(problem, "n", sizes, {"n": most}, **method)
 
 figure = draw(spatial, in_n, slopes=[1, 2])
-run.figure("spatial", figure, "The errors in space have about the same slopes as on the line.")
+run.figure("spatial", figure, "The errors in space follow the closed form, bends included.")
 
 # %% [markdown]
 # The points follow the closed form. The curves bend, for two reasons that we know from the line.
@@ -262,10 +262,15 @@ run.figure("temporal", figure, "At these steps, the errors in time fall more slo
 # step once all of the energy is lost. The curves must flatten on the right, and we are looking at
 # that flat end.
 #
-# A run that fits in a minute cannot reach the steps at which the slope has settled. The closed
-# form can get nearer. The table gives its order for the same levels as the measurement, and then
-# for much finer ones against its own limit: $n$ from 32 to 64, or $\tau$ from $2^{-13}$ to
-# $2^{-14}$.
+# In space the plain slopes would flatter us. The near reference steepens them, the small $n$
+# flatten them, and what is left happens to lie near the theorem's orders; `sp.fit_order` would
+# warn of the reference. So for the orders in $n$ we pass `reference`, which fits
+# $C (n^{-p} - n_{\mathrm{ref}}^{-p})$.
+#
+# A run that fits in a minute cannot reach the levels at which the slope has settled. The closed
+# form can get nearer. The table gives its order for the same levels and reference as the
+# measurement. It then gives the order against its own limit, first for those levels and then for
+# much finer ones: $n$ from 32 to 64, or $\tau$ from $2^{-13}$ to $2^{-14}$.
 
 # %%
 rows = []
@@ -273,9 +278,12 @@ for x, measured, linear, finer, factor in [
     ("n", spatial, in_n, [32, 64], 2), ("tau", temporal, in_tau, [2**-13, 2**-14], 1),
 ]:
     for name, problem in cases.items():
+        fit = dict(reference=finest[problem.dim] if x == "n" else False, default=np.nan)
+        to_limit = closed_form(problem, x, linear[name][x], {})
         rows += [{
-            "order in": x, "case": name, "measured": sp.fit_order(measured[name], default=None),
-            "closed form": round(sp.fit_order(linear[name], default=np.nan), 2),
+            "order in": x, "case": name, "measured": sp.fit_order(measured[name], **fit),
+            "closed form": round(sp.fit_order(linear[name], **fit), 2),
+            "against its limit": round(sp.fit_order(to_limit, default=np.nan), 2),
             "much finer": round(sp.fit_order(closed_form(problem, x, finer, {})), 2),
             "theorem": factor * problem.assumptions().beta,
         }]
@@ -283,7 +291,9 @@ run.table("orders", rows, "Orders: measured, and of the closed form at these and
 
 # %% [markdown]
 # The first two columns of numbers agree, which shows that the solver and the closed form describe
-# the same thing where both can go. The third column is near the theorem's orders. For trace-class
+# the same thing where both can go. The third has no reference, and so is the true slope at these
+# levels. In $n$ the first two fall somewhat short of it, because the error is not yet a pure power
+# of $n$, as their fit assumes. The fourth column is near the theorem's orders. For trace-class
 # noise in time it is still short of 1, because this noise too is only just of trace class, and
 # brings the logarithm of [chapter 3](03_temporal_order.ipynb#the-reference-has-an-error-too).
 #
@@ -291,8 +301,8 @@ run.table("orders", rows, "Orders: measured, and of the closed form at these and
 #
 # An order "holds if linearised" if the errors follow the closed form, to 15% and their error bars,
 # and the closed form is within 0.25 of the theorem at the much finer levels. That is weaker than
-# measuring the order of the nonlinear equation directly. The measured orders in $\tau$ do not show
-# the theorem's order by themselves.
+# measuring the order of the nonlinear equation directly. The measured orders do not show the
+# theorem's by themselves.
 
 # %%
 claims.judge(run, cases, Phi, rates=rates, spatial=spatial, temporal=temporal)

@@ -81,7 +81,9 @@ def _rows(levels: list[Level], reference: Level, steps: int, strong: bool) -> li
     k = [2] if strong and in_n else [1, 2] if strong and reference.modes.q.any() else [1]
     for level, share in zip(levels, kept, strict=True):
         same = type(own) is type(level.scheme) and repr(vars(own)) == repr(vars(level.scheme))
-        better = getattr(own, "orders", (math.inf,)) > getattr(level.scheme, "orders", (0.5, 1.0))
+        # Orders above 1 may hold for an affine f only, so a level is not credited with them.
+        orders = min(getattr(level.scheme, "orders", (0.5, 1.0)), (1.0, 1.0))
+        better = getattr(own, "orders", (math.inf,)) > orders
         ratio = reference.n / level.n if in_n else level.tau / reference.tau
         kind = "same" if same else "better" if better else "other"
         uncorrelated = level.convolved or not level.problem.additive
@@ -136,6 +138,7 @@ def _error_tables(
             "samples": m.samples,
             "errors": m.mean[:, j, :last].tolist(),
             "covariance": m.covariance[:, j, :last, :last].tolist(),
+            "unit": m.unit[:, j, 0].tolist(),  # The covariance is that of the errors / unit.
             "round_off": round_off[:, j].tolist(),
             "rows": rows,
             "problem": repr(reference.problem),

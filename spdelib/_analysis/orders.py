@@ -17,11 +17,11 @@ from typing import Any, TypeVar, overload
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import exprel
 
 from .._reading import inputs
+from .._reading.refusals import brief_refusals
 from ..core.statistics import slope_weights
 from .estimate import Estimate, plus_minus
 
@@ -29,7 +29,7 @@ _Default = TypeVar("_Default")
 Row = dict[str, Any]  #: How a level relates to the reference; see `convergence._rows`.
 #: A slope misleads if it exceeds the order by _TOLERANCE, which is halfway to the next
 #: half-integer, or by the share _SHARE of the order. A slope below _FLAT counts as 0.
-_TOLERANCE, _SHARE, _FLAT = 0.25, 0.28, 0.01
+_TOLERANCE, _SHARE, _FLAT = 0.25, 0.25, 0.01
 
 
 def rows_of_scheme(table: pd.DataFrame, scheme: str) -> pd.DataFrame:
@@ -49,7 +49,7 @@ def _find(table: pd.DataFrame, key: str) -> tuple[int, list[int]] | None:
     return None
 
 
-def covariance(table: pd.DataFrame, units: ArrayLike = 1.0) -> np.ndarray:
+def covariance(table: pd.DataFrame, units: np.ndarray | float = 1.0) -> np.ndarray:
     """Return the covariance matrix of the errors in a table, each divided by its unit.
 
     It is that of their run if `table.attrs` still holds it, and otherwise diagonal. The rows may
@@ -100,7 +100,7 @@ def _slope(table: pd.DataFrame, weights: np.ndarray) -> Estimate:
     error, samples = table["error"].to_numpy(float), table.attrs.get("samples", inputs.MAX_COUNT)
     matrix, stderr = covariance(table, error), math.inf
     relative, margin = np.sqrt(matrix.diagonal()), Estimate(0, 1, samples).margin
-    if relative.max() * margin() > 1 or relative.min() * margin(0.999) > 1:
+    if not relative.max() * margin() <= 1 or relative.min() * margin(0.999) > 1:
         worst = error[relative.argmax()]
         inputs.warn(
             f"the errors are not resolved: {plus_minus(worst, abs(worst) * relative.max())} may be "
@@ -193,6 +193,7 @@ def fit_order(table: pd.DataFrame, *, reference: bool | inputs.Number = ...) -> 
 def fit_order(
     table: pd.DataFrame, *, default: _Default, reference: bool | inputs.Number = ...
 ) -> Estimate | _Default: ...
+@brief_refusals
 def fit_order(
     table: pd.DataFrame,
     *,
@@ -234,9 +235,9 @@ def fit_order(
     UserWarning
         If the errors are not resolved: the 95% interval of one, or the 99.9% interval of each,
         holds 0. If the error of the reference, or the damping of high modes by the step, has raised
-        the slope by more than 0.25 or 28% of the order. Or if the table has lost the covariance of
-        its rows, as after `merge` or a CSV file. They then count as independent. If they are, say
-        so with ``table.attrs = {"independent": True}``.
+        the slope by more than 0.25 or a quarter of the order. Or if the table has lost the
+        covariance of its rows, as after `merge` or a CSV file. They then count as independent. If
+        they are, say so with ``table.attrs = {"independent": True}``.
 
     Notes
     -----

@@ -513,5 +513,6 @@ def widened(job: Job, m: Moments) -> Moments:
                 unseen = allowances.for_heavy_tail(probe, output, m.peak[at])
                 if unseen < m.stderr[at] / 2 and not dominated[output, k]:
                     continue  # The standard error would grow by about 3% at most.
-            covariance[output, j, k, k] += float(unseen) * float(unseen) / 4  # ** would overflow.
+            unseen = float(unseen) / float(m.unit[output, j, 0])
+            covariance[output, j, k, k] += unseen * unseen / 4  # ** would overflow.
     return replace(m, covariance=covariance)

@@ -15,6 +15,7 @@ import pandas as pd
 from .._analysis.estimate import Estimate
 from .._analysis.orders import refined_column
 from .._reading import inputs
+from .._reading.refusals import brief_refusals
 from .style import COLOUR, MARKER
 
 if TYPE_CHECKING:
@@ -154,6 +155,7 @@ def _read_order(name: str, value: Any) -> float:
     return value.value if isinstance(value, Estimate) else inputs.number(name, value)
 
 
+@brief_refusals
 def plot_errors(
     errors: pd.DataFrame | Mapping[str, pd.DataFrame],
     slope: inputs.Numbers | Estimate | None = None,
@@ -176,7 +178,8 @@ def plot_errors(
         and `n` vary, the errors are drawn against `tau`.
     slope : number, Estimate or pair of them, optional
         The order p of a reference line, proportional to ``tau**p`` or ``n**-p``. The first is
-        drawn above the curves, and a second below them.
+        drawn above the curves, and a second below them. The line is labelled with the number that
+        you give; only `fit_order` fits one, and tells whether the errors support it.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
     label : str, optional

@@ -109,10 +109,10 @@ def repeated(differences: Mapping[float, float]) -> str:
     return MISPRINTS if all(swapped(str(a), str(b)) for a, b in differences.items()) else NO
 
 
-def order(table: pd.DataFrame) -> Estimate | None:
+def order(table: pd.DataFrame, reference: bool = False) -> Estimate | None:
     """Return the order fitted to the errors above round-off, or None with fewer than two."""
     usable = table[~is_round_off(table)]
-    return fit_order(usable) if len(usable) > 1 else None
+    return fit_order(usable, reference=reference) if len(usable) > 1 else None
 
 
 def orders(fits: Mapping[str, Estimate | None], stated: Mapping[str, float]) -> str:

@@ -82,7 +82,7 @@ def test_errors_near_the_mixed_floor_are_flagged(example):
 
 
 def test_a_table_that_lost_its_covariance_warns(example):
-    table = sp.temporal_errors(example, PHI, 4, T=1)
+    table = sp.temporal_errors(example, PHI, 4, T=1, scheme_ref="etd2")
     merged = table.merge(pd.DataFrame({"tau": table["tau"].tolist(), "label": ["a", "b"]}))
     for copy in (merged, pd.read_csv(io.StringIO(table.to_csv()))):
         with pytest.warns(UserWarning, match="lost the covariance"):

@@ -46,7 +46,8 @@ def judge(
             f"Order in n, {k}",
             f"{PAPER}, Theorem 3.7, as we apply it",
             f"{order:g}",
-            f"measured {verdicts.order(table)}; from n = 32 to 64, the {TANGENT} has {far:g}",
+            f"measured {verdicts.order(table, reference=True)}, allowing for the reference; "
+            f"from n = 32 to 64, the {TANGENT} has {far:g}",
             verdicts.follows(table, linear, far, order),
             "spatial",
         )
