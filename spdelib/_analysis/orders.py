@@ -99,8 +99,8 @@ def _slope(table: pd.DataFrame, weights: np.ndarray) -> Estimate:
     """Return the plain slope. Warn if the errors are not resolved, and so do not bound it."""
     error, samples = table["error"].to_numpy(float), table.attrs.get("samples", inputs.MAX_COUNT)
     matrix, stderr = covariance(table, error), math.inf
-    relative, margin = np.sqrt(matrix.diagonal()), Estimate(0, 1, samples).margin
-    if not relative.max() * margin() <= 1 or relative.min() * margin(0.999) > 1:
+    relative = np.sqrt(matrix.diagonal())
+    if not relative.max() <= 1 / 2 or relative.min() > 1 / 2.6:  # the 95% and 99% intervals
         worst = error[relative.argmax()]
         inputs.warn(
             f"the errors are not resolved: {plus_minus(worst, abs(worst) * relative.max())} may be "
@@ -233,8 +233,8 @@ def fit_order(
     Warns
     -----
     UserWarning
-        If the errors are not resolved: the 95% interval of one, or the 99.9% interval of each,
-        holds 0. If the error of the reference, or the damping of high modes by the step, has raised
+        If the errors are not resolved: one lies within 2 standard errors of 0, or all within
+        2.6. If the error of the reference, or the damping of high modes by the step, has raised
         the slope by more than 0.25 or a quarter of the order. Or if the table has lost the
         covariance of its rows, as after `merge` or a CSV file. They then count as independent. If
         they are, say so with ``table.attrs = {"independent": True}``.

@@ -16,7 +16,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
-from typing import Any, overload
+from typing import overload
 
 import numpy as np
 from scipy.special import exprel, roots_hermitenorm
@@ -122,9 +122,12 @@ class Gaussian:
         """The mean of ``r^2``, the square of the L2 norm of u."""
         return float((self._centre[0] ** 2 + self.variance).sum()) + self._centre[1]
 
-    @cached_property
-    def _energies(self) -> np.ndarray:
-        """The mean square of each mode, without the part that a shift of u would change."""
+    @property
+    def energies(self) -> np.ndarray:
+        """The mean square of each mode, without the part that a shift of u would change.
+
+        :meta private:
+        """
         mean = self.mean.copy()
         mean.flat[0] *= self._space.dirichlet  # Otherwise the first mode is the constant.
         return mean**2 + self.variance
@@ -135,7 +138,7 @@ class Gaussian:
 
         :meta private:
         """
-        return float(self._energies.sum()) + self.tail
+        return float(self.energies.sum()) + self.tail
 
     def marginals(self, axes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the standard deviation of u on a grid.
@@ -243,7 +246,7 @@ class Gaussian:
                 f"phi = {h!r} has no exact value here; try exact.gibbs or ergodic_limit"
             )
         modes = max(_modes_holding(self.mean**2, 1e-8), _modes_holding(self.variance, 1e-2))
-        law, active = self, max(1, _modes_holding(self._energies, 1e-24))
+        law, active = self, max(1, _modes_holding(self.energies, 1e-24))
         if self.covariance is None:  # Most modes of a law without noise may have died out.
             first = basis.first(active, self.mean.ndim)
             law = replace(self, mean=self.mean[first], variance=self.variance[first])
@@ -252,9 +255,9 @@ class Gaussian:
     @overload
     def expectation(self, phi: Function) -> float: ...
     @overload
-    def expectation(self, phi: Functions) -> Any: ...
+    def expectation(self, phi: Functions) -> float | list[float] | dict[str, float]: ...
     @brief_refusals
-    def expectation(self, phi: Functions) -> Any:
+    def expectation(self, phi: Functions) -> float | list[float] | dict[str, float]:
         """Give the mean of a test function under this law.
 
         Parameters
@@ -434,8 +437,7 @@ def _remainder_by_model(p: Problem, sums: np.ndarray, n: int) -> tuple[float, fl
 
 def _with_tail(p: Problem, law: Gaussian) -> Gaussian:
     """Return the law with an estimate of the energy in all further modes."""
-    energy, n = law.mean**2 + law.variance, len(law.mean)
-    energy.flat[0] = 0  # Only differences of sums count, and a large first mode would drown them.
+    energy, n = law.energies, len(law.mean)  # A shift of u would drown the differences of sums.
     sizes = [n >> k for k in reversed(range(_SHELLS))]
     sums = np.array([energy[basis.first(size, energy.ndim)].sum() for size in sizes])
     tail, error = _remainder_by_model(p, sums, n) or _aitken(sums)
