@@ -157,7 +157,9 @@ def _warn_if_near(slope: Estimate, weights: np.ndarray, rows: list[Row]) -> None
     if ratios.min() <= 1 or row["reference"] == "better":
         return
     cautious = [max(row["k"])] if row["uncorrelated"] else row["k"]
-    if _misleads(slope, _allow_for_reference(slope, weights, ratios, cautious).value):
+    mild = _allow_for_reference(slope, weights, ratios, cautious).value
+    # Errors that hardly fall against another scheme show that the two have different limits.
+    if _misleads(slope, mild) and (mild > 0 or row["reference"] == "same"):
         order = _allow_for_reference(slope, weights, ratios, row["k"])
         advice = (
             f"The order that allows for it is {order if order.stderr else round(order, 2)}, which "

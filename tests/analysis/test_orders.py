@@ -180,3 +180,12 @@ def test_the_standard_error_of_a_tiny_mean():
     tiny, plain = sp.expectation(p, ["exp(-u(0.5)^2)", "exp(400 - u(0.5)^2)"], **study)
     assert tiny.stderr / np.exp(-400) == pytest.approx(plain.stderr, rel=0.05)
     assert agrees(plain, np.exp(800 * 1.25e-4))  # u(0.5) has the variance q/8
+
+
+def test_a_scheme_with_another_limit_is_not_blamed_on_the_reference():
+    class Shifted(Euler):
+        def advance(self, y, step):
+            return super().advance(y + step.tau, step)
+
+    study = dict(T=1, samples=1, scheme=Shifted(), scheme_ref="lie")
+    assert abs(sp.fit_order(sp.strong_errors(sp.Problem(q=0), 4, TAUS, **study))) < 0.1
