@@ -29,7 +29,7 @@ from .._discrete.probes import Probe
 from .._discrete.terms import Drift
 from .._engine.block import Block
 from .._engine.ensemble import Moments
-from .._equation import basis, stability
+from .._equation import basis, extent, stability
 from .._equation.problem import Problem
 from .._equation.schemes import SCHEMES
 from .._reading.formula import Formula
@@ -111,6 +111,13 @@ def _deviations(level: Level) -> np.ndarray:
     return np.sqrt(level.modes.q / (2 * np.maximum(p.eigenvalues(level.n), p.lam_wave)))
 
 
+def _central_state(p: Problem, n: int) -> np.ndarray:
+    """Return the state around which the search begins: the constant centre of u, or the lift."""
+    if p.space.dirichlet or p.conserved_mean is not None:
+        return p.rest_state(n)
+    return extent.of(p).centre * p.space.one(n)
+
+
 def _lines(level: Level) -> _Lines:
     """Return for each leading mode the states, of shape (LINES, POINTS, n, ...), and the weights.
 
@@ -121,20 +128,20 @@ def _lines(level: Level) -> _Lines:
     small, shape = Level(p, n, 1.0, SCHEMES["lie"], grid=2 * n), (n,) * p.dim
     lam, q, deviation = p.eigenvalues(n).ravel(), small.modes.q.ravel(), _deviations(small).ravel()
     y = deviation[:, None] * noise.Normals((len(q), LINES)).draw(noise.bits(0))[0]
-    y += p.rest_state(n).reshape(-1, 1)
+    y += (middle := _central_state(p, n).reshape(-1, 1))
     drift, rows = Drift(small, n, LINES * POINTS, np.float64), np.arange(LINES)
     if isinstance(p.f, Pointwise):  # If f interpolates a table, that may end before the lines do.
         drift.values.evaluate = partial(p.f.where_defined, *drift.values.arrays)
 
     def along_mode(k: int, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return states with mode k at deviation * sinh(v), and the log of the density of v."""
+        """Return states with mode k moved by deviation * sinh(v), and the log density of v."""
         states, t = np.repeat(y[..., None], POINTS, -1), deviation[k] * np.sinh(v)
-        states[k], variance = t, np.full_like(t, q[k])
+        states[k], variance = middle[k] + t, np.full_like(t, q[k])
         if not p.additive:
             axes = [(np.arange(4) + 0.5) * size / 4 for size in p.space.lengths]
             u = p.space.values(np.moveaxis(states, 0, -1).reshape(*t.shape, *shape), axes)
             variance *= np.nan_to_num(p.amplitude(u) ** 2).reshape(*t.shape, -1).mean(-1) + 1e-12
-        force = drift(states.reshape(*shape, -1)).reshape(states.shape)[k] - lam[k] * t
+        force = drift(states.reshape(*shape, -1)).reshape(states.shape)[k] - lam[k] * states[k]
         force = np.where(np.isfinite(force), force, -np.sign(t) * 1e100) * 2 / variance
         steps = (force[:, 1:] + force[:, :-1]) / 2 * np.diff(t)
         # Sum outwards from t = 0, because the far terms are huge and would drown the others.
@@ -167,11 +174,11 @@ def _lines(level: Level) -> _Lines:
 
 def _rays(level: Level) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield lines that scale all modes at once, up to 64 times. The weights only order a line."""
-    deviation = _deviations(level)
+    deviation, middle = _deviations(level), _central_state(level.problem, level.n)
     scales, bits = np.geomspace(0.1, 64, 32), noise.bits(0)
     for _ in range(LINES):
         for z in noise.Normals((*deviation.shape, 1)).draw(bits):
-            yield np.multiply.outer(scales, deviation * z[..., 0]), np.exp(-scales)
+            yield middle + np.multiply.outer(scales, deviation * z[..., 0]), np.exp(-scales)
 
 
 def _phi_along(level: Level, phi: Observable, line: np.ndarray, weights: np.ndarray) -> np.ndarray:
