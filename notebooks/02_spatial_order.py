@@ -148,8 +148,8 @@ for noise, table in errors.items():
 # lines, and the white-noise order comes out above 1 by many standard errors. An error bar on an
 # order measures sampling only. It knows nothing of a bend, whose cause we look for below. Under
 # the `quick` profile the bend adds more than a quarter to the white-noise order, and `sp.fit_order`
-# warns of it, here and again in the verdict. With the paper's step it adds less, and draws no
-# warning.
+# warns of it, here and again in the verdict. Under the `paper` profile it adds less, and draws
+# no warning.
 #
 # The `quick` profile uses double precision. The `paper` profile uses [mixed
 # precision](../docs/glossary.md#mixed-precision), which is faster, and there a warning says that

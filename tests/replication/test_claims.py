@@ -203,7 +203,7 @@ def test_no_chapter_chooses_or_renames_a_verdict():
 def stored_claims(number):
     """The rows of the verdict table in a notebook's stored outputs."""
     cells = nbformat.read(SHIPPED[number].with_suffix(".ipynb"), 4).cells
-    (output,) = next(cell for cell in cells if cell.source.endswith("run.verdict()")).outputs
+    output = next(cell for cell in cells if cell.source.endswith("run.verdict()")).outputs[-1]
     head, *rows = (re.split(r"  +", line) for line in output.data["text/plain"].splitlines()[1:])
     return [dict(zip(head, row, strict=True)) for row in rows]
 
