@@ -144,7 +144,7 @@ def _largest_gap(run: Run, reference: Level, starts: np.ndarray) -> float:
     job, level, p = run.job, run.level, run.level.problem
     parts, unsettled = round(level.tau / reference.tau), "t" in p.f.variables or p.slopes
     steps = min(job.steps, _MOST_SHORT_STEPS // parts, job.steps if unsettled else _STEPS)
-    centre = extent.of(p).centre
+    centre = extent.centre(p)
 
     def size(u: np.ndarray) -> np.ndarray:
         return np.abs(u - centre).max(1)

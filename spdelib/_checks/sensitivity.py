@@ -75,7 +75,7 @@ def _like_truncation_error(level: Level, span: float) -> np.ndarray:
 def _grows(job: Job, level: Level, error: np.ndarray, steps: list[int], fraction: float) -> bool:
     """Tell whether this error in the initial state exceeds that fraction of u at one of `steps`."""
     changed = patched(level, modes=patched(level.modes, initial=level.modes.initial - error))
-    centre, volume = extent.of(level.problem).centre, level.problem.space.volume
+    centre, volume = extent.centre(level.problem), level.problem.space.volume
     probes = [Distance(((0, 1.0), (1, -1.0))), Probe(((0, 1.0),))]
     square = Observable(f"integral((u - ({centre!r}))^2)")
     pair = Job([level, changed], level.tau, steps, 1, job.seed, job.precision, [square], probes)
@@ -104,7 +104,7 @@ def _cause(job: Job, level: Level, steps: list[int], rounded: np.ndarray | bool 
     size = math.sqrt(np.square(early).sum())
     signs = np.sign(np.cos(np.arange(early.size) ** 2)).reshape(early.shape)
     round_off = _ROUND_OFF[job.precision] * size / math.sqrt(early.size) * signs * rounded
-    spread = np.square(values_of(p, early[..., None]) - extent.of(p).centre).mean() * p.space.volume
+    spread = np.square(values_of(p, early[..., None]) - extent.centre(p)).mean() * p.space.volume
     data = "u0" if level.modes.initial.any() else "the source"
     suspects = {
         # Both signs are tried, as one of them may lead to the same side of an unstable state.
