@@ -12,7 +12,6 @@ from .._discrete.blow_up import BlowUpError
 from .._discrete.job import Job
 from .._reading import inputs
 from . import (
-    instability,
     long_step,
     lost_growth,
     mixing,
@@ -41,7 +40,7 @@ BEFORE: list[Check] = [
 ON_FINAL_STATES: list[Check] = [
     space_resolution.check,
     steep_noise.check,
-    first_of(sensitivity.check, instability.check, long_step.check),
+    first_of(sensitivity.check, long_step.check),
 ]
 #: These examine the job once more, after it has run. `run.level` is its first level.
 AFTER: list[Check] = [mixing.check]

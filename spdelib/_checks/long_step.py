@@ -6,7 +6,7 @@ shorter steps. The step is too long if the two lie far apart at a time that ente
 That rerun can cost more than the run. And every scheme has an ordinary error, which is no fault,
 though it grows without bound if the equation is chaotic. So the rerun is made only if a quick test
 gives a cause: explicit steps overshoot, an implicit equation has several solutions, taming shortens
-the steps, or high modes ring.
+the steps, or high modes ring or grow.
 """
 
 import math
@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._discrete.chain import Chain
 from .._discrete.level import Level
 from .._engine.storage.dependencies import Dependencies
 from .._equation import basis, extent
 from .._equation.schemes import SCHEMES, built_in, has_advance, name_of
-from .instability import least_derivative
 from .run import Run, chain_at, growth_rate, norm, values_of
 
 _UNSTABLE = -2.0  # Euler's step is unstable if |1 + tau f'| > 1, and so if tau f' is below this.
@@ -29,6 +29,7 @@ _MATTERS = 0.2  # The two paths must differ somewhere by this part of the size o
 _FLOOR = 1e-3  # This part of the initial size is added to the least size that they are judged by.
 _STEPS = 256  # For an f(u, x), a path has settled or gone wrong after so many steps.
 _MOST_PARTS, _MOST_SHORT_STEPS = 256, 2**14  # These limit the short steps in one step, and in all.
+_TRIAL_STEPS = 8  # After so many steps, the modes that decay slowest stand out.
 _TIMES = 16  # An f that depends on t is examined at so many times.
 
 
@@ -55,6 +56,18 @@ def _times(run: Run) -> list[float]:
     return [*times, *(t - level.clock.start for t in level.clock.instants)]
 
 
+def _least_derivative(chain: Chain, t: float) -> float:
+    """Return the least tau f'(u) on the chain's states."""
+    if chain.F.affine:
+        return chain.F.affine[0] * chain.level.tau
+    f, h = chain.F.values, 1e-6 * (np.abs(chain.y).max() + 1e-6)
+    f.time[...] = chain.level.clock.start + t
+    before = f(chain.y).copy()
+    f.fill(chain.y)
+    f.grid.u += h
+    return float(np.nan_to_num(f.evaluate() - before).min() / h * chain.level.tau)
+
+
 def _parts_needed(level: Level, y: np.ndarray, t: float, steps: int) -> float:
     """Return the number of parts into which an explicit step from these states must be cut."""
     chain = chain_at(level, y)
@@ -64,7 +77,7 @@ def _parts_needed(level: Level, y: np.ndarray, t: float, steps: int) -> float:
     change, slope = level.tau * chain.F.untamed(y), 0.0
     for fraction in np.linspace(0, 1, 5):
         chain.y[...] = y + fraction * change / (1 + damping)
-        slope = min(slope, least_derivative(chain, t))
+        slope = min(slope, _least_derivative(chain, t))
     slope = -level.tau * linear.stiffness(-slope / level.tau) if linear.has_mobility else slope
     if slope < _UNSTABLE:
         return -4 * slope
@@ -75,10 +88,11 @@ def _parts_needed(level: Level, y: np.ndarray, t: float, steps: int) -> float:
 
 def _overshoot(run: Run, starts: np.ndarray) -> Suspicion | None:
     """An explicit step may be unstable only for a while, or settle where the equation does not."""
-    if run.explicit:
+    if "explicit" in run.parts_used or not run.parts_used & {"solve", "flow"}:
         parts = max(_parts_needed(run.level, starts, t, run.job.steps) for t in _times(run))
         if parts > 1:
-            return Suspicion("the steps overshoot or lag", _shorter(run.level, parts), starts)
+            cause = "the steps overshoot or lag, or amplify modes which the equation damps"
+            return Suspicion(cause, _shorter(run.level, parts), starts)
     return None
 
 
@@ -112,16 +126,21 @@ def _taming(run: Run, starts: np.ndarray) -> Suspicion | None:
     return None
 
 
-def _ringing(run: Run, starts: np.ndarray) -> Suspicion | None:
-    """A mode rings if it changes sign in each step and hardly decays. Noise may hide that."""
-    level, p = run.level, run.level.problem
+def _undamped_modes(run: Run, starts: np.ndarray) -> Suspicion | None:
+    """High modes may grow or ring. Of the named schemes, only the trapezoidal rule lets them."""
+    level = run.level
     if built_in(level.scheme) and name_of(level.scheme) != "trapezoidal":
         return None
-    before, after = np.diff([y[..., 0] for y in _path(level, starts[..., :1], 3)], axis=0)
-    lam = p.eigenvalues(level.n)
-    ringing = (before * after < -(before**2) / 2) & (lam * level.tau > 2)
-    noise = (level.modes.q / (2 * lam))[ringing].sum()
-    if np.square(after[ringing] / 2).sum() > 4 * noise + _FLOOR**2 * np.square(before).sum():
+    before, after = np.diff(list(_path(level, starts, _TRIAL_STEPS))[-3:], axis=0)
+    lam = level.problem.eigenvalues(level.n)[..., None]
+    flips, stiff = before * after < -(before**2) / 2, lam * level.tau > 1
+    old, new = (norm(change * (flips | stiff)) for change in (before, after))
+    if ((new > old) & (new > norm(after) / 2)).any():
+        cause = "the step amplifies modes which the equation damps"
+        return Suspicion(cause, _shorter(level, max(16, 2 * lam.max() * level.tau), "aee"), starts)
+    # The modes of the noise ring too, but that leaves their law as it is. So only u0 counts.
+    noise = np.sqrt((level.modes.q[..., None] / (2 * lam))[stiff & flips[..., :1]].sum())
+    if norm(after * (stiff & flips) / 2)[0] > 2 * noise + _FLOOR * norm(before)[0]:
         cause = (
             "the high modes ring, which means that they change sign in each step and hardly "
             "decay. A scheme such as etd2 would damp them"
@@ -150,14 +169,15 @@ def _largest_gap(run: Run, reference: Level, starts: np.ndarray) -> float:
         return np.abs(u - centre).max(1)
 
     floor = size(values_of(p, run.final[..., :1])) + _FLOOR * size(values_of(p, starts))
-    gaps = np.empty((steps, starts.shape[-1]))
+    gaps = np.zeros((steps, starts.shape[-1]))
     paths = zip(_path(level, starts, steps), _path(reference, starts, steps, parts), strict=True)
     for step, states in enumerate(paths):
         u, true = (values_of(p, y) for y in states)
-        gaps[step] = np.abs(u - true).max(1) / np.maximum(size(true), floor)
+        gap = np.abs(u - true).max(1) / np.maximum(size(true), floor)
+        gaps[step] = np.where(np.isfinite(gap), gap, gaps[step - 1])  # A path may overflow.
     in_results = [gaps[min(step, steps) - 1] for step in job.output_steps if step]
     in_results += [gaps[probe.start :].sum(0) / job.steps for _, probe in job.averages]
-    return float(np.nanmax(in_results, initial=0))
+    return float(np.max(in_results))
 
 
 def check(run: Run) -> Iterator[str]:
@@ -177,7 +197,7 @@ def check(run: Run) -> Iterator[str]:
     starts = np.concatenate([level.modes.initial[..., None], final], -1)
     if "t" in p.f.variables and not level.modes.q.any():
         starts = starts[..., :1]  # The final state is then not typical of earlier times.
-    tests = _several_solutions, _overshoot, _taming, _ringing
+    tests = _several_solutions, _overshoot, _taming, _undamped_modes
     suspicion = next(filter(None, (test(run, starts) for test in tests)), None)
     if suspicion is None or Dependencies(level.scheme).has_generator:
         return

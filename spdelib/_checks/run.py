@@ -44,11 +44,6 @@ class Run:
     def parts_used(self) -> set[str]:
         return parts_used(self.level)
 
-    @property
-    def explicit(self) -> bool:
-        """Whether the scheme evaluates f anywhere but in an implicit equation or a flow."""
-        return "explicit" in self.parts_used or not self.parts_used & {"solve", "flow"}
-
 
 Check = Callable[[Run], Iterable[str]]
 """Yields the text of a warning for each fault that it finds in a run, or returns a list of them."""
@@ -130,10 +125,6 @@ def growth_rate(p: Problem, u: np.ndarray) -> float:
     return -p.linear_part.slowest_rate(np.nan_to_num(derivatives, nan=-1e100).max())
 
 
-def inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Return the L2 inner product for each sample, of coefficients with the samples last."""
-    return (a * b).reshape(-1, a.shape[-1]).sum(0)
-
-
 def norm(y: np.ndarray) -> np.ndarray:
-    return np.sqrt(inner(y, y))
+    """Return the L2 norm of each sample, from coefficients with the samples last."""
+    return np.linalg.norm(y.reshape(-1, y.shape[-1]), axis=0)

@@ -72,20 +72,25 @@ def _like_truncation_error(level: Level, span: float) -> np.ndarray:
     return part.reshape(early.shape)
 
 
+def _square_size(job: Job, level: Level) -> Observable:
+    """Return the squared norm of u less its centre, with a floor well above round-off."""
+    centre = extent.centre(level.problem)
+    floor = 1e4 * _ROUND_OFF[job.precision] * centre
+    return Observable(f"integral((u - ({centre!r}))^2 + {floor**2!r})")
+
+
 def _grows(job: Job, level: Level, error: np.ndarray, steps: list[int], fraction: float) -> bool:
     """Tell whether this error in the initial state exceeds that fraction of u at one of `steps`."""
     changed = patched(level, modes=patched(level.modes, initial=level.modes.initial - error))
-    centre, volume = extent.centre(level.problem), level.problem.space.volume
     probes = [Distance(((0, 1.0), (1, -1.0))), Probe(((0, 1.0),))]
-    square = Observable(f"integral((u - ({centre!r}))^2)")
+    square = _square_size(job, level)
     pair = Job([level, changed], level.tau, steps, 1, job.seed, job.precision, [square], probes)
     list(user_scheme.check(Run(pair, level)))  # It raises if the two paths would share a memory.
     try:
         gap, size = advance(pair, 0, None, math.inf)["records"][:, :, 0, 0].T
     except BlowUpError:
         return True
-    least = (1e4 * _ROUND_OFF[job.precision] * centre) ** 2 * volume  # A smaller size is round-off.
-    return bool((gap > fraction**2 * (size + least)).any())
+    return bool((gap > fraction**2 * size).any())
 
 
 def _cause(job: Job, level: Level, steps: list[int], rounded: np.ndarray | bool = True) -> str:
@@ -104,7 +109,7 @@ def _cause(job: Job, level: Level, steps: list[int], rounded: np.ndarray | bool 
     size = math.sqrt(np.square(early).sum())
     signs = np.sign(np.cos(np.arange(early.size) ** 2)).reshape(early.shape)
     round_off = _ROUND_OFF[job.precision] * size / math.sqrt(early.size) * signs * rounded
-    spread = np.square(values_of(p, early[..., None]) - extent.centre(p)).mean() * p.space.volume
+    square = level.field.measure(_square_size(job, level), early[None])[0]
     data = "u0" if level.modes.initial.any() else "the source"
     suspects = {
         # Both signs are tried, as one of them may lead to the same side of an unstable state.
@@ -118,7 +123,7 @@ def _cause(job: Job, level: Level, steps: list[int], rounded: np.ndarray | bool 
         ),
     }
     for name, (errors, remedy) in suspects.items():
-        relative = math.sqrt(np.square(errors[0]).sum() / spread)
+        relative = math.sqrt(np.square(errors[0]).sum() / square)
         if not relative or rate * T < math.log(_MATTERS / 100 / relative):
             continue
         if any(_grows(job, level, error, steps, max(_MATTERS, 3 * relative)) for error in errors):

@@ -53,7 +53,7 @@ def test_what_the_steps_follow_draws_no_warning(f):
 
 def test_an_unstable_step_is_named_with_a_stable_one():
     problem = sp.Problem("-u_x", 0.01, diffusion=0.005, boundary="periodic")
-    with pytest.warns(UserWarning, match="amplifies modes which the equation damps") as caught:
+    with pytest.warns(UserWarning, match="amplify modes which the equation damps") as caught:
         assert sp.expectation(problem, "r^2", T=2, samples=8).value > 10
     assert sp.expectation(problem, "r^2", tau=advised(caught), T=2, samples=8).value < 0.5
 

@@ -143,3 +143,29 @@ def test_milstein_warns_where_its_term_outweighs_rough_noise():
 def test_milstein_follows_a_g_that_is_smooth_where_the_paths_go(g, u0, true):
     found = square(g, u0)
     assert abs(found.value - true) <= 5 * found.stderr
+
+
+class ExplicitEuler(sp.Scheme):
+    def advance(self, y, step):
+        return y + step.tau * (step.F(y) - step.lam * y) + step.noise(y)
+
+
+class AdamsBashforth(sp.Scheme):
+    def advance(self, y, step):
+        F = step.F(y)
+        before, step.memory["F"] = step.memory.get("F", F), F
+        return (y + step.tau * (3 * F - before) / 2 + step.noise(y)) / (1 + step.tau * step.lam)
+
+
+@pytest.mark.parametrize(
+    ("problem", "scheme"),
+    [
+        (sp.Problem("-u", diffusion=0.0515), ExplicitEuler()),
+        (sp.Problem("-72*u"), AdamsBashforth()),
+        (sp.Problem("-30*u", "lam", operator="lam^2", mobility="lam"), "trapezoidal"),
+    ],
+)
+def test_a_scheme_that_is_unstable_where_the_equation_is_not(problem, scheme):
+    true = sp.exact.law(problem, n=16).expectation("r^2")
+    with pytest.warns(UserWarning, match="modes which the equation damps"):
+        assert sp.expectation(problem, "r^2", 16, T=4, samples=4, scheme=scheme).value > 10 * true

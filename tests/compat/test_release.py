@@ -156,6 +156,10 @@ def test_checkpoints_of_the_third_release_resume_from_where_they_stopped(name, t
     np.testing.assert_allclose(found, read(THIRD, "stored")[name], rtol=0, atol=1e-6)
 
 
+# This message gave n and a step that is only just stable. It now gives a shorter, accurate step.
+DROPPED_NUMBERS = {"an unstable step": {100, 2**-7}}
+
+
 @pytest.mark.parametrize("name", read(THIRD, "warnings"))
 def test_warnings_and_refusals_appear_when_they_did(name):
     """A message may be reworded and gain numbers, but it keeps its kind and those that it had."""
@@ -166,7 +170,7 @@ def test_warnings_and_refusals_appear_when_they_did(name):
     found, old = events(RECORDS[THIRD]["heard"](name)), events(read(THIRD, "warnings")[name])
     assert [kind for kind, _ in found] == [kind for kind, _ in old]
     for (_, now), (_, before) in zip(found, old, strict=True):
-        assert set(before) <= set(now)
+        assert set(before) - DROPPED_NUMBERS.get(name, set()) <= set(now)
 
 
 @pytest.mark.filterwarnings("ignore:the paths have not mixed")
