@@ -19,11 +19,14 @@ import numpy as np
 from .._discrete import stages, timing
 from .._discrete.job import Job
 from .._discrete.level import Level, patched
+from .._discrete.terms import Drift
 from .._discrete.trial import CoefficientTrial, convolution_rates
 from .._engine.storage import keys
 from .._engine.storage.dependencies import Dependencies
+from .._equation import extent
 from .._equation.covariance import formula_matrix
 from .._equation.quadrature import choice
+from .._equation.quadrature.integrand import TEST_VALUES
 from .._equation.quadrature.projection import Projection
 from .._equation.schemes import built_in, has_advance, has_user_step
 from .._reading.formula import Formula
@@ -97,11 +100,27 @@ def misread_a_jump(level: Level, precision: str = "double") -> bool:
     return False
 
 
+def _misjudged_f_near_zero(level: Level) -> bool:
+    """Tell whether F near u0 is off if its quadrature is chosen and corrected near u = 0."""
+    if level.problem.affine or level.quadrature.values == TEST_VALUES:
+        return False
+    released = patched(level, quadrature=patched(level.quadrature, values=TEST_VALUES, _special={}))
+    p, n = level.problem, level.modes.active
+    deviation = np.sqrt(extent.rough_variances(p, n, p.strength**2))
+    y = (p.project_initial(n).coefficients + deviation)[..., None]
+    with np.errstate(all="ignore"), contextlib.suppress(Exception):  # f need not be defined there.
+        new, old = (Drift(one, n, 1, np.float64).untamed(y) for one in (level, released))
+        return bool(np.abs(new - old).max() > 1e-5 * np.abs(new).max())
+    return False
+
+
 def _faults_in_the_data(job: Job, level: Level) -> Iterator[str]:
     p, modes = level.problem, level.modes
     source = "t" not in p.f.variables and _was_unresolved(modes.forcing_projection)
     if source or any(level.quadrature.special_rule(h, modes.active) for h in (p.f, p.g)):
         yield "did not resolve f or g in space"
+    if _misjudged_f_near_zero(level):
+        yield "chose the quadrature of f near u = 0, far from the solution"
     if isinstance(p.covariance, Formula) and formula_matrix(p.covariance.text, p.space, level.n)[1]:
         yield "did not resolve the covariance"
     if _was_unresolved(modes.initial_projection):

@@ -135,10 +135,11 @@ class Drift:
         self.stages = stage_times(level.scheme, level.tau) if "t" in p.f.variables else []
         self.precomputed: np.ndarray | None = None
         self.times: Iterator[float] = itertools.repeat(level.time(0.0))
-        constant = np.zeros(1)  # This is P_n f(0), unless f depends on t.
+        constant = np.zeros(1)  # This is P_n f(origin), unless f depends on t.
         if not self.stages:
-            same = n == level.modes.active
-            constant = level.modes.forcing if same else p.project_forcing(n).coefficients
+            origin = 0.0 if self.affine else level.quadrature.values[0]
+            same = n == level.modes.active and not origin
+            constant = level.modes.forcing if same else p.project_forcing(n, origin).coefficients
         if self.affine:
             self.out = backend.empty((n,) * p.dim + (samples,), dtype)
         else:
@@ -194,13 +195,15 @@ class Drift:
 
 
 def _quadrature_correction(level: Level, exact: np.ndarray) -> np.ndarray:
-    """Return the `exact` coefficients of f at the zero state, less those that the grid gives.
+    """Return the `exact` coefficients of f at the origin, less those that the grid gives.
 
     That part of f need not vanish on the boundary or be smooth, so the quadrature is poor for it.
     """
-    f = OnGrid(level.problem.f, level, len(exact), 1, np.float64)
-    correction = exact - f.grid.analyse(f(np.zeros((*exact.shape, 1))))[..., 0]
-    return correction * (np.abs(correction).max() > 1e-14 * np.abs(level.modes.forcing).max())
+    p, n, origin = level.problem, len(exact), level.quadrature.values[0]
+    f = OnGrid(p.f, level, n, 1, np.float64)
+    correction = exact - f.grid.analyse(f(origin * p.space.one(n)[..., None]))[..., 0]
+    size = np.abs(exact if origin else level.modes.forcing).max()
+    return correction * (np.abs(correction).max() > 1e-14 * size)
 
 
 class Additive:

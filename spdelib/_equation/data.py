@@ -413,19 +413,22 @@ class Equation:
         warn_if_unresolved(f"f = {self.f!r}", error_estimate)
         return coefficients.copy()
 
-    def project_forcing(self, n: int) -> Projection:
+    def project_forcing(self, n: int, origin: float = 0.0) -> Projection:
         """Do the work of `forcing`, and return its error estimate in place of a warning.
+
+        Without boundary values, u may be the constant `origin` in place of 0.
 
         :meta private:
         """
         f, space = self.f, self.space
-        if f.variables == ("u",) and not space.ends and math.isfinite(self.f0):
+        if f.variables == ("u",) and not (space.ends or origin) and math.isfinite(self.f0):
             return Projection(exact := self.f0 * space.one(n), exact)
         if isinstance(f, Pointwise):
-            at_zero = Integrand(f, space, n, 1, values=(0.0,)).spatial([0.0])
+            at_zero = Integrand(f, space, n, 1, values=(origin,), origin=origin).spatial([0.0])
             partition = functools.partial(Partition, at_zero, space.lengths)
             return projection.of_function(lambda *x: at_zero(*x)[0], space.lines, n, partition)
         values: dict[str, list[Any]] = {name: [0.0] for name in f.variables if name not in AXES}
+        values["u"] = [origin]
         if space.ends:  # In the zero state, u is the lift.
             a, slope = float(space.lift(0.0)), float(space.lift_slope)
             values |= {"u": [a, slope, "x", "*", "+"], "u_x": [slope]}

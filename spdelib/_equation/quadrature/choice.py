@@ -52,7 +52,17 @@ from ..._reading.grammar import OPERATIONS
 from ...core.basis import MANY_MODES
 from ..data import Equation
 from ..space import AXES, Space
-from .integrand import RESOLVED, STATE, FittedRule, GaussRule, Integrand, Times, integrand, refine
+from .integrand import (
+    RESOLVED,
+    STATE,
+    TEST_VALUES,
+    FittedRule,
+    GaussRule,
+    Integrand,
+    Times,
+    integrand,
+    refine,
+)
 from .panels import Partition
 from .rules import Rule, collocation_rule, gauss, midpoint_rule
 
@@ -61,6 +71,8 @@ SpecialRule = FittedRule | GaussRule
 _NOT_SMOOTH = {"<", "<=", ">", ">=", "abs", "sign", "floor", "ceil", "minimum", "maximum", "mod"}
 _VERY_MANY_MODES = 2048  # With more, the midpoint rule gets the first sine mode of 1 to 1e-7.
 _ARRAYS = 30  # A step may hold so many arrays of values, as the stages of `Step.flow` do.
+# The usual test values serve if the mean of u0 is this near to 0, and its spread is in this range.
+_NEAR_ZERO, _LEAST_SPREAD, _MOST_SPREAD = 2, 1e-3, 16
 # The tables below are indexed by the dimension, and count in each direction.
 _FEW_MODES = {1: 24, 2: 8, 3: 6}  # Up to so many modes, the matrices of the Gauss rule are cheap.
 _LEAST_NODES = {1: 256, 2: 48, 3: 20}  # For an integrand in phi that is no polynomial.
@@ -158,10 +170,31 @@ class Quadrature:
             return self.n
         return self.grid or self.problem.space.points(n, self.degree, self.smooth)
 
+    @functools.cached_property
+    def values(self) -> tuple[float, ...]:
+        """The values of u less the lift at which f and g are tested: those near which a run starts.
+
+        The first is the *origin*, at which `Drift` has the exact projection of f. It is 0, or the
+        mean of u0 if f is smaller there, as a large f would leave its round-off in every step.
+        """
+        if self.smooth:
+            return TEST_VALUES
+        p, root = self.problem, math.sqrt(self.problem.space.volume)
+        y = p.project_initial(2, roughly=True).coefficients.ravel() / root
+        mean, waves = (0.0, y) if p.space.dirichlet else (float(y[0]), y[1:])
+        u = p.space.lift(0.0) + np.array([mean, 0.0])
+        f = np.abs(p.reaction(u)) if abs(mean) > _NEAR_ZERO else np.zeros(2)
+        values = np.add(TEST_VALUES, mean if f[0] < np.nan_to_num(f[1], nan=math.inf) else 0)
+        noise = p.amplitude(u[:1]) * np.sqrt(p.noise_variances(1).item() / p.lam_wave) / root
+        spread = np.linalg.norm(np.r_[waves, noise, p.space.lift_slope * p.space.lengths[0]])
+        if 0 < spread < _LEAST_SPREAD or _MOST_SPREAD < spread < math.inf:
+            values = np.r_[values, mean + spread * np.array(TEST_VALUES[1:])]
+        return tuple(values.tolist())
+
     def integrand(self, function: Formula | Pointwise, n: int) -> Integrand:
         """Return f or g as an integrand on n modes, over the times of the run."""
         factors = 1 if function is self.problem.f else 2
-        return integrand(function, self.problem.space, n, factors, self.times)
+        return integrand(function, self.problem.space, n, factors, self.times, self.values)
 
     def special_rule(self, function: Formula | Pointwise, n: int) -> SpecialRule | None:
         """Return the rule for f or g on n modes, if the standard rule does not resolve it in x."""

@@ -38,6 +38,7 @@ from .panels import Partition, Spatial, integrals, moments, partition_of_formula
 from .rules import Rule, midpoint_rule
 
 STATE = ("u", *SLOPES)  #: The variables of a formula that are computed from the coefficients.
+TEST_VALUES = (0.0, 0.37, -1.3)  #: These serve if u lies around 0, with a scale of about 1.
 RESOLVED = 1e-6  #: A rule resolves a function if its relative error is at most this.
 _TOLERABLE = 1e-3  # The user is warned of a larger relative error.
 _REMEDY = "Smooth the edge, as with tanh. Edges at a fixed x, y or z are followed exactly"
@@ -351,7 +352,8 @@ class Integrand:
     factors: int  #: This is 0 in phi, 1 for f, and 2 for g, which also multiplies the noise.
     times: Times = _AT_TIME_0
     #: The values of u less the lift at which a function that does not split is tested.
-    values: tuple[float, ...] = (0.0, 0.37, -1.3)
+    values: tuple[float, ...] = TEST_VALUES
+    origin: float = 0.0  #: Other variables, such as u_x, take those values less this.
 
     @property
     def depends_on_position(self) -> bool:
@@ -399,10 +401,10 @@ class Integrand:
         def components(*x: np.ndarray) -> np.ndarray:
             rows = []
             for value, t in itertools.product(self.values, times):
-                where = {name: np.full_like(x[0], value) for name in names}
+                where = {name: np.full_like(x[0], value - self.origin) for name in names}
                 where |= {name: axis.copy() for name, axis in zip(AXES, x, strict=False)}
                 where |= {"u": self.space.lift(x[0]) + value, "t": np.full_like(x[0], t)}
-                where["u_x"] = np.full_like(x[0], self.space.lift_slope + value)
+                where["u_x"] = np.full_like(x[0], self.space.lift_slope + value - self.origin)
                 rows.append(self.function.where_defined(*(where[name] for name in names)))
             return np.array(rows)
 
@@ -428,7 +430,7 @@ class Integrand:
     @functools.cached_property
     def _references(self) -> list[_Reference]:
         n, lengths, names = self.n, self.space.lengths, self.function.variables
-        # If f has no t, `Drift` adds the exact drift of the zero state. No rule need resolve that.
+        # If f has no t, `Drift` adds the exact drift at the origin. No rule need resolve that.
         less_zero_state = self.factors == 1 and "t" not in names
         if self.terms is not None:
             needed = [a for h, a in self.terms.items() if h or not less_zero_state]
@@ -492,11 +494,13 @@ def integrand(
     n: int = 1,
     factors: int = 0,
     times: Times = _AT_TIME_0,
+    values: tuple[float, ...] = TEST_VALUES,
 ) -> Integrand:
     """Return an `Integrand`. That of a formula is cached, but a callable may have changed."""
+    rest = space, n, factors, times, values, values[0]
     if isinstance(function, Pointwise):
-        return Integrand(function, space, n, factors, times)
-    return _of_formula(tuple(function.program), function.variables, space, n, factors, times)
+        return Integrand(function, *rest)
+    return _of_formula(tuple(function.program), function.variables, *rest)
 
 
 @functools.lru_cache(64)
