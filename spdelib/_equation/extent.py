@@ -96,10 +96,9 @@ def _fastest_rate(p: Equation, extent: Extent) -> float:
 
 def own(p: Equation) -> Extent:
     """Find the extent about the problem's own centre, even if 0 would do as well."""
-    middle, space = centre(p), p.space
-    y = p.project_initial(2, roughly=True).coefficients + space.lift_coefficients(2)
-    distance = float(np.linalg.norm(y - middle * space.one(2))) / math.sqrt(space.volume)
-    unit = _around(p, middle, 0.0, distance).scale
+    middle = centre(p)
+    y = p.project_initial(2, roughly=True).coefficients + p.space.offset(2, middle)
+    unit = _around(p, middle, 0.0, float(np.linalg.norm(y)) / math.sqrt(p.space.volume)).scale
     return _around(p, round(middle, _DIGITS - math.floor(math.log10(unit))) + 0.0, unit, unit)
 
 

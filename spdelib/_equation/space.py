@@ -117,6 +117,10 @@ class Space:
         (a, b), i = self.ends, np.arange(1, n + 1)
         return math.sqrt(2 * self.volume) * (a - b * (-1.0) ** i) / (np.pi * i)
 
+    def offset(self, n: int, origin: Any) -> np.ndarray:
+        """Return what must be added to the coefficients of a state to get those of u - origin."""
+        return self.lift_coefficients(n) - np.multiply.outer(origin, self.one(n))
+
     @property
     def lift_energy(self) -> float:
         """The square of the L2 norm of the lift."""

@@ -26,6 +26,7 @@ from .._discrete.job import Job
 from .._discrete.level import Level
 from .._engine import ensemble
 from .._engine.storage import checkpoint
+from .._equation import extent
 from .._reading.fast_numpy import one_thread
 from .generator import MODES_PER_VARIABLE, Fit, Generator, MonomialBasis
 from .pilot import Plan
@@ -136,22 +137,36 @@ def _chunks(level: Level, states: np.ndarray) -> Iterator[tuple[Chain, np.ndarra
         yield chain, y
 
 
-def _symmetries(task: Task, level: Level, states: np.ndarray) -> list[np.ndarray]:
+def _origin(task: Task, level: Level, states: np.ndarray) -> float:
+    """Return 0 or the problem's own centre: the c for which |u - c|^2 better follows phi."""
+    phi, space = level.field.measure(task.phi, states), level.problem.space
+
+    def correlation(c: float) -> float:
+        energy = np.square(states + space.offset(level.n, c)).reshape(len(states), -1).sum(1)
+        with np.errstate(all="ignore"):
+            return float(abs(np.corrcoef(energy, phi)[0, 1]))
+
+    return max(0.0, extent.own(task.problem).centre, key=correlation)
+
+
+def _symmetries(task: Task, level: Level, states: np.ndarray, origin: float = 0.0) -> list[np.ndarray]:
     """Return the symmetries of the equation and phi, each as a mask of the modes that change sign.
 
-    The candidates are the products of u -> -u and the reflections in each direction. The best g
-    shares the symmetries. They are found by trial on these states, as a mistake only costs time.
+    The candidates are the products of the reflections of u about `origin`, and of each direction.
+    The best g shares them. They are found by trial on these states, as a mistake only costs time.
     """
     p, i = level.problem, np.arange(1, level.n + 1)
     if not p.diagonal:
         return []
     chain = Chain(level, level.tau, len(states), np.float64)
-    fixed = p.space.lift_coefficients(level.n)  # This is the part of u that no path can change.
-    fixed.flat[0] += p.conserved_mean or 0
+    offset = p.space.offset(level.n, origin)
+    fixed = offset * p.space.dirichlet  # This is the part of u - origin that no path can change.
+    fixed.flat[0] += 0 if p.conserved_mean is None else p.conserved_mean + offset.flat[0]
 
     def invariants(signs: np.ndarray) -> list[np.ndarray]:
-        F = chain.F.untamed(np.moveaxis(states * signs, 0, -1)) * signs[..., None]
-        return [F, level.field.measure(task.phi, states * signs), fixed * signs]
+        y = (states + offset) * signs - offset
+        F = chain.F.untamed(np.moveaxis(y, 0, -1)) * signs[..., None]
+        return [F, level.field.measure(task.phi, y), fixed * signs]
 
     odd = [line.is_sine(i) if p.space.periodic else i % 2 == 0 for line in p.space.lines]
     reflections = [np.ones_like(fixed, bool), *np.meshgrid(*odd, indexing="ij")]
@@ -224,8 +239,9 @@ def fit_tier(
     with one_thread():
         arguments = plan.linear, task.problem, np.moveaxis(training, 0, -1), modes, max_terms
         if settings.refined:
-            symmetries = _symmetries(task, level, training[-paths:])
-            basis = MonomialBasis(*arguments, symmetries, _SCALE_EXPONENT)
+            origin = _origin(task, level, training[-paths:])
+            symmetries = _symmetries(task, level, training[-paths:], origin)
+            basis = MonomialBasis(*arguments, symmetries, _SCALE_EXPONENT, origin)
             coefficients = _with_hot_paths(task, plan, basis, level, training)
         else:
             basis, coefficients = MonomialBasis(*arguments), None

@@ -84,16 +84,17 @@ class MonomialBasis:
         max_terms: int,
         symmetries: Sequence[np.ndarray] = (),
         scale_exponent: float = 0.0,
+        origin: float = 0.0,
     ) -> None:
         """Choose at most so many leading `modes`, from `states` that have the samples last.
 
         The linearised equation `linear` gives the rates at which modes relax. Each symmetry marks
         modes whose signs can change together, to no effect on g. The scale of a variable of weight
-        w is multiplied by w^scale_exponent.
+        w is multiplied by w^scale_exponent. Energy and signs are those of u - origin.
         """
         n, flat = len(states), states.reshape(-1, states.shape[-1])
         self.energy_n: int | None = None  #: If set, s is truncated to so many modes per direction.
-        self.linear, deviation = linear, flat.std(1)
+        self.linear, self.origin, deviation = linear, origin, flat.std(1)
         # Modes are ranked by q / rate and not by the samples, so that round-off cannot change the
         # order. That is proportional to their variance under the linearised equation.
         size = p.noise_variances(n).ravel() / linear.relaxation_rates(n).ravel()
@@ -113,7 +114,8 @@ class MonomialBasis:
         flips = np.zeros((len(symmetries), count), int)
         for row, flipped in zip(flips, symmetries, strict=True):
             row[: len(order)] = flipped.ravel()[order]
-        self.centre[flips.any(0)] = 0
+        flipped = np.flatnonzero(flips.any(0))
+        self.centre[flipped] = 0 - p.space.offset(n, origin).ravel()[order[flipped]]
         #: The exponents of all monomials. The odd ones are needed as derivatives of the even ones.
         self.powers = _exponents(weights, flips, max_terms)
         self.even = np.flatnonzero(_is_even(self.powers, flips))  #: The monomials that g may have.
@@ -134,7 +136,7 @@ class MonomialBasis:
             weights *= resize(np.ones((self.energy_n,) * dim), n, dim).ravel()
         weights[np.ravel_multi_index(self.modes, (n,) * dim)] = 0
         q = linear.noise_variances(n).ravel() * linear.strength**2
-        shift = 4 * linear.space.lift_coefficients(n).reshape(-1, 1)
+        shift = 4 * linear.space.offset(n, self.origin).reshape(-1, 1)
         return weights, shift, float(weights**2 @ q / 2)
 
     @staticmethod

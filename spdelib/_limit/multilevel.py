@@ -126,7 +126,7 @@ class Limit(Estimate):
 def _require_attainable_tol(task: Task, n: int) -> None:
     """Raise LimitError if tol is too small beside phi at u = centre and u = centre ± scale."""
     space, (centre, _, scale, _) = task.problem.space, task.extent
-    states = np.multiply.outer(task.extent.points(3), space.one(n)) - space.lift_coefficients(n)
+    states = -space.offset(n, task.extent.points(3))
     try:
         with np.errstate(all="ignore"):
             values = Field(space).measure(task.phi, states)
