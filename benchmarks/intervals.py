@@ -48,11 +48,14 @@ SLOW = sp.Problem("9*u + 0.2", "0.2/i", "20*sin(pi*x)")  # it relaxes at the rat
 FREE, PAPER, CUBIC = sp.Problem(), paper.examples()["white"], sp.Problem("u - u^3")
 WELLS, COSINE = sp.Problem("15*(u - u^3)"), sp.Problem("5*cos(3*u)")
 PLANE = sp.Problem(lambda u: 3 + 9 * u, "20/lam", dim=2)  # a callable, so that it takes steps
+NEUMANN = CUBIC.replace(boundary="neumann")
+SHIFTED = NEUMANN.replace(f="(u - 300) - (u - 300)^3", u0=300)
+RESCALED = sp.Problem("15*(u - 1e-8*u^3)", 1e8)
 CASES = {
     "paper": Case(PAPER, tol=2e-5),
     "cosine": Case(COSINE, tol=1e-4),
     "two-wells": Case(WELLS, tol=5e-4),
-    "neumann": Case(CUBIC.replace(boundary="neumann"), "r^2", 2e-3),
+    "neumann": Case(NEUMANN, "r^2", 2e-3),
     "given-ends": Case(CUBIC.replace(boundary=(-1, 1)), "r^2", 2e-4),
     "f-in-x": Case(sp.Problem("10*x*u - u^3"), "r^2", 1e-4),
     "integral": Case(CUBIC, "integral(u^4)", 1e-4),
@@ -76,6 +79,9 @@ CASES = {
     "slow": Case(SLOW),
     # With its control an affine problem takes no time steps, so this is the test of the burn-in.
     "slow-without-control": Case(SLOW, tol=5e-3, control=False),
+    # The case "neumann" with u shifted by 300, and "two-wells" with u in units of 1e-4.
+    "shifted": Case(SHIFTED, "integral((u - 300)^2)", 2e-3, sp.exact.gibbs(NEUMANN, "r^2")),
+    "rescaled": Case(RESCALED, "exp(-1e-8*r^2)", 5e-4, sp.exact.gibbs(WELLS, paper.PHI)),
     # At tolerances that need the richer controls.
     "paper-tight": Case(PAPER, tol=3e-7),
     "cosine-tight": Case(COSINE, tol=1e-5),

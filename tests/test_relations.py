@@ -234,6 +234,105 @@ def test_the_units_of_length_and_time_do_not_matter(case, length, unit):
     assert_same(case.run().coefficients, scaled.coefficients / length ** (case.dim / 2), 1e-5)
 
 
+@dataclass(frozen=True)
+class Units:
+    """The change of variables u = origin + size V, x = length X, and t = duration T."""
+
+    origin: float = 0.0
+    size: float = 1.0
+    length: float = 1.0
+    duration: float = 1.0
+
+    def spelt(self, text):
+        """Write a formula in V, its value P at a point, its gradient S, X and the eigenvalue K."""
+        names = {
+            "V": f"(u - {self.origin})/{self.size}",
+            "P": f"(u({0.3 * self.length}) - {self.origin})/{self.size}",
+            "S": f"u_x*{self.length / self.size}",
+            "X": f"x/{self.length}",
+            "K": f"lam*{self.duration}",
+            "L": self.length,
+        }
+        return "".join(f"({names[c]})" if c in names else c for c in text)
+
+    def problem(self, f, g, q, u0, boundary, called):
+        if not isinstance(boundary, str):
+            boundary = [self.origin + self.size * value for value in boundary]
+        problem = sp.Problem(
+            f"({self.spelt(f)})*{self.size / self.duration}",
+            f"({self.spelt(q)})*{self.size**2 * self.length / self.duration}",
+            f"{self.origin} + {self.size}*({self.spelt(u0)})",
+            diffusion=self.length**2 / self.duration,
+            length=self.length,
+            boundary=boundary,
+            g=self.spelt(g),
+        )
+        callables = {
+            ("u",): lambda u: problem.f(u),
+            ("u", "x"): lambda u, x: problem.f(u, x),
+            ("u", "u_x"): lambda u, u_x: problem.f(u, u_x),
+        }
+        return problem.replace(f=callables[problem.f.variables]) if called else problem
+
+
+UNITS = st.sampled_from(
+    [
+        *(Units(origin=origin) for origin in (300, 5, -2000)),
+        *(Units(size=size) for size in (1e-6, 1e4)),
+        Units(length=1e-3, duration=2**-14),
+        Units(0.02, 1e-4, 50, 2**10),
+    ]
+)
+ONE_WELL = ["-V - V^3", "1 - 2*V", "1 - V + sin(V)/2", "2 - exp(V) - V", "-V - V^3 - V*S"]
+IN_SPACE = ["exp(X)*(1 - V^3)", "3*(X < 0.3)*exp(-V^2) - V"]
+TWO_WELLS = ["-V*(V - 1)*(V - 2.3)", "4*tanh(V) - 2*V"]
+PHIS = st.sampled_from(["integral(V^2)/L", "P", "exp(-P^2)"])
+
+
+def equations(drifts, gs=("1", "1", "1 + V/3"), qs=("1", "0.01", "1/(1 + K)")):
+    starts, boundaries = ["0", "sin(pi*X)"], ["neumann", "periodic", (0, 0), (-1, 0.5)]
+    return st.tuples(*map(st.sampled_from, (drifts, gs, qs, starts, boundaries)), st.booleans())
+
+
+def in_both_units(units, equation, phi, call):
+    """The results of a call, which must draw as many warnings and take about as much work."""
+    found = []
+    for each in (Units(), units):
+        counted = mock.patch.object(ensemble, "records", side_effect=ensemble.records)
+        with warnings.catch_warnings(record=True) as caught, counted as records:
+            warnings.simplefilter("always")
+            result = call(each.problem(*equation), each.spelt(phi), each.duration)
+        work = getattr(result, "work", sum(one.args[0].work for one in records.call_args_list))
+        found.append((result, [str(one.message) for one in caught], work))
+    (first, warned, work), (second, warned_too, other_work) = found
+    assert len(warned) == len(warned_too), (warned, warned_too)
+    # Boundary values take a grid that is 1.5 times as large as that for zeros on the boundary.
+    assert 1 / 3 <= other_work / work <= 3
+    return first, second
+
+
+@pytest.mark.slow
+@relation(30, UNITS, equations(ONE_WELL + IN_SPACE + TWO_WELLS), PHIS, st.booleans())
+def test_a_mean_does_not_depend_on_the_origin_or_the_units(units, equation, phi, averaged):
+    def call(problem, phi, duration):
+        mean = sp.time_average if averaged else sp.expectation
+        return mean(problem, phi, 9, duration / 64, 4 * duration, 20, scheme="etd2", workers=1)
+
+    first, second = in_both_units(units, equation, phi, call)
+    assert second.value == pytest.approx(first.value, abs=0.02 * first.stderr)
+    assert second.stderr == pytest.approx(first.stderr, 0.1)
+
+
+@pytest.mark.slow
+@relation(8, UNITS, equations(ONE_WELL, ["1"], ["0.3", "0.01"]), PHIS)
+def test_a_limit_does_not_depend_on_the_origin_or_the_units(units, equation, phi):
+    def call(problem, phi, duration):
+        return sp.ergodic_limit(problem, phi, 5e-3, workers=1)
+
+    first, second = in_both_units(units, equation, phi, call)
+    assert abs(first.value - second.value) <= 2 * (first.margin() + second.margin())
+
+
 @pytest.mark.skipif(bool(choice.obstacle()), reason=choice.obstacle())
 @relation(12, cases(), st.sampled_from(["double", "mixed"]))
 def test_the_two_paths_agree(case, precision):

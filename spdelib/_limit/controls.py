@@ -149,7 +149,9 @@ def _origin(task: Task, level: Level, states: np.ndarray) -> float:
     return max(0.0, extent.own(task.problem).centre, key=correlation)
 
 
-def _symmetries(task: Task, level: Level, states: np.ndarray, origin: float = 0.0) -> list[np.ndarray]:
+def _symmetries(
+    task: Task, level: Level, states: np.ndarray, origin: float = 0.0
+) -> list[np.ndarray]:
     """Return the symmetries of the equation and phi, each as a mask of the modes that change sign.
 
     The candidates are the products of the reflections of u about `origin`, and of each direction.

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import spdelib as sp
@@ -50,3 +51,32 @@ def test_the_scale_of_a_brownian_bridge_is_two_standard_deviations(unit):
 def test_a_problem_that_lies_around_zero_has_exactly_that_centre(problem):
     found = extent.of(problem)
     assert found.centre == 0 and 0.1 < found.scale < 10
+
+
+@pytest.mark.parametrize("called", [False, True])
+@pytest.mark.parametrize(("origin", "unit"), [(10, 1), (0, 1e-6), (-3e4, 1e3)])
+def test_a_time_average_in_the_shallower_well_warns_wherever_that_lies(origin, unit, called):
+    """The invariant law lies in the well at v = 2.3, and the paths stay at v = 0."""
+    v = f"((u - {origin})/{unit})"
+    f = f"-{unit}*{v}*({v} - 1)*({v} - 2.3)"
+    problem = sp.Problem(f, 0.02 * unit**2, origin, boundary="periodic")
+    given = problem.replace(f=lambda u: problem.f(u)) if called else problem
+    with pytest.warns(UserWarning, match="have not mixed by T = 20"):
+        sp.time_average(given, "integral(u)", 9, T=20, samples=4, scheme="etd2")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("origin", [0, 300, 1e5])
+@pytest.mark.parametrize(
+    ("f", "rate"),
+    [("exp(x)*(1 - v^3)", math.e - 1), ("100*exp(-v^2 - 1e4*(x - 0.5)^2)", math.sqrt(math.pi))],
+)
+def test_the_mass_grows_by_the_integral_of_f_wherever_u_starts(f, rate, origin):
+    problem = sp.Problem(f.replace("v", f"(u - {origin})"), 0, origin, **NEUMANN)
+    y = sp.simulate(problem, 9, 1e-4, 2e-4, 1).coefficients
+    assert (y[-1, 0, 0] - origin) / 2e-4 == pytest.approx(rate, 1e-4)
+
+
+def test_the_constants_of_f_are_found_far_from_zero():
+    report = sp.Problem("3*tanh(u - 1e5) - 4*(u - 1e5)", boundary=(1e5, 1e5)).assumptions()
+    np.testing.assert_allclose([report.L, report.L_F], [4, -1], 1e-3)

@@ -167,3 +167,17 @@ def test_no_invariant_law_is_claimed_only_where_it_is_proved(arguments, proved):
 def test_a_square_of_an_infinite_gradient_is_refused_anywhere(f):
     with pytest.raises(ValueError, match="renormalising"):
         sp.Problem(f)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "term", "rate"),
+    [
+        ({"g": "0.5*u"}, "a g that varies", "does not apply"),
+        ({"f": "t - u"}, "t in f or g", "10.9"),
+    ],
+)
+def test_no_step_bound_is_shown_outside_the_papers_form(arguments, term, rate):
+    report = sp.Problem(**arguments).assumptions()
+    contraction, bound = report.rows()[-2:]
+    assert report.unmet == (f"the equation has {term}",) and contraction["value"] == rate
+    assert (bound["value"], bound["known as"], bound["holds"]) == ("does not apply", "", "")

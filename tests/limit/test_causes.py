@@ -6,6 +6,7 @@ import pytest
 from conftest import PHI
 
 import spdelib as sp
+from spdelib.exact import feynman_kac
 
 NO_NOISE = {"q": 0, "boundary": "neumann"}
 
@@ -96,3 +97,41 @@ def test_a_well_that_paths_seldom_visit_draws_a_warning():
 @pytest.mark.parametrize("f", ["15*(u - u^3)", "12*(u - u^3) + 1", "5*cos(3*u)"])
 def test_wells_that_paths_visit_draw_no_warning(f):
     assert sp.ergodic_limit(sp.Problem(f), "r^2", 1e-3, workers=1).margin() <= 1e-3
+
+
+@pytest.mark.parametrize("centre", [5, 300])
+def test_a_shift_of_u_changes_neither_the_limit_nor_its_work(centre):
+    """The Gibbs measure of the unshifted equation gives 0.005698."""
+
+    def limit(c):
+        problem = sp.Problem(f"-(u - {c}) - (u - {c})^3", 0.01, c, boundary="neumann")
+        return sp.ergodic_limit(problem, f"integral((u - {c})^2)", workers=1)
+
+    shifted = limit(centre)
+    assert abs(shifted.value - 0.005698) < 3 * shifted.margin() + 1e-6
+    assert shifted.work < 2 * limit(0).work
+
+
+def test_the_control_gains_as_much_between_shifted_boundary_values():
+    def gain(c):
+        problem = sp.Problem(f"(u - {c}) - (u - {c})^3", u0=c, boundary=(c, c))
+        return sp.ergodic_limit(problem, f"integral((u - {c})^2)", 1e-3, workers=1).gain
+
+    assert min(gain(1), gain(300)) > gain(0) / 10
+
+
+def test_the_floor_on_tol_is_relative_to_phi():
+    """The sum of q / (2 (1 + i^2 pi^2)) over i is q (coth 1 - 1) / 4."""
+    tiny = sp.Problem("-u", 1e-12, length=1e-5, diffusion=1e-10)
+    limit = sp.ergodic_limit(tiny, "r^2", 1e-16, workers=1)
+    assert abs(limit.value - 1e-12 * (1 / math.tanh(1) - 1) / 4) < 2 * limit.margin() <= 2e-16
+    assert "floor" in refusal(tiny, "r^2", 1e-24)
+    assert "floor" in refusal(sp.Problem("-u", 1e12), "r^2", 1e-4)
+
+
+def test_a_refusal_names_an_exact_value_without_computing_it(monkeypatch):
+    monkeypatch.setattr(feynman_kac, "Gibbs", None)
+    cubic = sp.Problem("u - u^3")
+    assert "exact.gibbs" in refusal(cubic, max_work=1e3)
+    assert "exact" not in refusal(cubic, "max(u)", max_work=1e3)
+    assert "exact" not in refusal(cubic.replace(q="1/i"), max_work=1e3)

@@ -187,8 +187,9 @@ class Quadrature:
         values = np.add(TEST_VALUES, mean if f[0] < np.nan_to_num(f[1], nan=math.inf) else 0)
         noise = p.amplitude(u[:1]) * np.sqrt(p.noise_variances(1).item() / p.lam_wave) / root
         spread = np.linalg.norm(np.r_[waves, noise, p.space.lift_slope * p.space.lengths[0]])
-        if 0 < spread < _LEAST_SPREAD or _MOST_SPREAD < spread < math.inf:
-            values = np.r_[values, mean + spread * np.array(TEST_VALUES[1:])]
+        unusual = 0 < spread < _LEAST_SPREAD or _MOST_SPREAD < spread < math.inf
+        if unusual or abs(mean - values[0]) > _NEAR_ZERO:
+            values = np.r_[values, mean + (spread if unusual else 1) * np.array(TEST_VALUES[1:])]
         return tuple(values.tolist())
 
     def integrand(self, function: Formula | Pointwise, n: int) -> Integrand:
