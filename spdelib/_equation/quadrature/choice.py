@@ -33,7 +33,7 @@ special rule was needed, it takes many small Gauss panels instead, in each direc
 have more nodes. A maximum or a minimum (`of_extreme`) is sought on an equispaced grid, with further
 points on any narrow features.
 
-**u0**, and f at the zero state, take a fixed Gauss rule, or Gauss on panels if that gives other
+**u0**, and f at a constant state, take a fixed Gauss rule, or Gauss on panels if that gives other
 coefficients. A constant is projected exactly. This one comparison stands in `projection`, since
 `Equation` needs it and this module needs `Equation`.
 """
@@ -188,7 +188,8 @@ class Quadrature:
         noise = p.amplitude(u[:1]) * np.sqrt(p.noise_variances(1).item() / p.lam_wave) / root
         spread = np.linalg.norm(np.r_[waves, noise, p.space.lift_slope * p.space.lengths[0]])
         unusual = 0 < spread < _LEAST_SPREAD or _MOST_SPREAD < spread < math.inf
-        if unusual or abs(mean - values[0]) > _NEAR_ZERO:
+        moving_edge = isinstance(p.f, Formula) and is_nonsmooth_in_u(p.f)  # No rule follows it.
+        if unusual or abs(mean - values[0]) > _NEAR_ZERO and not moving_edge:
             values = np.r_[values, mean + (spread if unusual else 1) * np.array(TEST_VALUES[1:])]
         return tuple(values.tolist())
 
