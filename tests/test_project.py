@@ -62,6 +62,11 @@ def test_binder_has_an_exact_python_and_paths_from_its_own_folder():
     assert rest == ["pip", {"pip": ["-c ../requirements.txt", "-e ..[binder,fast]"]}]
 
 
+def test_installing_on_colab_leaves_its_kernel_alone():
+    wanted = {r.name: r.specifier for r in map(Requirement, PROJECT["dependencies"])}
+    assert "6.17.1" in wanted["ipykernel"] and "7.34.0" in wanted["ipython"]
+
+
 def test_the_library_loads_neither_matplotlib_nor_jupyter():
     code = (
         "import sys; from spdelib import *; expectation(Problem(), 'r', T=1); print(*sys.modules)"

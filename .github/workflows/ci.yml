@@ -11,9 +11,13 @@ permissions:
 
 jobs:
   test:
-    name: make test
+    name: make test on Python ${{ matrix.python }}
     runs-on: ubuntu-latest
     timeout-minutes: 60
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.14"]
     steps:
       - uses: actions/checkout@v6
         with:
@@ -21,7 +25,7 @@ jobs:
           persist-credentials: false
       - uses: actions/setup-python@v6
         with:
-          python-version: "3.11"
+          python-version: ${{ matrix.python }}
       - run: make test
 
   library:
@@ -34,6 +38,7 @@ jobs:
         os: [macos-latest, windows-latest]
     env:
       OPENBLAS_NUM_THREADS: "1"
+      VECLIB_MAXIMUM_THREADS: "1" # for Apple's Accelerate, which threadpoolctl cannot limit
     steps:
       - uses: actions/checkout@v6
         with:
