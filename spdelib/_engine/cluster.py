@@ -20,9 +20,12 @@ def run(backend: Any, tasks: Iterable[Any]) -> list[Any]:
     wait = inputs.positive(WAIT, os.environ.get(WAIT) or backend.wait_for_workers_timeout or 10)
     client, deadline = backend.client, time.monotonic() + wait
     calls = (partial(function, *arguments) for function, arguments, _ in tasks)
-    futures = [client.submit(call, pure=False, **backend.submit_kwargs) for call in calls]
+    pending = {
+        k: client.submit(call, pure=False, **backend.submit_kwargs) for k, call in enumerate(calls)
+    }
+    results: dict[int, Any] = {}
     with backend.retrieval_context():  # If this runs in a Dask worker, it frees its thread.
-        while not all(future.done() for future in futures):
+        while pending:
             if client.nthreads():
                 deadline = time.monotonic() + wait
             elif time.monotonic() > deadline:
@@ -31,4 +34,6 @@ def run(backend: Any, tasks: Iterable[Any]) -> list[Any]:
                     f"environment variable {WAIT} to the seconds to wait"
                 )
             time.sleep(0.02)
-        return client.gather(futures)
+            # Fetch each result at once, as it would be lost with its worker.
+            results |= {k: pending.pop(k).result() for k in list(pending) if pending[k].done()}
+    return [results[k] for k in sorted(results)]

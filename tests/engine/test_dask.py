@@ -9,12 +9,13 @@ import numpy as np
 import psutil
 import pytest
 from conftest import PHI, SAMPLES, python, wait_for
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_worker
 
 import spdelib as sp
 from spdelib._analysis.settings import Settings
 from spdelib._command import cli
 from spdelib._engine import ensemble, workers
+from spdelib._engine.cluster import run
 
 pytestmark = pytest.mark.slow  # These tests start clusters.
 
@@ -177,3 +178,15 @@ def test_a_run_may_start_before_the_workers_and_uses_all_that_come(example, monk
         client.wait_for_workers(3)
         list(pool.advance({0: None}))
         assert pool.size == 3
+
+
+def test_a_finished_task_is_not_left_on_its_worker(lone):
+    def wait_until_fetched():
+        worker = get_worker()
+        wait_for(lambda: worker.state.executed_count and not worker.data, 30)
+        return "second"
+
+    tasks = [joblib.delayed(str)("first"), joblib.delayed(wait_until_fetched)()]
+    with joblib.parallel_config(backend="dask", client=lone):
+        backend, _ = joblib.parallel.get_active_backend()
+        assert run(backend, tasks) == ["first", "second"]
