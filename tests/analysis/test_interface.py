@@ -83,6 +83,7 @@ sp.expectation(p, "r", tame=True)  # type: ignore[call-overload]
 def test_a_type_checker_knows_each_result_and_refuses_a_wrong_keyword(tmp_path):
     (program := tmp_path / "program.py").write_text(PROGRAM, "utf-8")
     flags = ["--warn-unused-ignores", "--follow-imports=silent"]
+    flags += ["--allow-any-generics"]  # The ndarray of older NumPy has no default parameters.
     flags += ["--cache-dir", ROOT / ".mypy_cache" / "program"]
     result = python("-m", "mypy", *flags, program, cwd=ROOT)
     assert result.returncode == 0, result.stdout

@@ -2,7 +2,8 @@ import math
 
 import pytest
 
-from spdelib._reading import memory
+import spdelib as sp
+from spdelib._reading import inputs, memory
 
 TWO_GIB = str(2**31)
 
@@ -43,3 +44,20 @@ def test_the_lowest_limit_counts(container, limits):
 def test_what_is_no_number_of_bytes_is_no_limit(container, limits):
     container(*limits)
     assert memory.gigabytes() == math.inf
+
+
+def test_on_binder_what_would_kill_the_kernel_is_refused(container):
+    container(TWO_GIB)
+    with pytest.raises(ValueError, match=r"about 1.02 GB.* 0.716 GB, a third of this container's"):
+        sp.simulate(sp.Problem(), 100, 2**-7, 10, samples=1000, save_every=2**-7)
+
+
+def test_the_users_own_limit_comes_first_and_a_large_container_leaves_it_at_4(
+    container, monkeypatch
+):
+    container(str(2**40))
+    with pytest.raises(ValueError, match="the limit is 4 GB. Ask"):
+        inputs.require_memory("this", 5e9, "Ask for less")
+    container(TWO_GIB)
+    monkeypatch.setenv("SPDELIB_MAX_GB", "1.5")
+    inputs.require_memory("this", 1.4e9, "Ask for less")
