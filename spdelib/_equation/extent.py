@@ -28,7 +28,7 @@ _ROUND_OFF = 1e-14  # A scale counts as 0 below this, and below 100 times this s
 _DIGITS = 3  # The centre is rounded to so many digits of the scale, so that processors agree on it.
 # The centre 0 is taken if it makes the scale, and the size of f', at most so many times as large.
 # The work of a run grows only with the logarithm of the first, but in proportion to the second.
-_WIDER, _STEEPER = 8, 2
+_WIDER, _STEEPER = 16, 2
 
 
 class Extent(NamedTuple):

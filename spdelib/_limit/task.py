@@ -39,7 +39,7 @@ _STEP_QUANTILE = 0.99  # This quantile of |f'| sets the step, so that one jump i
 # scale of u above 1 multiplies both distances.
 _NEAR, _FAR, _GROWTH = 1e2, 1e4, 2
 # A step is tamed at the L2 norm of the scale of u, or at 1 if that norm lies between these.
-_LEAST_NORM, _MOST_NORM = 1e-3, 4
+_LEAST_NORM, _MOST_NORM = 1e-3, 6
 # If the whole budget were spent, the allowance for rare values of phi may take this share of tol.
 _RARE_SHARE = 0.5
 # If it takes more, a refusal suggests this multiple of the allowance as tol. That is twice the

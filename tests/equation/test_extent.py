@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import spdelib as sp
+from spdelib._compat import old_keys
+from spdelib._discrete.job import Job
+from spdelib._discrete.level import Level
 from spdelib._equation import extent
 
 NEUMANN = {"boundary": "neumann"}
@@ -80,3 +83,12 @@ def test_the_mass_grows_by_the_integral_of_f_wherever_u_starts(f, rate, origin):
 def test_the_constants_of_f_are_found_far_from_zero():
     report = sp.Problem("3*tanh(u - 1e5) - 4*(u - 1e5)", boundary=(1e5, 1e5)).assumptions()
     np.testing.assert_allclose([report.L, report.L_F], [4, -1], 1e-3)
+
+
+def test_only_checkpoints_with_a_wrong_quadrature_far_from_zero_are_set_aside():
+    def corrections(f, u0):
+        level = Level(sp.Problem(f, u0=u0, **NEUMANN), 9, 0.01, sp.SCHEMES["ee"])
+        return " ".join(old_keys.corrections(Job([level], 0.01, [1], 1, 0, "double")))
+
+    assert "near u = 0" in corrections("exp(x)*(1 - (u - 1e5)^3)", 1e5)
+    assert not corrections("exp(x)*(1 - (u - 20)^3)", 20)
