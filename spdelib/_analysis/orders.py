@@ -162,8 +162,8 @@ def _warn_if_near(slope: Estimate, weights: np.ndarray, rows: list[Row]) -> None
     if _misleads(slope, mild) and (mild > 0 or row["reference"] == "same"):
         order = _allow_for_reference(slope, weights, ratios, row["k"])
         advice = (
-            f"The order that allows for it is {order if order.stderr else round(order, 2)}, which "
-            "reference=True gives"
+            "If the true errors follow a power law, the order that allows for it is "
+            f"{order if order.stderr else round(order, 2)}, which reference=True gives"
         )
         inputs.warn(
             f"the slope {slope:.3g} is bent by the error of the reference, which is only "
@@ -219,7 +219,8 @@ def fit_order(
     reference : bool or float, default False
         With True, fit ``C (h**p - h_ref**p)`` in place of ``C h**p``, where h is tau or 1/n. That
         allows for the error of a reference with the same scheme. For a table of your own, give the
-        `tau` or `n` of the reference in place of True; its errors count as weak ones.
+        `tau` or `n` of the reference in place of True; its errors count as weak ones. At coarse
+        levels, where the errors are not yet a power of h, this fit tends to come out too low.
 
     Returns
     -------

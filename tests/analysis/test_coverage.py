@@ -101,6 +101,7 @@ def test_plain_estimates(searched_once):
     check(*pool((60, mean, truth), (60, average, truth)))
 
 
+@pytest.mark.filterwarnings("ignore:the slope .* is bent by the error of the reference")
 def test_errors_and_fitted_orders(searched_once):
     taus, level = [2**-3, 2**-4], {"n": 8, "T": 0.25}
     means = [sp.exact.law(FREE, tau=tau, **level).expectation(PHI) for tau in [*taus, 2**-6]]
