@@ -64,6 +64,8 @@ class _ReleasedBytecode(Dependencies):
         if str(function.__module__).startswith("spdelib.") and name in _bytecode():
             old_name, code = _bytecode()[name]
             parts[0], parts[-1] = type(parts[0])(old_name or parts[0]), bytes.fromhex(code)
+            if name == "fit_order":  # Its keyword `reference` is newer than that release.
+                parts[3] = {k: v for k, v in parts[3].items() if k != "reference"}
         return parts
 
 

@@ -52,17 +52,7 @@ from ..._reading.grammar import OPERATIONS
 from ...core.basis import MANY_MODES
 from ..data import Equation
 from ..space import AXES, Space
-from .integrand import (
-    RESOLVED,
-    STATE,
-    TEST_VALUES,
-    FittedRule,
-    GaussRule,
-    Integrand,
-    Times,
-    integrand,
-    refine,
-)
+from .integrand import RESOLVED, STATE, FittedRule, GaussRule, Integrand, Times, integrand, refine
 from .panels import Partition
 from .rules import Rule, collocation_rule, gauss, midpoint_rule
 
@@ -177,20 +167,21 @@ class Quadrature:
         The first is the *origin*, at which `Drift` has the exact projection of f. It is 0, or the
         mean of u0 if f is smaller there, as a large f would leave its round-off in every step.
         """
+        usual = Integrand.values
         if self.smooth:
-            return TEST_VALUES
+            return usual
         p, root = self.problem, math.sqrt(self.problem.space.volume)
         y = p.project_initial(2, roughly=True).coefficients.ravel() / root
         mean, waves = (0.0, y) if p.space.dirichlet else (float(y[0]), y[1:])
         u = p.space.lift(0.0) + np.array([mean, 0.0])
         f = np.abs(p.reaction(u)) if abs(mean) > _NEAR_ZERO else np.zeros(2)
-        values = np.add(TEST_VALUES, mean if f[0] < np.nan_to_num(f[1], nan=math.inf) else 0)
+        values = np.add(usual, mean if f[0] < np.nan_to_num(f[1], nan=math.inf) else 0)
         noise = p.amplitude(u[:1]) * np.sqrt(p.noise_variances(1).item() / p.lam_wave) / root
         spread = np.linalg.norm(np.r_[waves, noise, p.space.lift_slope * p.space.lengths[0]])
         unusual = 0 < spread < _LEAST_SPREAD or _MOST_SPREAD < spread < math.inf
         moving_edge = isinstance(p.f, Formula) and is_nonsmooth_in_u(p.f)  # No rule follows it.
         if unusual or abs(mean - values[0]) > _NEAR_ZERO and not moving_edge:
-            values = np.r_[values, mean + (spread if unusual else 1) * np.array(TEST_VALUES[1:])]
+            values = np.r_[values, mean + (spread if unusual else 1) * np.array(usual[1:])]
         return tuple(values.tolist())
 
     def integrand(self, function: Formula | Pointwise, n: int) -> Integrand:
