@@ -203,3 +203,28 @@ def test_a_solution_is_folded_until_it_is_opened(page, rewritten, width):
     assert exercise.get_by_text("The next exercise.").is_visible()
     exercise.get_by_text("Solution").click()
     assert all(part.is_visible() for part in inside)
+
+
+def test_progress_shows_in_a_notebook_and_leaves_nothing(lab, page, tmp_path):
+    from playwright.sync_api import expect
+
+    address, folder = lab
+    code = """import time, spdelib as sp
+def f(u):
+    time.sleep(0.0005)
+    return u - u**3
+print("found", sp.ergodic_limit(sp.Problem(f), "r^2", 3e-5, workers=1).value > 0)"""
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, file := folder / "long.ipynb")
+    page.goto(address.replace(NAME, "long"))
+    expect(page.get_by_text("Python 3 (ipykernel) | Idle")).to_be_visible()
+    page.locator(".cm-line").first.click()
+    page.keyboard.press("ControlOrMeta+Enter")
+    output = page.locator(".jp-OutputArea")
+    expect(output.get_by_text("of max_work")).to_have_count(1)
+    page.screenshot(path=tmp_path / "progress.png")
+    expect(output).to_have_text("found True")
+    page.keyboard.press("ControlOrMeta+s")
+    wait_for(lambda: "found True" in file.read_text())
+    assert "max_work" not in file.read_text() and "widget" not in file.read_text()

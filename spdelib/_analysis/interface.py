@@ -106,7 +106,7 @@ _SHARED = {
             A folder to save progress in, and to resume from. The environment variable
             ``SPDELIB_CHECKPOINT`` sets the default; see the manual's page "Long runs and clusters".
         progress : bool, optional
-            Whether a run of more than a few seconds shows a bar with the time left. By default it
+            Whether a run of more than a few seconds shows a line with the time left. By default it
             does in a terminal or a live notebook.
         """,
     "raises": """

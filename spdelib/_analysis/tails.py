@@ -286,7 +286,7 @@ class _IndependentModes:
         rates, normal = [], np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
         self.derivative = 0.0  #: The constant f' that explains the last leading mode's variance.
         for states, weights in lines:
-            mode = np.unravel_index(np.ptp(states[0], axis=0).argmax(), states.shape[2:])
+            mode: Any = np.unravel_index(np.ptp(states[0], axis=0).argmax(), states.shape[2:])
             by_line = map(_quantiles, states[(..., *mode)], weights)
             self.quantiles[mode] = values = np.mean(list(by_line), axis=0)
             rates.append(level.modes.q[mode] / (2 * normal @ (values - normal @ values) ** 2))
@@ -328,7 +328,9 @@ def _tail_of_paths(job: Job, phi: Observable, output: int, probe: Probe) -> _Tai
     if steps > _PATH_STEPS:
         if T / _PATH_STEPS * level.problem.lam_wave > _LONGEST_STEP:
             return None
-        steps, tamed = _PATH_STEPS, level.tamed or not level.problem.affine
+        p, steps = level.problem, _PATH_STEPS
+        norm = extent.of(p).scale * math.sqrt(p.space.volume)
+        tamed = level.tamed or not p.affine and (norm if norm > 6 else True)  # As in ergodic_limit.
         level = replace(level, tau=T / steps, scheme=SCHEMES["etd2"], tamed=tamed)
     start = None if probe.start is None else math.floor(probe.start * job.tau / level.tau)
     probes = [Probe(((0, 1.0),), start)]

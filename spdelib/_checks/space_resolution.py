@@ -1,7 +1,7 @@
 """Warn if the quadrature does not resolve f or g at the values of u that the run has reached.
 
-A function that is no sum of products h(u) a(x) was tried at only a few small values of u, when its
-rule was chosen. If the run has reached much larger ones, the rule is tried on those.
+A function that is no sum of products h(u) a(x) was tried at only a few values of u, when its rule
+was chosen. If the run has reached large values, the rule is tried on those.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._equation.quadrature.choice import gauss_rules
-from .._equation.quadrature.integrand import unresolved
+from .._equation.quadrature.integrand import TEST_VALUES, unresolved
 from .run import Run
 
 
@@ -22,9 +22,11 @@ def check(run: Run) -> Iterator[str]:
             continue
         axes = [np.linspace(0, size, 17) for size in p.space.lengths]
         u = np.quantile(p.space.contract(np.moveaxis(run.final, -1, 0), axes), [0.02, 0.5, 0.98])
-        if np.abs(u).max() < 2 * max(map(abs, integrand.values)):
+        if np.abs(u).max() < 2 * max(map(abs, TEST_VALUES)):
             continue
         plain = gauss_rules(quadrature.points(n), p.space)
-        error = replace(integrand, values=(0.0, *u)).error(rule.rules if rule else plain)
+        error = replace(integrand, values=(integrand.origin, *u)).error(
+            rule.rules if rule else plain
+        )
         if error > 10 * (rule.error_estimate if rule else 0):  # Otherwise it is known already.
             yield from unresolved(f"{name} = {function!r}", error)

@@ -7,7 +7,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, overload
@@ -18,6 +20,7 @@ import pandas as pd
 from .._analysis.estimate import Estimate, plus_minus
 from .._discrete.blow_up import BlowUpError
 from .._discrete.job import PRECISIONS, Options
+from .._engine.progress import StatusLine, clock
 from .._equation.field import Field
 from .._equation.problem import Problem, checked
 from .._reading import inputs
@@ -212,10 +215,18 @@ def _blow_up_message(error: BlowUpError) -> str:
     return f"{event}. ergodic_limit chose that n and tau; time_average lets you choose them"
 
 
+def _progress(task: Task, elapsed: float) -> str:
+    """Say how far the estimate has come."""
+    reached = f"half-width {task.half_width:.1e}" if task.half_width < math.inf else "no bound yet"
+    used = f"{task.work / task.max_work:.1%} of max_work"
+    return f"{reached} for tol = {task.tol:g}, after {used} and {clock(elapsed)}"
+
+
 def _estimate_or_advise(task: Task, control: bool) -> Limit:
     """Return the limit, or raise its error with advice that suits a call of `ergodic_limit`."""
     try:
-        return _estimate(task, control)
+        with closing(StatusLine(partial(_progress, task), task.options.get("progress"))):
+            return _estimate(task, control)
     except BlowUpError as error:
         raise BlowUpError(_blow_up_message(error)) from None
     except LimitError as refusal:
@@ -314,7 +325,8 @@ def ergodic_limit(
         A folder in which runs are saved, and from which the same call resumes. The variable
         `SPDELIB_CHECKPOINT` sets the default.
     progress : bool, optional
-        Whether runs show a bar with the time left. By default they do in a terminal or a live
+        Whether a line shows the half-width that has been reached and the share of `max_work` that
+        has been used, after the first three seconds. By default it does in a terminal or a live
         notebook.
 
     Returns
@@ -397,7 +409,7 @@ def ergodic_limit(
             f"operator = {problem.operator!r} damps high modes too weakly for the gradient of u "
             f"in f = {problem.f!r}: no step is stable for every n. Use time_average"
         )
-    options: Options = {"progress": progress}
+    options: Options = {"progress": None if progress is None else inputs.flag("progress", progress)}
     if checkpoint is not None:
         options["checkpoint"] = checkpoint
     tasks = [

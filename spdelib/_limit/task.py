@@ -125,6 +125,7 @@ class Task:
     precision: str
     options: Options
     work: float = 0.0
+    half_width: float = field(init=False, default=math.inf)  #: That of the interval so far.
     streams: int = 0  #: The number of streams of noise that have been handed out.
     extent: Extent = field(init=False)  #: The centre and the scale of u.
     #: As in `Level`. It is 0 unless f' is unbounded, or f depends on the gradient of u.

@@ -202,7 +202,10 @@ class TelescopingSum:
         self._add_fine_check("Gaussian space", self.linear)
         add("Gaussian", n)
         while True:
-            if (bias := self.bias("Gaussian space")) > tol * _GAUSSIAN_BIAS_SHARE:
+            bias = self.bias("Gaussian space")
+            if not self.linear_control:  # These terms are then the whole sum.
+                self.task.half_width = bias + QUANTILE * self.stderr()
+            if bias > tol * _GAUSSIAN_BIAS_SHARE:
                 if not self.resample_if_noisy("Gaussian space"):
                     add("Gaussian space", n := 2 * n)
             elif (excess := QUANTILE * self.stderr() / (tol - bias)) > 1:
@@ -242,6 +245,7 @@ class TelescopingSum:
         while True:
             biases = {kind: self.bias(kind) for kind in ("space", "time")}
             allowed_stderr = (tol - fixed_bias - sum(biases.values())) / QUANTILE
+            self.task.half_width = tol + QUANTILE * (self.stderr() - allowed_stderr)
             if self.stderr() <= allowed_stderr:
                 return biases
             spent = sum(term.work for term in averages)

@@ -11,6 +11,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from conftest import PHI, ROOT, SAMPLES, python
@@ -246,7 +247,13 @@ def test_pickled_results_of_the_first_release_open():
     assert (report.hold, str(limit)) == (False, "0.90000 ± 0.00021 (95%)") and "L_F" in str(report)
 
 
+def skip_on_older_pandas():
+    if int(pd.__version__.split(".")[0]) < 3:
+        pytest.skip("pandas 2 cannot read a table that pandas 3 has pickled")
+
+
 def test_pickled_results_of_the_second_release_open():
+    skip_on_older_pandas()
     typed, called, estimate, report, law, limit = pickle.loads(
         (SECOND / "results.pickle").read_bytes()
     )
@@ -261,6 +268,8 @@ def test_pickled_results_of_the_second_release_open():
 @pytest.mark.parametrize("name", read(THIRD, "results"))
 def test_pickled_results_of_the_third_release_open_and_work(name):
     skip_on_other_bytecode(name)
+    if name in ("limit", "limit with a control", "table"):
+        skip_on_older_pandas()
     thing = pickle.loads(pickle.loads((THIRD / "results.pickle").read_bytes())[name])
     found = RECORDS[THIRD]["use"](thing)
     np.testing.assert_allclose(found, read(THIRD, "results")[name], rtol=0, atol=1e-6)
