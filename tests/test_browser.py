@@ -211,7 +211,7 @@ def test_progress_shows_in_a_notebook_and_leaves_nothing(lab, page, tmp_path):
     address, folder = lab
     code = """import time, spdelib as sp
 def f(u):
-    time.sleep(0.0005)
+    time.sleep(0.003)
     return u - u**3
 print("found", sp.ergodic_limit(sp.Problem(f), "r^2", 3e-5, workers=1).value > 0)"""
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
