@@ -5,7 +5,7 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, cast, overload
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, overload
 
 from .._equation.problem import Problem
 from .._reading import inputs
@@ -170,7 +170,11 @@ class _PerPhi(Protocol[_P, _Result]):
 
 
 def public_of_phi(
-    result: type[_Result],
+    result: type[_Result], decorator: Callable[..., Any] = public
 ) -> Callable[[Callable[Concatenate[Problem, Functions, _P], object]], _PerPhi[_P, _Result]]:
-    """Return `public`, typed so that a call is known to give one `result` for each phi."""
-    return cast(Any, public)
+    """Return the decorator, typed so that a call is known to give one `result` for each phi.
+
+    The key of a user's code covers the library's functions that it calls, with the wrapper that
+    `public` adds. So a function that was released without that wrapper takes `brief_refusals`.
+    """
+    return decorator

@@ -6,25 +6,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._analysis.estimate import Estimate, plus_minus
+from .._analysis.interface import public_of_phi
 from .._discrete.blow_up import BlowUpError
 from .._discrete.job import PRECISIONS, Options
 from .._engine.progress import StatusLine, clock
 from .._equation.field import Field
 from .._equation.problem import Problem, checked
 from .._reading import inputs
-from .._reading.functions import Function
 from .._reading.grammar import shown
 from .._reading.inputs import Number
 from .._reading.observables import Functions, in_form_of, observables
@@ -235,49 +234,7 @@ def _estimate_or_advise(task: Task, control: bool) -> Limit:
         raise
 
 
-@overload
-def ergodic_limit(  # type: ignore[overload-overlap]  # a str is also a sequence
-    problem: Problem,
-    phi: Function,
-    tol: Number = ...,
-    *,
-    max_work: Number = ...,
-    control: bool = ...,
-    seed: Number = ...,
-    workers: Number | None = ...,
-    precision: str = ...,
-    checkpoint: str | Path | None = ...,
-    progress: bool | None = ...,
-) -> Limit: ...
-@overload
-def ergodic_limit(
-    problem: Problem,
-    phi: Mapping[str, Function],
-    tol: Number = ...,
-    *,
-    max_work: Number = ...,
-    control: bool = ...,
-    seed: Number = ...,
-    workers: Number | None = ...,
-    precision: str = ...,
-    checkpoint: str | Path | None = ...,
-    progress: bool | None = ...,
-) -> dict[str, Limit]: ...
-@overload
-def ergodic_limit(
-    problem: Problem,
-    phi: Sequence[Function],
-    tol: Number = ...,
-    *,
-    max_work: Number = ...,
-    control: bool = ...,
-    seed: Number = ...,
-    workers: Number | None = ...,
-    precision: str = ...,
-    checkpoint: str | Path | None = ...,
-    progress: bool | None = ...,
-) -> list[Limit]: ...
-@brief_refusals
+@public_of_phi(Limit, brief_refusals)
 def ergodic_limit(
     problem: Problem,
     phi: Functions,

@@ -191,14 +191,19 @@ class _NotPerSampleError(ValueError):
     """A callable phi does not return one value per sample, computed from that sample alone."""
 
 
-def observables(phi: Functions) -> tuple[Observable, ...]:
-    """Read one test function, or a list or dict of them, into a tuple."""
+def listed(phi: Functions) -> Sequence[Any]:
+    """Return one test function, or a list or dict of them, as a list that is not empty."""
     if isinstance(phi, Mapping):
         phi = list(phi.values())
     items = phi if isinstance(phi, list | tuple) else [phi]
     if not items:
         raise ValueError("phi = [] holds no test function; give one such as 'exp(-r^2)'")
-    return tuple(Observable(item) for item in items)
+    return items
+
+
+def observables(phi: Functions) -> tuple[Observable, ...]:
+    """Read one test function, or a list or dict of them, into a tuple."""
+    return tuple(Observable(item) for item in listed(phi))
 
 
 def in_form_of(phi: Functions, results: list[Any]) -> Any:

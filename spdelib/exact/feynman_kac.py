@@ -30,7 +30,8 @@ from .._reading.fast_numpy import one_thread
 from .._reading.formula import Formula
 from .._reading.functions import Pointwise
 from .._reading.grammar import shown
-from .._reading.observables import Functions
+from .._reading.observables import Functions, in_form_of, listed
+from .._reading.refusals import brief_refusals
 from . import means
 
 SQUARE = Formula("phi", "u^2", ["u"])
@@ -335,7 +336,7 @@ def _without_mobility(p: Problem) -> Problem:
     )
 
 
-@public_of_phi(float)
+@public_of_phi(float, brief_refusals)
 def gibbs(problem: Problem, phi: Functions) -> float | list[float] | dict[str, float]:
     """Find the mean of a test function under the invariant law, for white noise in dimension 1.
 
@@ -385,4 +386,4 @@ def gibbs(problem: Problem, phi: Functions) -> float | list[float] | dict[str, f
     problem = _without_mobility(checked(problem))
     q = white(problem)
     problem.require_invariant_law()
-    return means.each(phi, lambda one: means.of(one, Gibbs(problem, q), problem.space))
+    return in_form_of(phi, [means.of(one, Gibbs(problem, q), problem.space) for one in listed(phi)])

@@ -35,7 +35,7 @@ from .._reading.formula import Formula
 from .._reading.functions import Function
 from .._reading.grammar import shown
 from .._reading.inputs import Number
-from .._reading.observables import Functions
+from .._reading.observables import Functions, in_form_of, listed
 from .._reading.refusals import brief_refusals
 from . import _affine, coupled, means
 
@@ -291,7 +291,7 @@ class Gaussian:
         >>> [round(mean, 6) for mean in law.expectation(["u(0.5)", "(u(0.5) - 1/8)^2"])]
         [0.125, 0.125]
         """
-        return means.each(phi, self._expectation)
+        return in_form_of(phi, [self._expectation(one) for one in listed(phi)])
 
     def _expectation(self, phi: Function) -> float:
         value = means.of(phi, self, self._space)

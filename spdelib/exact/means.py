@@ -5,8 +5,8 @@ integrals in one variable by which a law finds the mean of a function of a point
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .._reading.fast_numpy import one_thread
 from .._reading.formula import Formula
 from .._reading.functions import Function
 from .._reading.grammar import shown
-from .._reading.observables import Functions, Observable
+from .._reading.observables import Observable
 
 Curve = Callable[[np.ndarray], np.ndarray]  #: A function of one variable, applied to an array.
 
@@ -115,13 +115,6 @@ def _fit_exponential(function: Curve, signed: bool) -> tuple[float, float, float
                 )  # a - A would have round-off.
                 return float(A), float(rate), float(B)
     return None
-
-
-def each(phi: Functions, mean: Callable[[Function], float]) -> Any:
-    """Return the mean of one test function, or the means of a list or dict of them."""
-    if isinstance(phi, Mapping):
-        return {name: mean(one) for name, one in phi.items()}
-    return [mean(one) for one in phi] if isinstance(phi, list | tuple) else mean(phi)  # type: ignore[arg-type]
 
 
 def of(phi: Function, law: Law, space: Space) -> float:
