@@ -8,7 +8,6 @@
 - `observables` reads the test functions phi.
 - `ambiguities` warns of arguments that may have been meant otherwise than they are read.
 - `refusals` keeps the library's frames out of the traceback when bad input is refused.
-- `memory` finds the memory limit of a container.
 - `fast_numpy` has fast powers and sines, and limits BLAS to one thread.
 
 Start at `inputs` for numbers, and at `formula` for text.

@@ -18,7 +18,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from . import memory
 from .formula import Formula
 from .grammar import shown
 from .refusals import in_library as in_library
@@ -224,10 +223,13 @@ def require_memory(what: str, size: float, remedy: str) -> None:
 
     The message says that `what` needs the memory, and recommends `remedy`.
     """
-    setting = "SPDELIB_MAX_GB"
-    limit = positive(setting, os.environ.get(setting, min(MAX_GIGABYTES, memory.gigabytes())))
+    # JupyterHub, and so Binder, kills a kernel that takes more than MEM_LIMIT bytes. Saved paths
+    # are held more than twice while they are made, so a call may ask for a third of that.
+    setting, container = "SPDELIB_MAX_GB", os.environ.get("MEM_LIMIT", "")
+    third = int(container) / 3e9 if container.isdecimal() and int(container) else math.inf
+    limit = positive(setting, os.environ.get(setting, min(MAX_GIGABYTES, third)))
     if size > limit * 1e9:
-        share = ", a third of this container's" if limit == memory.gigabytes() else ""
+        share = ", a third of this container's" if limit == third else ""
         raise ValueError(
             f"{what} would need about {size / 1e9:.3g} GB of memory and the limit is "
             f"{limit:.3g} GB{share}. {remedy}, or raise the environment variable {setting}"
