@@ -17,7 +17,7 @@ import nbformat
 import papermill
 from papermill.translators import PythonTranslator
 
-from .._engine.progress import STATUS
+from .._engine.progress import STATUS, clock
 from . import catalogue
 from .catalogue import DERIVED_TAG, INJECTED_TAG, Expression, has_tag
 
@@ -119,8 +119,7 @@ def _show_progress(label: str, status: Path) -> Iterator[None]:
 
     def relay() -> None:
         while not done.wait(1 if terminal else 15 if time.monotonic() - began < 50 else 60):
-            minutes, seconds = divmod(int(time.monotonic() - began), 60)
-            line = f"{label} {minutes}:{seconds:02} {status.read_text()}"
+            line = f"{label} {clock(time.monotonic() - began)} {status.read_text()}"
             print(f"\r{line:79}" if terminal else f"{line}\n", end="", file=sys.stderr, flush=True)
 
     status.touch()

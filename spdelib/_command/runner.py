@@ -24,7 +24,7 @@ import joblib
 import nbformat
 
 from .._engine import ensemble
-from .._engine.cluster import WAIT
+from .._engine.cluster import WAIT, wait_for_worker
 from .._engine.storage import files
 from .._engine.storage.checkpoint import FRESH, LEDGER
 from .._engine.workers import WORKERS
@@ -109,13 +109,7 @@ def _check_scheduler(address: str) -> None:
     except OSError as error:
         raise OSError(f"no Dask scheduler answers at --scheduler {address} ({error})") from None
     with client:
-        try:
-            client.wait_for_workers(1, timeout=wait)
-        except TimeoutError:
-            raise OSError(
-                f"the scheduler at {address} has no worker after {wait:g} s. Start one, or set the "
-                f"environment variable {WAIT} to the seconds to wait"
-            ) from None
+        wait_for_worker(client, wait)
 
 
 def _was_edited(path: Path, record: Record) -> bool:

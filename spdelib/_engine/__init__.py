@@ -9,6 +9,5 @@ A call passes through these modules, in this order:
 
 `choice` decides between that NumPy path and the one in `compiled/`. `storage/` has checkpoints and
 their keys, `cluster` takes the place of processes under Dask, and `progress` reports on a run.
-The
-engine knows nothing of the checks on a run, which are in `_checks`.
+The engine knows nothing of the checks on a run, which are in `_checks`.
 """

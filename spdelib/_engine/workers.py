@@ -133,12 +133,8 @@ class Pool:
         backend, configured = joblib.parallel.get_active_backend()
         local = isinstance(backend, joblib.parallel.LokyBackend)
         self.dask: Any = backend if type(backend) is joblib.parallel.BACKENDS.get("dask") else None
-        if (
-            workers is None
-            and configured is not None
-            and (local or configured > 0)
-            and not self.dask
-        ):
+        has_n_jobs = configured is not None and (local or configured > 0)
+        if workers is None and has_n_jobs and not self.dask:
             workers = backend.effective_n_jobs(configured)
         workers = (os.environ.get(WORKERS) or None) if workers is None else workers
         if workers is not None:
