@@ -70,24 +70,25 @@ def _rows(levels: list[Level], reference: Level, steps: int, strong: bool) -> li
 
     - ratio: h/h_ref, where h is tau or 1/n.
     - reference: whether its scheme is the "same", "better" by its order, or just "other".
-    - k: the powers for which error^k may be like h^kp - h_ref^kp. A weak error has 1. A strong
+    - powers: the k for which error^k may be like h^kp - h_ref^kp. A weak error has 1. A strong
       error has 2 if it is orthogonal to the error of the reference, as in n, and 1 if parallel.
-    - uncorrelated: whether k may well be 2 in tau. It is not if the step damps an additive noise.
-    - kept: in a study in n, the share from `damping.shares_kept`, and otherwise 1.
+    - cautious_powers: those by which a warning is decided. The largest k blames the reference
+      least, and is taken alone unless the step damps an additive noise, which makes it unlikely.
+    - energy_kept: in a study in n, the share from `damping.shares_kept`, and otherwise 1.
     """
     sizes, own, rows = [level.n for level in levels], reference.scheme, []
     in_n = len({level.tau for level in levels}) == 1 < len(set(sizes))
     kept = damping.shares_kept(reference, sizes, steps) if in_n else [1.0] * len(levels)
-    k = [2] if strong and in_n else [1, 2] if strong and reference.modes.q.any() else [1]
+    powers = [2] if strong and in_n else [1, 2] if strong and reference.modes.q.any() else [1]
     for level, share in zip(levels, kept, strict=True):
         same = type(own) is type(level.scheme) and repr(vars(own)) == repr(vars(level.scheme))
         # Orders above 1 may hold for an affine f only, so a level is not credited with them.
         orders = min(getattr(level.scheme, "orders", (0.5, 1.0)), (1.0, 1.0))
         better = getattr(own, "orders", (math.inf,)) > orders
         ratio = reference.n / level.n if in_n else level.tau / reference.tau
-        kind = "same" if same else "better" if better else "other"
-        uncorrelated = level.convolved or not level.problem.additive
-        rows.append(dict(ratio=ratio, reference=kind, k=k, uncorrelated=uncorrelated, kept=share))
+        cautious = [max(powers)] if level.convolved or not level.problem.additive else powers
+        row = dict(ratio=ratio, powers=powers, cautious_powers=cautious, energy_kept=share)
+        rows.append(dict(row, reference="same" if same else "better" if better else "other"))
     return rows
 
 
@@ -124,10 +125,8 @@ def _error_tables(
     spread = unwidened.stderr[..., last] * math.sqrt(m.samples) if m.samples > 1 else 0
     size, tables = np.abs(m.mean[..., last]) + spread, []
     # Rounding errors add up over the steps: at random, if the levels have the same coefficients.
-    shared = all(level.tau == fine for level in levels)
-    round_off = (
-        math.ulp(1) * size * (16 + np.array(output_steps)[:, None] ** (0.5 if shared else 1))
-    )
+    exponent = 0.5 if all(level.tau == fine for level in levels) else 1
+    round_off = math.ulp(1) * size * (16 + np.array(output_steps)[:, None] ** exponent)
     for j in range(len(job.phis)):
         error, stderr = m.mean[:, j, :last].ravel(), m.stderr[:, j, :last].ravel()
         columns = {"T": np.repeat(times, last)} if len(times) > 1 else {}

@@ -65,10 +65,11 @@ def covariance(table: pd.DataFrame, units: np.ndarray | float = 1.0) -> np.ndarr
         stderr = table["stderr"].to_numpy() if "stderr" in table else np.zeros(len(table))
         return np.diag((stderr / units) ** 2)
     if found := _find(table, "covariance"):
-        errors, matrix = (np.array(table.attrs[key][found[0]]) for key in ("errors", "covariance"))
-        signs = np.where((errors[found[1]] < 0) == (table["error"].to_numpy() < 0), 1, -1)
-        factors = signs * (table.attrs["unit"][found[0]] if "unit" in table.attrs else 1) / units
-        return matrix[np.ix_(found[1], found[1])] * factors[:, None] * factors
+        time, rows = found
+        errors, matrix = (np.array(table.attrs[key][time]) for key in ("errors", "covariance"))
+        signs = np.where((errors[rows] < 0) == (table["error"].to_numpy() < 0), 1, -1)
+        factors = signs * (table.attrs["unit"][time] if "unit" in table.attrs else 1) / units
+        return matrix[np.ix_(rows, rows)] * factors[:, None] * factors
     raise ValueError(
         "the errors in this table were changed after their run, or are of several times, so their "
         "covariance is unknown. Select rows of one time only, or set "
@@ -142,8 +143,9 @@ def _misleads(slope: Estimate, order: float) -> bool:
 
 def _warn_if_damped(slope: Estimate, weights: np.ndarray, rows: list[Row]) -> None:
     """Warn if a slope in n owes too much to the damping of high modes by the step."""
-    kept = np.array([row["kept"] for row in rows]).clip(1e-300)
-    if _misleads(replace(slope, stderr=0), slope.value - weights @ np.log(kept) / rows[0]["k"][0]):
+    kept = np.array([row["energy_kept"] for row in rows]).clip(1e-300)
+    undamped = slope.value - weights @ np.log(kept) / rows[0]["powers"][0]
+    if _misleads(replace(slope, stderr=0), undamped):
         inputs.warn(
             f"the slope {slope:.3g} is too steep, as the step has damped the modes that are "
             f"compared: in those that the finest level lacks, the reference keeps {kept.min():.1%} "
@@ -156,11 +158,10 @@ def _warn_if_near(slope: Estimate, weights: np.ndarray, rows: list[Row]) -> None
     row, ratios = rows[0], np.array([row["ratio"] for row in rows])
     if ratios.min() <= 1 or row["reference"] == "better":
         return
-    cautious = [max(row["k"])] if row["uncorrelated"] else row["k"]
-    mild = _allow_for_reference(slope, weights, ratios, cautious).value
+    mild = _allow_for_reference(slope, weights, ratios, row["cautious_powers"]).value
     # Errors that hardly fall against another scheme show that the two have different limits.
     if _misleads(slope, mild) and (mild > 0 or row["reference"] == "same"):
-        order = _allow_for_reference(slope, weights, ratios, row["k"])
+        order = _allow_for_reference(slope, weights, ratios, row["powers"])
         advice = (
             "If the true errors follow a power law, the order that allows for it is "
             f"{order if order.stderr else round(order, 2)}, which reference=True gives"
@@ -290,7 +291,7 @@ def fit_order(
         _warn_if_damped(slope, weights, rows)
     if reference is not False:
         ratios = _ratios(table, column, rows, reference)
-        return _allow_for_reference(slope, weights, ratios, rows[0]["k"] if rows else [1])
+        return _allow_for_reference(slope, weights, ratios, rows[0]["powers"] if rows else [1])
     if rows:
         _warn_if_near(slope, weights, rows)
     return slope

@@ -66,7 +66,7 @@ def _unpickle_callable(name: str, pickled: bytes) -> Any:
     try:
         return pickle.loads(pickled)
     except Exception:  # It could not be pickled, or its module may be gone.
-        return Pointwise(name, partial(_lost, name), 1)
+        return Pointwise(name, partial(_lost, name))
 
 
 def _coordinates(name: str, given: Any, length: float) -> np.ndarray:

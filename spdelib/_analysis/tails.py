@@ -77,6 +77,7 @@ _STATE_MODES, _PATH_MODES = {1: 64, 2: 8, 3: 4}, {1: 8, 2: 3, 3: 2}
 #: The most steps of a coarse path, and the longest of them in relaxation times of the first wave.
 #: Longer steps would give another law.
 _PATH_STEPS, _LONGEST_STEP = 32, 2.0
+_MOST_NORM = 6  # Those steps are tamed at the L2 norm 1, unless the scale of u has more than this.
 _Z = np.linspace(-11, 11, 89)  # The quantiles of a mode are stored at these standard normal values.
 
 #: Arrays of states along lines, and of the weights of those states.
@@ -329,9 +330,10 @@ def _tail_of_paths(job: Job, phi: Observable, output: int, probe: Probe) -> _Tai
         if T / _PATH_STEPS * level.problem.lam_wave > _LONGEST_STEP:
             return None
         p, steps = level.problem, _PATH_STEPS
-        norm = extent.of(p).scale * math.sqrt(p.space.volume)
-        tamed = level.tamed or not p.affine and (norm if norm > 6 else True)  # As in ergodic_limit.
-        level = replace(level, tau=T / steps, scheme=SCHEMES["etd2"], tamed=tamed)
+        level = replace(level, tau=T / steps, scheme=SCHEMES["etd2"])
+        if not level.tamed and not p.affine:  # The longer step could overshoot.
+            norm = extent.of(p).scale * math.sqrt(p.space.volume)
+            level = replace(level, tamed=norm if norm > _MOST_NORM else 1.0)
     start = None if probe.start is None else math.floor(probe.start * job.tau / level.tau)
     probes = [Probe(((0, 1.0),), start)]
     coarse = Job([level], level.tau, [steps], _POPULATION, 0, "double", [phi], probes, blocks=1)

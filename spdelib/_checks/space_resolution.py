@@ -24,9 +24,7 @@ def check(run: Run) -> Iterator[str]:
         u = np.quantile(p.space.contract(np.moveaxis(run.final, -1, 0), axes), [0.02, 0.5, 0.98])
         if np.abs(u).max() < 2 * max(map(abs, TEST_VALUES)):
             continue
-        plain = gauss_rules(quadrature.points(n), p.space)
-        error = replace(integrand, values=(integrand.origin, *u)).error(
-            rule.rules if rule else plain
-        )
+        rules = rule.rules if rule else gauss_rules(quadrature.points(n), p.space)
+        error = replace(integrand, values=(integrand.origin, *u)).error(rules)
         if error > 10 * (rule.error_estimate if rule else 0):  # Otherwise it is known already.
             yield from unresolved(f"{name} = {function!r}", error)

@@ -37,7 +37,7 @@ def restore_level(level: Level, state: dict[str, Any]) -> None:
     # A release pickled the values of the noise, and a formula 0 in place of a callable covariance.
     vars(level.modes).update({new: state[old] for old, new in _NOISE.items() if old in state})
     if isinstance(kernel := level.problem.covariance, Formula) and not kernel.variables:
-        vars(level.problem)["covariance"] = Pointwise("covariance", _lost_covariance, 2)
+        vars(level.problem)["covariance"] = Pointwise("covariance", _lost_covariance)
 
 
 def restore_job(job: Job, state: dict[str, Any]) -> None:

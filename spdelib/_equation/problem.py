@@ -31,7 +31,7 @@ class _Kept(np.ndarray):
 
 
 def _function_or_list(
-    name: str, value: Any, variables: Sequence[str], arity: int, dim: int
+    name: str, value: Any, variables: Sequence[str], dim: int
 ) -> Formula | Pointwise | np.ndarray:
     """Read q or u0, as a function or as a read-only array with an axis for each direction."""
     if isinstance(value, str) and value.strip()[:1] == "[" and value.strip()[-1] == "]":
@@ -39,7 +39,7 @@ def _function_or_list(
             value = inputs.split(value)
     has_length = hasattr(value, "__len__") and getattr(value, "ndim", 1) != 0
     if isinstance(value, str) or not has_length or callable(value):  # np.poly1d has a length too.
-        return pointwise(name, value, variables, arity)
+        return pointwise(name, value, variables)
     entries = np.array(value, dtype=object)
     if entries.ndim != dim or entries.size == 0:
         raise ValueError(
@@ -156,14 +156,14 @@ class Problem(Equation):
             self.g = factor
         if covariance is None:
             of_q = ["lam", "i", "k"] if self.dim == 1 else ["lam"]
-            self.q = _function_or_list("q", q, of_q, 1, self.dim)
+            self.q = _function_or_list("q", q, of_q, self.dim)
         elif q is _WHITE:
             self.covariance = kernels.read(covariance, self.dim)
         else:
             raise ValueError(
                 f"q = {shown(q)} and covariance both describe the noise; give one of them"
             )
-        self.u0 = _function_or_list("u0", u0, axes, self.dim, self.dim)
+        self.u0 = _function_or_list("u0", u0, axes, self.dim)
         self._read_operator(operator, mobility)
         self._check()
         read = Formula | Pointwise | _Kept  # What `replace` passes on is not checked again.

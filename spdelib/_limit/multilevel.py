@@ -192,8 +192,8 @@ def _exact_call(task: Task) -> str | None:
 
     The call is not tried, as `max_work` could not bound its cost.
     """
-    p, free = task.problem, lambda *arguments: 0.0
-    law: Any = SimpleNamespace(norm=free, integral=free, point=free)
+    p, zero = task.problem, lambda *arguments: 0.0
+    law: Any = SimpleNamespace(norm=zero, integral=zero, point=zero)  # It tests the form of phi.
     try:
         means.of(task.phi.function.text, law, p.space)
         if p.affine and p.additive:

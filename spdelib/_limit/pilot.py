@@ -241,10 +241,8 @@ def _linearise(p: Problem, paths: Paths, rate: float, centre: float) -> Problem:
 def run_pilot(task: Task, allowed_bias: float) -> tuple[int, Plan]:
     """Return the coarsest n, and a plan whose burn-in should leave at most this bias in phi."""
     p, centre, u_max = task.problem, task.extent.centre, task.extent.scale
-    derivative, transport = (
-        derivative_size(p, u_max, centre=centre),
-        _transport_rate(p, task.extent),
-    )
+    derivative = derivative_size(p, u_max, centre=centre)
+    transport = _transport_rate(p, task.extent)
     n = coarsest_n(task, derivative + transport)
     tau = _coarsest_tau(p, p.linear_part.stiffness(derivative) + transport)
     levels = [task.level(problem, n, tau) for problem in [p, *_far_problems(p, task.extent)]]

@@ -143,7 +143,8 @@ class Task:
         near, far = (derivative_size(p, r * max(1, scale), 1.0, centre) for r in (_NEAR, _FAR))
         if p.slopes or not far <= _GROWTH * near:
             norm = scale * math.sqrt(p.space.volume)
-            self.tamed = _LEAST_NORM < norm < _MOST_NORM or 2.0 ** math.ceil(math.log2(norm))
+            usual = _LEAST_NORM < norm < _MOST_NORM  # Checkpoint keys have True for the norm 1.
+            self.tamed = True if usual else 2.0 ** math.ceil(math.log2(norm))
         try:
             self.beta = smoothness.exponent(self.problem, self.phi)
         except ValueError as infinite:
@@ -210,7 +211,7 @@ class Task:
         For a smooth reaction f(u) under additive noise, the grid is coarser than usual. The error
         of its quadrature is a part of the bias in n.
         """
-        tamed = not problem.affine and self.tamed
+        tamed = False if problem.affine else self.tamed
         level = Level(problem, n, tau, SCHEMES["etd2"], tamed=tamed, tail=tail, missing=missing)
         if level.quadrature.degree is not None:
             return level

@@ -88,14 +88,14 @@ class Pointwise:
     """A user's callable that must act on each entry of its arrays separately.
 
     This is checked on values from the run itself, because the callable may be undefined for any
-    others. The argument `arity` is not used.
+    others. The argument `arity` has no effect, and is accepted because earlier releases took it.
     """
 
     variables: tuple[str, ...] = ("u",)  #: for f and g, the variables that `__call__` takes
     order: tuple[str, ...] = ("u",)  #: for f and g, the variables of the user's callable, in order
     keywords = 0  #: how many variables at the end of `order` are keyword-only
 
-    def __init__(self, name: str, function: Callable[..., Any], arity: int) -> None:
+    def __init__(self, name: str, function: Callable[..., Any], arity: int | None = None) -> None:
         self.name, self.function = name, without_casting(function)
 
     def __call__(self, *arrays: np.ndarray) -> np.ndarray:
@@ -199,14 +199,13 @@ def pointwise(
 ) -> Formula | Pointwise:
     """Return a number, text or SymPy expression as a `Formula`, and a callable as a `Pointwise`.
 
-    A formula may use all `variables`. A callable is meant to take the first `arity` of them, which
-    is not checked here.
+    A formula may use all `variables`. As in `Pointwise`, `arity` has no effect.
     """
     if isinstance(value, Formula | Pointwise):
         value = value.text if isinstance(value, Formula) else value.function
     value = inputs.sympy_as_text(name, value, variables)
     if callable(value):
-        return Pointwise(name, value, arity or len(variables))
+        return Pointwise(name, value)
     text = value if isinstance(value, str) else f"{inputs.number(name, value)!r}"
     return Formula(name, text, variables)
 

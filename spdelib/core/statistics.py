@@ -35,10 +35,8 @@ class RunningMoments:
         self.largest = np.maximum(self.largest, np.abs(values).max((-2, -1))[..., None])
         self.products *= np.minimum(old_unit / self.unit, 1)[..., None] ** 2
         deviations = (values - block_mean[..., None]) / self.unit[..., None]
-        shift, weight = (
-            (block_mean - self.mean) / self.unit,
-            self.count * size / (self.count + size),
-        )
+        shift = (block_mean - self.mean) / self.unit
+        weight = self.count * size / (self.count + size)
         self.products += np.einsum("...is,...js->...ij", deviations, deviations)
         self.products += shift[..., :, None] * shift[..., None, :] * weight
         self.count += size

@@ -151,10 +151,8 @@ class Gaussian:
         else:
             rows = covariance.root(self.covariance).reshape(-1, *self.mean.shape)
             variance = np.square(space.contract(rows, axes)).sum(0)
-        deviation = np.sqrt(
-            variance
-            + (variance > 1e-24 * self.variance.sum() / space.volume) * self.tail / space.volume
-        )
+        varies = variance > 1e-24 * self.variance.sum() / space.volume  # not where u is fixed
+        deviation = np.sqrt(variance + varies * self.tail / space.volume)
         return space.values(self.mean, axes), deviation
 
     def norm(self, s: float) -> float:

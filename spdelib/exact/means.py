@@ -107,12 +107,10 @@ def _fit_exponential(function: Curve, signed: bool) -> tuple[float, float, float
         for A, rate in (((b - a) / h, 0.0), ((b - a) / np.expm1(-s * h), s)):
             X = np.r_[0, sizes, -sizes[signed & (rate * sizes < 30)]]
             model = a + A * (np.expm1(-rate * X) if rate else X)
-            if rate >= 0 and np.allclose(
-                model, function(X), 1e-11, 1e-12 * abs(A if rate else b - a)
-            ):
-                B = (
-                    function(np.array([800 / rate]))[0] if rate else a
-                )  # a - A would have round-off.
+            size = abs(A if rate else b - a)
+            if rate >= 0 and np.allclose(model, function(X), 1e-11, 1e-12 * size):
+                # B is the value far out, as a - A would have round-off.
+                B = function(np.array([800 / rate]))[0] if rate else a
                 return float(A), float(rate), float(B)
     return None
 
