@@ -214,12 +214,12 @@ def run_and_resume(program, commit, tmp_path):
 
 BY_NAME = """
 import sys, spdelib as sp
-from spdelib import expectation, fit_order, load, simulate
+from spdelib import ergodic_limit, expectation, fit_order, load, simulate
 from spdelib.engine.ensemble import seconds
-from spdelib.exact import law
+from spdelib.exact import gibbs, law
 held = [sp.SCHEMES["ee"].coefficients, sp.SCHEMES["ee"].step, sp.SCHEMES["implicit"].advance]
 def phi(y):
-    named = [held, expectation, fit_order, load, simulate]
+    named = [held, ergodic_limit, expectation, fit_order, gibbs, load, simulate]
     return y[:, 0] * len(named) + law(sp.Problem(), 2).energy
 print(expectation(sp.Problem("sin(u)"), phi, 4, T=0.25, checkpoint=sys.argv[1]).value)
 print(seconds["resumed"] / seconds["total"])

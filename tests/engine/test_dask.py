@@ -112,7 +112,7 @@ def test_a_scheduler_that_is_absent_or_has_no_worker_is_an_error(tmp_path, monke
     words = ["reproduce", str(SAMPLES / "tiny.py"), "-o", str(tmp_path / "out"), "--scheduler"]
     with LocalCluster(n_workers=0, host=LOOPBACK, dashboard_address=f"{LOOPBACK}:0") as empty:
         address = empty.scheduler_address
-        assert cli.main([*words, address]) == 1 and "has no worker" in capsys.readouterr().err
+        assert cli.main([*words, address]) == 1 and "had no worker" in capsys.readouterr().err
     assert cli.main([*words, address]) == 1 and "no Dask scheduler" in capsys.readouterr().err
 
 
