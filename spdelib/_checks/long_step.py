@@ -5,7 +5,7 @@ shorter steps. The step is too long if the two lie far apart at a time that ente
 
 That rerun can cost more than the run. And every scheme has an ordinary error, which is no fault,
 though it grows without bound if the equation is chaotic. So the rerun is made only if a quick test
-gives a cause: explicit steps overshoot, an implicit equation has several solutions, taming shortens
+gives a cause: explicit steps overshoot, implicit ones distort growth, taming shortens
 the steps, or high modes ring or grow.
 """
 
@@ -20,10 +20,14 @@ from .._discrete.chain import Chain
 from .._discrete.level import Level
 from .._engine.storage.dependencies import Dependencies
 from .._equation import basis, extent
+from .._equation.assumptions import Reaction
 from .._equation.schemes import SCHEMES, built_in, has_advance, name_of
+from .._equation.stability import sections
 from .run import Run, chain_at, growth_rate, norm, values_of
 
-_UNSTABLE = -2.0  # Euler's step is unstable if |1 + tau f'| > 1, and so if tau f' is below this.
+_OVERSHOOTS = -1.5  # If tau f' is below this, Euler's step overshoots by more than half.
+_NEAR_POLE = 0.5  # An implicit step is suspect if tau times a rate of growth is above this.
+_ERASES = 5.0  # From this lam tau on, a step of ee keeps under 4% of a source's effect on a mode.
 _TAMED = 0.9  # Taming matters if it leaves less than this part of the drift.
 _MATTERS = 0.2  # The two paths must differ somewhere by this part of the size of u.
 _FLOOR = 1e-3  # This part of the initial size is added to the least size that they are judged by.
@@ -41,9 +45,9 @@ class Suspicion(NamedTuple):
     starts: np.ndarray
 
 
-def _shorter(level: Level, parts: float, scheme: str = "") -> Level:
+def _shorter(level: Level, parts: float, scheme: str = "", most: int = _MOST_PARTS) -> Level:
     """Cut the step into at least so many parts, a power of 2, and perhaps change the scheme."""
-    tau = level.tau / 2 ** math.ceil(math.log2(min(parts, _MOST_PARTS)))
+    tau = level.tau / 2 ** math.ceil(math.log2(min(parts, most)))
     return replace(level, tau=tau, scheme=SCHEMES[scheme] if scheme else level.scheme)
 
 
@@ -79,32 +83,49 @@ def _parts_needed(level: Level, y: np.ndarray, t: float, steps: int) -> float:
         chain.y[...] = y + fraction * change / (1 + damping)
         slope = min(slope, _least_derivative(chain, t))
     slope = -level.tau * linear.stiffness(-slope / level.tau) if linear.has_mobility else slope
-    if slope < _UNSTABLE:
+    if slope < _OVERSHOOTS:
         return -4 * slope
     # Transport rotates a mode. A step along the tangent gains energy, and diffusion may lose less.
     gain = norm(change) ** 2 / 2 - norm(np.sqrt(damping) * y) ** 2
     return 16 if level.problem.slopes and (steps * gain > _MATTERS * norm(y) ** 2).any() else 1
 
 
+def _range_of_u(run: Run, starts: np.ndarray) -> np.ndarray:
+    """Return many values of u, from the least to the greatest in these states."""
+    u = values_of(run.level.problem, starts)
+    return np.linspace(u.min(), u.max(), 4097)
+
+
+def _has_pole(f: Reaction, u: np.ndarray) -> bool:
+    """Tell whether the largest change of f between these values grows on a finer grid."""
+    changes = np.nan_to_num(np.abs(np.diff(f(u))))
+    near = u[max(changes.argmax() - 1, 0) :][:4]
+    finer = np.abs(np.diff(f(np.linspace(near[0], near[-1], 1025))))
+    return bool((finer > 4 * changes.max()).any())
+
+
 def _overshoot(run: Run, starts: np.ndarray) -> Suspicion | None:
     """An explicit step may be unstable only for a while, or settle where the equation does not."""
-    if "explicit" in run.parts_used or not run.parts_used & {"solve", "flow"}:
-        parts = max(_parts_needed(run.level, starts, t, run.job.steps) for t in _times(run))
+    level, p = run.level, run.level.problem
+    if run.explicit:
+        parts = max(_parts_needed(level, starts, t, run.job.steps) for t in _times(run))
+        u = _range_of_u(run, starts)
+        if not p.affine and any(_has_pole(f, u) for f in sections(p)):
+            parts = _MOST_PARTS
         if parts > 1:
             cause = "the steps overshoot or lag, or amplify modes which the equation damps"
-            return Suspicion(cause, _shorter(run.level, parts), starts)
+            return Suspicion(cause, _shorter(level, parts), starts)
     return None
 
 
-def _several_solutions(run: Run, starts: np.ndarray) -> Suspicion | None:
-    """If a mode grows at a rate above 1/tau, an implicit step can hold or leap to a wrong state."""
+def _implicit_growth(run: Run, starts: np.ndarray) -> Suspicion | None:
+    """An implicit step multiplies a mode that grows at the rate r by 1/(1 - r tau)."""
     if "solve" in run.parts_used:
-        level, u = run.level, values_of(run.level.problem, starts)
-        rate = growth_rate(level.problem, np.linspace(u.min(), u.max(), 4097))
-        if rate * level.tau >= 1:
+        level, rate = run.level, growth_rate(run.level.problem, _range_of_u(run, starts))
+        if rate * level.tau > _NEAR_POLE:
             cause = (
                 f"among the values of u in this run, f has a pole or lets a mode grow at the rate "
-                f"{rate:.3g}, so an implicit step has several solutions and can take a wrong one"
+                f"{rate:.3g}, which an implicit step exaggerates or turns into decay"
             )
             return Suspicion(cause, _shorter(level, 4 * rate * level.tau, "aee"), starts)
     return None
@@ -137,7 +158,8 @@ def _undamped_modes(run: Run, starts: np.ndarray) -> Suspicion | None:
     old, new = (norm(change * (flips | stiff)) for change in (before, after))
     if ((new > old) & (new > norm(after) / 2)).any():
         cause = "the step amplifies modes which the equation damps"
-        return Suspicion(cause, _shorter(level, max(16, 2 * lam.max() * level.tau), "aee"), starts)
+        parts = max(16, lam.max() * level.tau)  # Then even a step that is explicit in A is stable.
+        return Suspicion(cause, _shorter(level, parts, "aee", _MOST_SHORT_STEPS // 2), starts)
     # The modes of the noise ring too, but that leaves their law as it is. So only u0 counts.
     noise = np.sqrt((level.modes.q[..., None] / (2 * lam))[stiff & flips[..., :1]].sum())
     if norm(after * (stiff & flips) / 2)[0] > 2 * noise + _FLOOR * norm(before)[0]:
@@ -177,7 +199,30 @@ def _largest_gap(run: Run, reference: Level, starts: np.ndarray) -> float:
         gaps[step] = np.where(np.isfinite(gap), gap, gaps[step - 1])  # A path may overflow.
     in_results = [gaps[min(step, steps) - 1] for step in job.output_steps if step]
     in_results += [gaps[probe.start :].sum(0) / job.steps for _, probe in job.averages]
-    return float(np.max(in_results))
+    if level.modes.q.any() and run.explicit and _parts_needed(level, starts[..., -1:], 0.0, 0) > 1:
+        in_results.append(
+            gaps[min(1, steps - 1), -1:]
+        )  # Noise renews such a state, so two steps count.
+    return float(np.concatenate(in_results).max())
+
+
+def _fault_at_typical_states(run: Run) -> str:
+    """Describe a fault that needs no rerun, and that a path without noise could miss."""
+    level, p = run.level, run.level.problem
+    if p.lam1 * level.tau > _ERASES and name_of(level.scheme) in ("ee", "splitting", "milstein"):
+        if level.modes.q.any() or "t" in p.f.variables or level.modes.forcing.any():
+            return (
+                f"even the slowest mode has lam tau = {p.lam1 * level.tau:.3g}, so each step "
+                "erases what f and the noise have added. Use etd2, or a tau well below "
+                f"{1 / p.lam1:.2g}"
+            )
+    if (left := np.median(_left_by_taming(run, run.final, run.duration - level.tau))) < _TAMED:
+        return (
+            f"taming changes the drift at typical states, and leaves only {left:.0%} of it at the "
+            "end of the run. Use tamed=False, with the scheme splitting or implicit if u0 is far "
+            f"from where u settles; or tau = {_shorter(level, 8 / left).tau:.15g} or less"
+        )
+    return ""
 
 
 def check(run: Run) -> Iterator[str]:
@@ -185,25 +230,20 @@ def check(run: Run) -> Iterator[str]:
     too_long = (
         f"tau = {level.tau:g} is too long for the scheme {name_of(level.scheme)} and f = {p.f!r}"
     )
-    # Under noise the final states are typical ones, whose drift a path without noise would miss.
-    if (left := np.median(_left_by_taming(run, run.final, run.duration - level.tau))) < _TAMED:
-        yield (
-            f"{too_long}: taming changes the drift at typical states, and leaves "
-            f"only {left:.0%} of it at the end of the run. Use tamed=False, or tau = "
-            f"{_shorter(level, 8 / left).tau:.15g} or less"
-        )
+    if cause := _fault_at_typical_states(run):
+        yield f"{too_long}: {cause}"
         return
     final = basis.resize(run.final[..., :1], level.n, p.dim)
     starts = np.concatenate([level.modes.initial[..., None], final], -1)
     if "t" in p.f.variables and not level.modes.q.any():
         starts = starts[..., :1]  # The final state is then not typical of earlier times.
-    tests = _several_solutions, _overshoot, _taming, _undamped_modes
+    tests = _implicit_growth, _overshoot, _taming, _undamped_modes
     suspicion = next(filter(None, (test(run, starts) for test in tests)), None)
     if suspicion is None or Dependencies(level.scheme).has_generator:
         return
     if (gap := _largest_gap(run, suspicion.reference, suspicion.starts)) > _MATTERS:
         yield (
             f"{too_long}: {suspicion.cause}. Without noise, a path with tau = "
-            f"{suspicion.reference.tau:.15g} differs by {gap:.0%} of the size of u. "
-            "Use that tau or less"
+            f"{suspicion.reference.tau:.15g} differs by {min(gap, 1):.0%} of the size of u or more. "
+            "Use that tau, and halve it until the result settles"
         )

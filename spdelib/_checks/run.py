@@ -44,6 +44,11 @@ class Run:
     def parts_used(self) -> set[str]:
         return parts_used(self.level)
 
+    @property
+    def explicit(self) -> bool:
+        """Whether the scheme evaluates f anywhere but in an implicit equation or a flow."""
+        return "explicit" in self.parts_used or not self.parts_used & {"solve", "flow"}
+
 
 Check = Callable[[Run], Iterable[str]]
 """Yields the text of a warning for each fault that it finds in a run, or returns a list of them."""

@@ -39,7 +39,7 @@ def test_an_implicit_step_holds_a_state_that_the_equation_leaves():
         problem = sp.Problem("200*(u - u^3)", 0, u0, boundary="neumann")
         return sp.expectation(problem, "u(0.5)", 2, tau, 0.125, 1, scheme="implicit").value
 
-    with pytest.warns(UserWarning, match="several solutions") as caught:
+    with pytest.warns(UserWarning, match="turns into decay") as caught:
         assert abs(final(0.01)) < 0.01
     assert [final(0.01, advised(caught)), final(0), final(0.9)] == pytest.approx([1, 0, 1], 1e-5)
 
@@ -169,3 +169,51 @@ def test_a_scheme_that_is_unstable_where_the_equation_is_not(problem, scheme):
     true = sp.exact.law(problem, n=16).expectation("r^2")
     with pytest.warns(UserWarning, match="modes which the equation damps"):
         assert sp.expectation(problem, "r^2", 16, T=4, samples=4, scheme=scheme).value > 10 * true
+
+
+def test_the_step_that_is_advised_makes_an_explicit_scheme_stable():
+    def middle(tau, T):
+        problem = sp.Problem(0, 0, 1)
+        return sp.expectation(problem, "u(0.5)", 64, tau, T, 1, scheme=ExplicitEuler()).value
+
+    with pytest.warns(UserWarning, match="amplifies") as caught:
+        middle(0.1, 0.3)
+    assert middle(advised(caught), 0.1) == pytest.approx(4 / np.pi * np.exp(-(np.pi**2) / 10), 1e-3)
+
+
+def well_mixed(f, u0, q=0, **options):
+    problem = sp.Problem(f, q, u0, boundary="neumann")
+    return sp.expectation(problem, "integral(u)", 4, samples=4, **options).value
+
+
+@pytest.mark.parametrize("scheme", ["ee", "etd2"])
+def test_an_explicit_step_leaps_over_a_pole(scheme):
+    with pytest.warns(UserWarning, match="overshoot") as caught:
+        assert well_mixed("-10*u/(0.02 + u)", 1, T=0.25, scheme=scheme) < -1
+    found = well_mixed("-10*u/(0.02 + u)", 1, T=0.25, tau=advised(caught), scheme=scheme)
+    assert found == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("scheme", ["ee", "etd2"])
+def test_a_step_that_is_only_just_stable(scheme):
+    with pytest.warns(UserWarning, match="overshoot"):
+        assert well_mixed("-120*(u - 300)", 350, T=0.125, scheme=scheme) > 310
+    with pytest.warns(UserWarning, match="overshoot"):  # The variance is 16 times off.
+        well_mixed("-120*u", 0, 1, T=4, scheme=scheme)
+
+
+def test_an_implicit_step_exaggerates_growth():
+    with pytest.warns(UserWarning, match="exaggerates"):
+        assert well_mixed("5*u", 1, T=1, tau=1 / 8, scheme="implicit") > 10 * np.exp(5)
+
+
+def test_a_step_of_ee_erases_a_source_in_a_short_rod():
+    rod = sp.Problem(1000, 0, 300, diffusion=1e-4, length=1e-3, boundary=(300, 300))
+    with pytest.warns(UserWarning, match="erases .* Use etd2"):
+        assert sp.expectation(rod, "u(5e-4)", T=1, samples=1).value < 300.01
+    found = sp.expectation(rod, "u(5e-4)", T=1, samples=1, scheme="etd2")
+    assert found.value == pytest.approx(301.25, abs=1e-4)  # The rise is f L^2 / (8 D).
+
+
+def test_a_jump_of_f_is_not_taken_for_a_pole():
+    assert abs(well_mixed("-5*sign(u)", 0, 1, T=1)) < 0.5

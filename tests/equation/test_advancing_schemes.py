@@ -131,7 +131,7 @@ def test_implicit_solves_its_equation_from_large_data(size, precision, left):
 
 def test_implicit_warns_where_it_would_stabilise_an_unstable_state():
     problem = sp.Problem("1000*(u - u^3)", q=0.01)
-    with pytest.warns(UserWarning, match="several solutions.* tau = 0.000244"):
+    with pytest.warns(UserWarning, match="into decay.* tau = 0.000244"):
         assert sp.expectation(problem, "r^2", 16, T=0.5, samples=4, scheme="implicit") < 0.1
     with warnings.catch_warnings(action="error"):
         assert sp.expectation(problem, "r^2", 16, 2**-12, 2**-5, 4, scheme="implicit") > 0.5
