@@ -11,6 +11,7 @@ table are found there by their errors, so a user may select or reorder them.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from types import EllipsisType
 from typing import Any, TypeVar, overload
@@ -153,12 +154,31 @@ def _warn_if_damped(slope: Estimate, weights: np.ndarray, rows: list[Row]) -> No
         )
 
 
-def _warn_if_near(slope: Estimate, weights: np.ndarray, rows: list[Row]) -> None:
-    """Warn if a slope owes too much to the error of the reference."""
-    row, ratios = rows[0], np.array([row["ratio"] for row in rows])
+def _error_of_reference(rows: list[Row], errors: np.ndarray) -> float:
+    """Extrapolate the weak error of the reference from the rows that have its scheme, or give 0."""
+    own = [k for k, row in enumerate(rows) if row["reference"] == "same" and errors[k]]
+    ratios, errors = np.array([rows[k]["ratio"] for k in own]), errors[own]
+    if len(set(ratios)) < 2 or ratios.min() <= 1:
+        return 0.0
+    weights = slope_weights(np.log(ratios))
+    slope = Estimate(weights @ np.log(np.abs(errors)), 0.0, 1)
+    order = _allow_for_reference(slope, weights, ratios, [1]).value
+    return errors[ratios.argmin()] / (ratios.min() ** order - 1) if order > _FLAT else 0.0
+
+
+def _warn_if_near(
+    slope: Estimate, weights: np.ndarray, study: Mapping[Any, Any], time: int, chosen: list[int]
+) -> None:
+    """Warn if the slope of the chosen rows of a study owes too much to the reference's error."""
+    rows, errors = study["rows"], np.array(study["errors"][time])
+    row, ratios = rows[chosen[0]], np.array([rows[k]["ratio"] for k in chosen])
     if ratios.min() <= 1 or row["reference"] == "better":
         return
     mild = _allow_for_reference(slope, weights, ratios, row["cautious_powers"]).value
+    if row["reference"] == "other" and row["powers"] == [1]:  # Its error may be the larger one.
+        if shift := _error_of_reference(rows, errors):
+            mild = weights @ np.log(np.abs(errors[chosen] + shift))
+            mild = mild if slope.value - mild > _TOLERANCE else slope.value  # The shift is rough.
     # Errors that hardly fall against another scheme show that the two have different limits.
     if _misleads(slope, mild) and (mild > 0 or row["reference"] == "same"):
         order = _allow_for_reference(slope, weights, ratios, row["powers"])
@@ -168,8 +188,9 @@ def _warn_if_near(slope: Estimate, weights: np.ndarray, rows: list[Row]) -> None
         )
         inputs.warn(
             f"the slope {slope:.3g} is bent by the error of the reference, which is only "
-            f"{ratios.min():.3g} times as fine as the finest level. "
-            + (advice if row["reference"] == "same" else "Use a finer one, or a better scheme_ref")
+            f"{ratios.min():.3g} times as fine as the finest level. Use a finer one or, in a study "
+            "of tau, a better scheme_ref, such as 'etd2'"
+            + (f". {advice}" if row["reference"] == "same" else "")
         )
 
 
@@ -292,6 +313,6 @@ def fit_order(
     if reference is not False:
         ratios = _ratios(table, column, rows, reference)
         return _allow_for_reference(slope, weights, ratios, rows[0]["powers"] if rows else [1])
-    if rows:
-        _warn_if_near(slope, weights, rows)
+    if found:
+        _warn_if_near(slope, weights, table.attrs, *found)
     return slope

@@ -91,9 +91,9 @@ def _parts_needed(level: Level, y: np.ndarray, t: float, steps: int) -> float:
 
 
 def _range_of_u(run: Run, starts: np.ndarray) -> np.ndarray:
-    """Return many values of u, from the least to the greatest in these states."""
+    """Return many values of u, between the least and the greatest in these states."""
     u = values_of(run.level.problem, starts)
-    return np.linspace(u.min(), u.max(), 4097)
+    return np.linspace(u.min(), u.max(), 4099)[1:-1]
 
 
 def _has_pole(f: Reaction, u: np.ndarray) -> bool:
@@ -244,6 +244,6 @@ def check(run: Run) -> Iterator[str]:
     if (gap := _largest_gap(run, suspicion.reference, suspicion.starts)) > _MATTERS:
         yield (
             f"{too_long}: {suspicion.cause}. Without noise, a path with tau = "
-            f"{suspicion.reference.tau:.15g} differs by {min(gap, 1):.0%} of the size of u or more. "
-            "Use that tau, and halve it until the result settles"
+            f"{suspicion.reference.tau:.15g} differs by {min(gap, 1):.0%} of the size of u or "
+            "more. Use that tau, and halve it until the result settles"
         )

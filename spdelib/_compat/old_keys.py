@@ -9,6 +9,7 @@ import contextlib
 import functools
 import itertools
 import json
+import re
 import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -45,14 +46,20 @@ class _ProductParser(PhiParser):
         return False
 
 
-class _NamesAsFiles(Dependencies):
+class _Released(Dependencies):
+    """Reads the members that Python 3.13 and later add to a class, as all releases did."""
+
+    ignored_members = re.compile(r"_abc_impl|__(dict__|weakref|slot|firstlineno|doc__|dataclass)")
+
+
+class _NamesAsFiles(_Released):
     """Takes every name in code for a possible file or variable, as release 472aa3c did."""
 
     def _name(self, name: str) -> object:
         return self._text(name)
 
 
-class _ReleasedBytecode(Dependencies):
+class _ReleasedBytecode(_Released):
     """Sees the library's public functions as release d53c985 did under Python 3.11.
 
     A user's function that calls one of them by name has its bytecode in the key. The table maps

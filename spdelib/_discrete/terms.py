@@ -201,7 +201,8 @@ def _quadrature_correction(level: Level, exact: np.ndarray) -> np.ndarray:
     """
     p, n, origin = level.problem, len(exact), level.quadrature.values[0]
     f = OnGrid(p.f, level, n, 1, np.float64)
-    correction = exact - f.grid.analyse(f(origin * p.space.one(n)[..., None]))[..., 0]
+    with np.errstate(divide="ignore"):  # A term such as exp(-1/u) is finite at u = 0.
+        correction = exact - f.grid.analyse(f(origin * p.space.one(n)[..., None]))[..., 0]
     size = np.abs(exact if origin else level.modes.forcing).max()
     return correction * (np.abs(correction).max() > 1e-14 * size)
 

@@ -264,7 +264,9 @@ def require_invariant_law(p: Equation) -> None:
     remedy = "Weaken f or raise " + ("diffusion" if p.linear_part.is_laplacian else "the operator")
     if p.linear_part.is_laplacian and not p.lam1:
         remedy = f"With boundary = {p.boundary!r} only f can damp the mean of u, as '-u' does"
-    raise ValueError(f"f = {p.f!r} gives no invariant law with this noise: {need}. {remedy}")
+    raise ValueError(
+        f"f = {p.f!r} gives no invariant law with this noise: {need}, of either sign. {remedy}"
+    )
 
 
 # The paper's conditions

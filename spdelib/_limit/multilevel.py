@@ -216,9 +216,9 @@ def _blow_up_message(error: BlowUpError) -> str:
 
 def _progress(task: Task, elapsed: float) -> str:
     """Say how far the estimate has come."""
-    reached = f"half-width {task.half_width:.1e}" if task.half_width < math.inf else "no bound yet"
+    reached = f"{task.half_width:.1e}" if task.half_width < math.inf else "not yet known"
     used = f"{task.work / task.max_work:.1%} of max_work"
-    return f"{reached} for tol = {task.tol:g}, after {used} and {clock(elapsed)}"
+    return f"half-width {reached} (tol = {task.tol:g}), after {used} and {clock(elapsed)}"
 
 
 def _estimate_or_advise(task: Task, control: bool) -> Limit:

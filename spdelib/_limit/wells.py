@@ -103,8 +103,8 @@ def not_met_message(above: Level, below: Level, t: float, gaps: list[float]) -> 
         cause = f"They cross between the wells of f = {shown(p.f)} too slowly"
     return (
         f"the chain has not forgotten its initial condition by t = {t:g}: on common noise, {paths} "
-        f"are still {gaps[-1]:.2g} apart on average. {cause}, and this budget reaches no "
-        "tolerance. Raise max_work to wait longer"
+        f"and from u0 are still {gaps[-1]:.2g} apart on average. {cause}, and this budget reaches "
+        "no tolerance. Raise max_work to wait longer"
     )
 
 

@@ -39,7 +39,8 @@ _COMPARED_MODES = 2**16  # The spectra of q, A and M must have the required form
 
 
 def _noise_too_weak(p: Problem, q: float) -> ValueError:
-    return ValueError(f"q = {q:g} is too small beside f = {p.f!r} for exact.gibbs")
+    data = f"f = {p.f!r}" + (f" and boundary = {p.boundary}" if p.space.ends else "")
+    return ValueError(f"q = {q:g} is too small beside {data} for exact.gibbs. Try ergodic_limit")
 
 
 def _edges(function: Formula | Pointwise, p: Problem) -> np.ndarray:
@@ -197,6 +198,8 @@ class Gibbs:
             kernel = _Kernel(p, self.q, p.length / 64, self.centre, self.reach)
             with one_thread():
                 weight = kernel.at(p.length / 2, (32, 32), h, tilt)[0]
+            if not weight.sum() > 1e-250:  # The paths from the two boundary values hardly meet.
+                raise _noise_too_weak(p, self.q)
             distance = np.abs(kernel.u - self.centre)
             outer = weight[distance > 0.8 * distance[-1]].sum()
             if not outer > 1e-18 * weight.sum() * (1 + 1e3 * p.space.periodic):

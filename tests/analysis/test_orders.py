@@ -189,3 +189,17 @@ def test_a_scheme_with_another_limit_is_not_blamed_on_the_reference():
 
     study = dict(T=1, samples=1, scheme=Shifted(), scheme_ref="lie")
     assert abs(sp.fit_order(sp.strong_errors(sp.Problem(q=0), 4, TAUS, **study))) < 0.1
+
+
+def test_a_reference_with_another_scheme_of_the_same_order():
+    def slope(**reference):
+        taus, schemes = [2**-5, 2**-6, 2**-7], ["ee", "lie"]
+        table = sp.temporal_errors(
+            sp.Problem(), "r^2", 64, taus, T=2, burn_in=1, scheme=schemes, **reference
+        )
+        return sp.fit_order(table[table["scheme"] == "lie"]).value
+
+    with pytest.warns(UserWarning, match="bent by the error of the reference.* 'etd2'"):
+        assert slope() > 1
+    # The true errors are the sums of 1/(2 lam) - 1/(lam (2 + lam tau)) over the modes.
+    assert slope(scheme_ref="etd2") == pytest.approx(0.469, abs=0.06)

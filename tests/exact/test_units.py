@@ -81,3 +81,9 @@ def test_an_unstable_step_is_blamed_on_tau_and_an_unstable_equation_on_f(factor)
         sp.exact.law(sp.Problem(f"-100*u*{factor}"), 8, 0.125)
     with pytest.raises(ValueError, match="^f = .* does not damp every mode"):
         sp.exact.law(sp.Problem(f"100*u*{factor}"), 8, 0.125)
+
+
+def test_gibbs_between_boundary_values_that_lie_far_apart():
+    assert sp.exact.gibbs(sp.Problem(boundary=(20, 0)), "u(0.5)") == pytest.approx(10)
+    with pytest.raises(ValueError, match=r"too small beside .* boundary = \(30.0, 0.0\)"):
+        sp.exact.gibbs(sp.Problem(boundary=(30, 0)), "u(0.5)")

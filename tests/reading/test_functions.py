@@ -122,8 +122,17 @@ def test_a_callable_sees_only_the_values_of_the_run(tmp_path):
         seen.update([float(u.min()), float(u.max())])
         return -u
 
-    sp.time_average(sp.Problem(f, 0, "0.01 sin(pi*x)"), PHI, 4, T=1, checkpoint=tmp_path, workers=1)
+    sp.expectation(sp.Problem(f, 0, "0.01 sin(pi*x)"), PHI, 4, T=1, checkpoint=tmp_path, workers=1)
     assert min(seen) >= -1e-12 and max(seen) <= 0.01
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_search_for_other_wells_accepts_a_table_that_ends():
+    table = interp1d([-1e-6, 0.02], [1e-6, -0.02])
+    found, typed = (
+        sp.time_average(sp.Problem(f, 0, "0.01 sin(pi*x)"), "r", 4, T=1) for f in (table, "-u")
+    )
+    assert found.value == pytest.approx(typed.value, 1e-6)
 
 
 def test_the_ergodic_limit_accepts_an_interpolated_f():

@@ -131,6 +131,8 @@ class Dependencies:
     The digest holds no file name of code and no memory address, so two processes can compare it.
     """
 
+    ignored_members = _IGNORED_MEMBERS
+
     def __init__(self, *things: Any) -> None:
         self.builtins: set[str] = set()  #: The names in use that their module does not define.
         self.names: set[str] = set()  #: The names of functions, variables and attributes.
@@ -216,7 +218,7 @@ class Dependencies:
                 return [_Name(checkpoint_name(thing))]
             self.modules.setdefault(thing.__module__, set())
             members = {**vars(thing), "__module__": _Name(thing.__module__)}
-            own = [v for k, v in sorted(members.items()) if not _IGNORED_MEMBERS.match(k)]
+            own = [v for k, v in sorted(members.items()) if not self.ignored_members.match(k)]
             own = [v for v in own if not isinstance(v, types.MemberDescriptorType)]
             return [_Name(thing.__name__), thing.__bases__, own]
         if isinstance(thing, types.MethodType):
