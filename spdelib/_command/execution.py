@@ -139,7 +139,7 @@ def _traceback_if_bug(traceback: list[str]) -> str:
     A traceback suggests a bug if it passes through spdelib and does not end at a `raise`.
     """
     text = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(traceback))
-    in_spdelib = re.search(r"^File .*\bspdelib[/\\]\w+[/\\][\w/\\]+\.py", text, re.M)
+    in_spdelib = re.search(r"^\S.*\bspdelib[/\\]\w+[/\\][\w/\\]+\.py", text, re.M)
     lines = re.findall(r"^-*> *\d+ +(.*)", text, re.M)  # An arrow marks each frame's current line.
     return f"\n{text}" if in_spdelib and lines and not lines[-1].startswith("raise") else ""
 

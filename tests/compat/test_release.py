@@ -131,6 +131,9 @@ def test_seeded_numbers_and_checkpoint_keys_stay(release, name):
     A correction that has to change them gives its reason in _compat/old_keys.py.
     """
     skip_on_other_bytecode(name)
+    if name in ("code: phi holds a Limit", "code: phi holds a Problem with a callable"):
+        if int(pd.__version__.split(".")[0]) < 3:
+            pytest.skip("under such old libraries, that release itself gives another key")
     found, old = RECORDS[release]["outcome"](name), read(release, "values")[name]
     np.testing.assert_allclose(found["values"], old["values"], rtol=0, atol=1e-6)
     assert (fingerprint.ENGINE, found["files"]) == (1, old["files"])
