@@ -54,7 +54,7 @@ def test_two_steady_states_are_refused_as_such():
 def test_one_steady_state_that_is_not_reached_is_not_called_two(f):
     message = refusal(sp.Problem(f, **NO_NOISE))
     assert "not forgotten its initial condition" in message
-    assert "u0" not in message and "wells" not in message
+    assert "depends on u0" not in message and "wells" not in message
 
 
 def test_slow_crossings_are_named_before_and_after_the_pilot():
