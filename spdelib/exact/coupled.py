@@ -73,6 +73,11 @@ def _with_mean(step: Step, mean: float) -> Step:
     return G, b, S
 
 
+def _unit_for(size: float) -> float:
+    """Return a power of 2 within a factor of 256 of this size. It is 1 wherever that will do."""
+    return 2.0 ** (16 * round(math.log2(size) / 16))
+
+
 @one_thread()
 def moments(
     p: Problem, n: inputs.Number | None, tau: inputs.Number | None, T: float | None, scheme: Scheme
@@ -90,13 +95,13 @@ def moments(
     memory = 60.0 * size * level.quadrature.points(n) ** p.dim
     inputs.require_memory(f"n = {n} in dim = {p.dim}", memory, "Lower n")
     where = extent.of(p)  # In a smaller unit, the constant in F would drown its linear part.
-    unit = 2.0 ** math.ceil(math.log2((abs(where.centre) + where.scale) * p.space.volume**0.5))
+    unit = _unit_for((abs(where.centre) + where.scale) * p.space.volume**0.5)
     units = unit * np.eye(size, size + 1).reshape(*shape, -1)  # Each unit vector, and then zero.
     F = Drift(level, n, size + 1, np.float64)(units).reshape(size, -1)
     B, b, C = (F[:, :-1] - F[:, -1:]) / unit, F[:, -1], p.noise_covariance(n) * p.strength**2
     A, blur, check = B - np.diag(lam), np.zeros(()), None
     if tau is None:
-        span = T or 1 / p.lam_wave
+        span = T or _unit_for(1 / p.lam_wave)
         count = 2 ** max(0, math.ceil(math.log2(span * np.abs(A).sum(1).max() + 1)))
         G, shift, S = _exact_step(A, b / unit, C / unit**2, span / count)
         step = G, unit * shift, unit**2 * S

@@ -39,6 +39,9 @@ from .._reading.observables import Functions, in_form_of, listed
 from .._reading.refusals import brief_refusals
 from . import _affine, coupled, means
 
+# A constant mode with this multiple of the other energy would drown the differences between sums of
+# modes. A smaller one stays in them, as the checkpoint keys of limits hold their round-off.
+_DROWNS = 1e4
 #: By dimension, the modes in each direction that are summed one by one when all are wanted.
 _SUMMED_MODES = {1: 2**16, 2: 2**9, 3: 2**7}
 _MORE_COUPLED_MODES = {1: (512, 1024), 2: ()}  # They are tried if the default ones are too few.
@@ -435,7 +438,9 @@ def _remainder_by_model(p: Problem, sums: np.ndarray, n: int) -> tuple[float, fl
 
 def _with_tail(p: Problem, law: Gaussian) -> Gaussian:
     """Return the law with an estimate of the energy in all further modes."""
-    energy, n = law.energies, len(law.mean)  # A shift of u would drown the differences of sums.
+    energy, n = law.mean**2 + law.variance, len(law.mean)
+    if energy.flat[0] > _DROWNS * law.spread:
+        energy = law.energies
     sizes = [n >> k for k in reversed(range(_SHELLS))]
     sums = np.array([energy[basis.first(size, energy.ndim)].sum() for size in sizes])
     tail, error = _remainder_by_model(p, sums, n) or _aitken(sums)

@@ -202,6 +202,23 @@ def test_a_limit_that_the_release_began_with_a_control_resumes(tmp_path):
     run_and_resume(LIMIT, "472aa3c", tmp_path)
 
 
+HOLD_A_LAW = """
+import sys, spdelib as sp
+from spdelib.engine.ensemble import seconds
+p, folder = sp.Problem("1 - u^3", boundary="neumann"), sys.argv[1]
+mean = sp.exact.law(sp.Problem("1 - x*u"), 4).mean
+limit = sp.ergodic_limit(p, "exp(-r^2)", 2e-3, checkpoint=folder)
+print(limit.value + sp.expectation(p, lambda y: y @ mean, 4, T=0.25, checkpoint=folder).value)
+print(seconds["resumed"] / seconds["total"])
+"""
+
+
+@pytest.mark.slow
+def test_checkpoints_resume_if_their_keys_hold_the_bits_of_an_exact_law(tmp_path):
+    """A limit takes its high modes from such a law, and a user's phi may hold one."""
+    run_and_resume(HOLD_A_LAW, "d53c985", tmp_path)
+
+
 def run_and_resume(program, commit, tmp_path):
     """Run a program under a release, and then resume all of it under today's code."""
     command = ["git", "archive", "--format=zip", "-o", tmp_path / "old.zip", commit, "spdelib"]
