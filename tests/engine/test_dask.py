@@ -1,14 +1,13 @@
 import importlib
 import json
 import threading
-import time
 import warnings
 
 import joblib
 import numpy as np
 import psutil
 import pytest
-from conftest import PHI, SAMPLES, python, wait_for
+from conftest import PHI, SAMPLES, ended, python, wait_for
 from distributed import Client, LocalCluster, get_worker
 
 import spdelib as sp
@@ -16,6 +15,7 @@ from spdelib._analysis.settings import Settings
 from spdelib._command import cli
 from spdelib._engine import ensemble, workers
 from spdelib._engine.cluster import run
+from spdelib._engine.storage.checkpoint import Checkpoint
 
 pytestmark = pytest.mark.slow  # These tests start clusters.
 
@@ -49,6 +49,22 @@ def study(T):
     return sp.spatial_errors(problem, PHI, [4, 8], 64, 2**-10, T, 64, blocks=4, scheme="lie")
 
 
+def midway(monkeypatch, folder, action):
+    """Let the next run pause at its first chance, and call `action` before it goes on."""
+    save, usual = Checkpoint.save, workers.SLICE
+
+    def save_and_act(store, block, state):
+        assert "generator" in state  # Only an unfinished block has one.
+        save(store, block, state)
+        monkeypatch.setattr(workers, "SLICE", usual)
+        monkeypatch.setattr(Checkpoint, "save", save)
+        action()
+
+    monkeypatch.setattr(workers, "SLICE", 0)
+    monkeypatch.setattr(Checkpoint, "save", save_and_act)
+    monkeypatch.setenv(ensemble.CHECKPOINT, str(folder))
+
+
 def test_a_cluster_gives_the_local_numbers(client, example):
     before = tasks_done(client)
     with joblib.parallel_config(backend="dask"):
@@ -58,19 +74,11 @@ def test_a_cluster_gives_the_local_numbers(client, example):
 
 
 def test_killing_a_worker_midway_changes_nothing(client, monkeypatch, tmp_path):
-    monkeypatch.setattr(workers, "SLICE", 0.1)
     victim = psutil.Process(next(iter(client.run(lambda: psutil.Process().pid).values())))
-    monkeypatch.setenv(ensemble.CHECKPOINT, str(tmp_path))
-
-    def kill():
-        wait_for(lambda: list(tmp_path.glob("*.npz")))
-        victim.kill()
-
-    killer = threading.Thread(target=kill)
-    killer.start()
+    midway(monkeypatch, tmp_path, victim.kill)
     with joblib.parallel_config(backend="dask"):
         remote = study(16)
-    assert not killer.is_alive()
+    wait_for(lambda: ended(victim))
     client.wait_for_workers(2)
     monkeypatch.delenv(ensemble.CHECKPOINT)
     assert remote.equals(study(16))
@@ -142,27 +150,22 @@ def test_a_blow_up_on_a_cluster_keeps_its_type(client):
 def test_all_workers_may_vanish_midway_for_as_long_as_the_wait(
     lone, monkeypatch, tmp_path, returns
 ):
-    monkeypatch.setattr(workers, "SLICE", 0.1)
     monkeypatch.setenv("SPDELIB_WAIT", "600" if returns else "1")
     local = study(16)
 
     def interrupt():
-        wait_for(lambda: list(tmp_path.glob("*.npz")))
         lone.cluster.scale(0)
         wait_for(lambda: not lone.nthreads())
-        if returns:
-            time.sleep(1)  # This is longer than joblib's own wait.
-            lone.cluster.scale(2)
+        if returns:  # A second is longer than joblib's own wait.
+            threading.Timer(1, lone.cluster.scale, [2]).start()
 
-    monkeypatch.setenv(ensemble.CHECKPOINT, str(tmp_path))
-    (thread := threading.Thread(target=interrupt)).start()
+    midway(monkeypatch, tmp_path, interrupt)
     with joblib.parallel_config(backend="dask", client=lone, wait_for_workers_timeout=0.1):
         if returns:
-            assert study(16).equals(local) and not thread.is_alive()
+            assert study(16).equals(local)
         else:
             with pytest.raises(TimeoutError, match="no worker for 1 s.*SPDELIB_WAIT"):
                 study(16)
-    thread.join()
     assert study(16).equals(local)  # from the checkpoints
 
 
