@@ -74,7 +74,11 @@ def _with_mean(step: Step, mean: float) -> Step:
 
 
 def _unit_for(size: float) -> float:
-    """Return a power of 2 within a factor of 256 of this size. It is 1 wherever that will do."""
+    """Return a power of 2 within a factor of 256 of this size.
+
+    Ordinary sizes get the unit 1. Any other unit would change the round-off of their laws, and
+    with it the key of every checkpoint that depends on such a law.
+    """
     return 2.0 ** (16 * round(math.log2(size) / 16))
 
 

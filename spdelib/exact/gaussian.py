@@ -39,8 +39,9 @@ from .._reading.observables import Functions, in_form_of, listed
 from .._reading.refusals import brief_refusals
 from . import _affine, coupled, means
 
-# A constant mode with this multiple of the other energy would drown the differences between sums of
-# modes. A smaller one stays in them, as the checkpoint keys of limits hold their round-off.
+# The tail is found from differences between sums of energies. The mean of the constant mode is left
+# out of those sums if it has this many times the other energy, as it would drown the differences.
+# A smaller one stays in, since the checkpoint keys of limits depend on the round-off of the tail.
 _DROWNS = 1e4
 #: By dimension, the modes in each direction that are summed one by one when all are wanted.
 _SUMMED_MODES = {1: 2**16, 2: 2**9, 3: 2**7}
