@@ -14,6 +14,8 @@ import nbformat
 import reference
 from sphinx.cmd.build import build_main
 
+from spdelib._command import pages, records
+
 BOOK = Path(__file__).resolve().parent
 ROOT = BOOK.parent
 SITE = ROOT / "site"
@@ -30,6 +32,7 @@ NOTICE = """~~~{{admonition}} This is the run with the `paper` profile
 
 def adapt(text: str, page: Path, source: Path) -> str:
     """Copy the files that a page links to, and point a link to figures/ at the report in it."""
+    text = re.sub(f"{pages.ANCHOR}\n\n", "", text)  # MyST gives each heading that id itself.
     text = REPORT_LINK.sub(r'<a href="\2/index.html">\1</a>', text)
     for link in LINK.findall(text):
         file = (page.parent / link).resolve()
@@ -49,6 +52,7 @@ def copy_notebook(page: Path, source: Path) -> None:
     notebook = nbformat.read(page, as_version=4)
     if page.parent.name == "figures":
         notebook.metadata.update(orphan=True, nosearch=True)
+        pages.link_csv_files(notebook, records.load(page.with_suffix("")))
         notebook.cells.insert(0, nbformat.v4.new_markdown_cell(NOTICE.format(name=page.name)))
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
@@ -56,8 +60,8 @@ def copy_notebook(page: Path, source: Path) -> None:
     nbformat.write(notebook, place(page, source))
 
 
-def toctree(caption: str, pages: list[str]) -> str:
-    return "\n".join(["", "```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```", ""])
+def toctree(caption: str, names: list[str]) -> str:
+    return "\n".join(["", "```{toctree}", ":hidden:", f":caption: {caption}", *names, "```", ""])
 
 
 def contents() -> str:

@@ -34,8 +34,7 @@ nb_ipywidgets_js: dict[str, Any] = {}  # the default scripts come from a network
 default_role = "literal"
 autodoc_default_options = {"members": True, "inherited-members": "object, BaseException"}
 autodoc_member_order = "bysource"
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented"
+autodoc_typehints = "none"  # The docstrings give the types. This also leaves out the overloads.
 autosummary_generate = False
 napoleon_google_docstring = False
 napoleon_use_ivar = True
@@ -53,9 +52,10 @@ html_theme_options = {
     "use_download_button": False,
     "use_fullscreen_button": False,
 }
-html_context = {"default_mode": "light"}
+html_context = {"default_mode": "auto"}
 html_static_path = ["static"]
 html_css_files = ["book.css"]
+html_js_files = ["book.js"]
 html_copy_source = False
 html_use_index = False
 html_domain_indices = False

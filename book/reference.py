@@ -46,11 +46,12 @@ These are in ``spdelib.display.times``.
 """
 #: What else the chapters' cells call, by module.
 OTHERS = {
-    "spdelib.display.tables": ["digits", "gathered", "level_rows", "power"],
+    "spdelib.display.tables": ["digits", "gathered", "level_rows", "power", "typeset"],
+    "spdelib.display.plots": ["one_scale"],
     "spdelib.replication.comparison": ["against", "by_step"],
     "spdelib.replication.paper": ["table4"],
     "spdelib.replication.costs": ["step_costs", "plain_costs", "limit_costs"],
-    "spdelib.replication.sliders": ["explore"],
+    "spdelib.replication.sliders": ["vary", "explore"],
 }
 
 

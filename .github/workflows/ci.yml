@@ -66,9 +66,9 @@ jobs:
           tests/test_relations.py
 
   book:
-    name: make book
+    name: make book and make test-browser
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v6
         with:
@@ -82,3 +82,4 @@ jobs:
           name: book
           path: site/
           if-no-files-found: error
+      - run: make test-browser

@@ -15,7 +15,7 @@ from urllib.parse import quote
 from ..display.notebook import PAPER, YOURS
 from ..replication import verdicts
 from . import catalogue, pages
-from .records import Record, with_defaults
+from .records import FORMAT, Record, with_defaults
 
 _CITATION = (
     '<p class="source">The paper is <cite>A full-discrete exponential Euler approximation of the '
@@ -28,6 +28,7 @@ _VERBS = {
     verdicts.NO: ("does not reproduce", "do not reproduce"),
     verdicts.MISPRINTS: ("appears to be misprinted", "appear to be misprinted"),
     verdicts.CONFIRMED: ("is confirmed", "are confirmed"),
+    verdicts.NEAR: ("is only near its order", "are only near their orders"),
     verdicts.LINEARISED: ("holds if linearised", "hold if linearised"),
     verdicts.REFUTED: ("is not confirmed", "are not confirmed"),
     verdicts.OPEN: ("is inconclusive", "are inconclusive"),
@@ -88,6 +89,7 @@ class Claim:
     here: str  #: what the run found
     verdict: str
     figure: str  #: the name of the figure to show beside the claim
+    table: str = ""  #: the name of the table that has the claim's numbers
 
     @property
     def anchor(self) -> str:
@@ -119,11 +121,27 @@ _Grouped = Mapping[Group, Sequence[Claim]]
 
 def claims_of(notebook: str, record: Record) -> list[Claim]:
     """Return the claims in a record of any format, with every entry converted to text."""
-    entries = ("claim", "whose", "stated", "here", "verdict", "figure")
+    entries = ("claim", "whose", "stated", "here", "verdict", "figure", "table")
     return [
         Claim(notebook, number, *(str(claim[entry]) for entry in entries))
         for number, claim in enumerate(with_defaults(record)["claims"], 1)
     ]
+
+
+def evidence(claim: Claim, record: Record) -> str:
+    """Return links to the table, the CSV file and the figure of a claim, as far as they exist.
+
+    A claim without a table of its own has its numbers in the table of verdicts.
+    """
+    name, links = quote(claim.notebook), {}
+    table = claim.table if f"{claim.table}.csv" in record["files"] else "verdict"
+    if f"{table}.csv" in record["files"]:
+        if record.get("format", FORMAT) >= 4:  # The tables of earlier runs have no ids.
+            links["table"] = f"{name}.html#table-{quote(table)}"
+        links["CSV"] = f"{name}/{quote(table)}.csv"
+    if f"{claim.figure}.png" in record["files"]:
+        links["figure"] = f"{name}/{quote(claim.figure)}.png"
+    return ", ".join(f'<a href="{address}">{text}</a>' for text, address in links.items())
 
 
 # The summary paragraph. Its sentences are HTML.
@@ -152,7 +170,7 @@ def _scope_sentence(runs: _Runs) -> str:
     return f"This report covers {notebooks}: {_join_with_and(shares)}."
 
 
-def _changed_parameters(name: str, record: Record) -> list[str]:
+def changed_parameters(name: str, record: Record) -> list[str]:
     """Return a sentence on how a shipped notebook's run differs from its profile, if it does."""
     if name not in catalogue.shipped() or record["profile"] not in catalogue.PROFILES:
         return []
@@ -227,7 +245,7 @@ def _summary(runs: _Runs, groups: _Grouped, is_replication: bool) -> str:
     all_claims = [claim for claims in groups.values() for claim in claims]
     sentences = [_scope_sentence(runs)]
     for name, record in runs.items():
-        sentences += _changed_parameters(name, record)
+        sentences += changed_parameters(name, record)
     if not groups:
         sentences.append("It records no claims." if len(runs) == 1 else "They record no claims.")
     elif is_replication and all(c.whose and not c.about_table_or_figure for c in all_claims):
@@ -276,6 +294,7 @@ def _claim_row(claim: Claim, record: Record) -> str:
         f'<tr id="{escape(claim.anchor)}"><td class="claim"><strong>{escape(claim.name)}</strong>'
         f"<small>Whose: {escape(claim.whose or 'not recorded')}</small>"
         f'<small>Chapter: <a href="{folder}.html">{pages.short_title(record)}</a></small>'
+        f'<small class="evidence">{evidence(claim, record)}</small>'
         f'<td class="verdict">{pages.badge(claim.verdict)}'
         f'<td class="stated">{escape(claim.stated)}<td class="here">{escape(claim.here)}'
         f'<td class="figure">{figure}</tr>'

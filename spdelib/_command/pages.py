@@ -29,7 +29,8 @@ _TEMPLATE = """
 {%- extends 'classic/base.html.j2' -%}
 {% block input %}
 {% set tags = cell.metadata.get("tags", []) %}
-<details class="code"{{ " open" if "parameters" not in tags or "show" in tags }}>
+{% set folded = "hide-input" in tags or "parameters" in tags and "show" not in tags %}
+<details class="code"{{ " open" if not folded }}>
 <summary>{{ "defaults" if "parameters" in tags else "code" }}</summary>
 {{ cell.source | highlight_code }}</details>
 {% endblock %}
@@ -37,6 +38,8 @@ _TEMPLATE = """
 {% block rawcell scoped %}<pre>{{ cell.source | e }}</pre>{% endblock %}
 """
 _HARMLESS_TAGS = "br|hr|b|i|u|em|strong|sub|sup|kbd|center|details|summary"
+#: An explicit anchor, which JupyterLab needs above a heading that a link names in lower case.
+ANCHOR = r'<a id="([\w-]+)"></a>'
 # The LaTeX environments that latex2mathml lacks, each with the nearest one that it has.
 _ENVIRONMENTS = {r"aligned|(?:fl|x)align|eqnarray": "align*", r"gather(?:ed)?|multline": "matrix"}
 _BADGE_CLASSES = {YES: "good", CONFIRMED: "good", NO: "bad", REFUTED: "bad"}
@@ -44,7 +47,7 @@ _BADGE_CLASSES = {YES: "good", CONFIRMED: "good", NO: "bad", REFUTED: "bad"}
 
 def _mathml(latex: str, display: str) -> str:
     """Convert a LaTeX formula to MathML. `display` is "inline" or "block"."""
-    source = re.sub(r"\\label\{[^}]*\}", "", latex)
+    source = re.sub(r"\\(label|tag)\{[^}]*\}", "", latex)
     for names, substitute in _ENVIRONMENTS.items():
         source = re.sub(rf"\\(begin|end)\{{(?:{names})\*?\}}", rf"\\\1{{{substitute}}}", source)
     try:
@@ -52,16 +55,24 @@ def _mathml(latex: str, display: str) -> str:
     except Exception:  # latex2mathml raises many kinds of error. Show the LaTeX source instead.
         return f"<code>{escape(latex)}</code>"
     # latex2mathml keeps entities as text, and its own writer would leave "<" unescaped. So decode
-    # the entities, and let ElementTree escape the text.
+    # the entities, and let ElementTree escape the text. HTML needs no namespace, and nbconvert
+    # would turn one into a prefix in a heading.
     for element in tree.iter():
         element.text = element.text and unescape(element.text)
-        element.attrib = {k: v for k, v in element.attrib.items() if k != "href"}
+        element.attrib = {k: v for k, v in element.attrib.items() if k not in ("href", "xmlns")}
     text = ElementTree.tostring(tree, "unicode")
+    if tag := re.search(r"\\tag\{([^}]*)\}", latex):
+        text += f'<span class="number">({escape(tag[1])})</span>'
     return f'<span class="formula">{text}</span>' if display == "block" else text
 
 
 class _Renderer(IPythonRenderer):
-    """A Markdown renderer that escapes all HTML, except for a few tags without attributes."""
+    """A Markdown renderer that escapes all HTML, except for anchors and a few plain tags."""
+
+    def paragraph(self, text: str) -> str:
+        if anchor := re.fullmatch(ANCHOR, unescape(text)):
+            return f'<a id="{anchor[1]}"></a>'
+        return str(super().paragraph(text))
 
     def inline_html(self, html: str) -> str:
         return re.sub(f"&lt;(/?(?:{_HARMLESS_TAGS}) ?/?)&gt;", r"<\1>", self.escape_html(html))
@@ -112,7 +123,8 @@ class _Exporter(HTMLExporter):
 def cells(notebook: Any, folder: Path | None = None) -> str:
     """Return the Markdown, the code and the outputs of a notebook as HTML.
 
-    Code is collapsible. Only a `parameters` cell starts collapsed, unless it is also tagged `show`.
+    Code is collapsible. A cell starts collapsed if it is tagged `hide-input`, or `parameters` and
+    not `show`.
     Images that the Markdown refers to are read from `folder` and embedded.
     """
     exporter = _Exporter(
@@ -130,14 +142,33 @@ def cells(notebook: Any, folder: Path | None = None) -> str:
     return str(exporter.from_notebook_node(notebook, resources)[0])
 
 
+def link_csv_files(notebook: Any, record: Record) -> None:
+    """Add a link to its CSV file after the caption of each table in an executed notebook."""
+
+    def with_link(caption: re.Match[str]) -> str:
+        if (file := f"{unescape(caption[1])}.csv") not in record["files"]:
+            return caption[0]
+        return f'{caption[0]} <a href="{quote(record["notebook"])}/{quote(file)}">CSV</a>'
+
+    for output in (output for cell in notebook.cells for output in cell.get("outputs", ())):
+        if text := output.get("data", {}).get("text/html"):
+            output.data["text/html"] = re.sub(
+                r'id="table-([^"]*)">\n<p><em>.*</em>', with_link, text
+            )
+
+
 def document(heading: str, body: str) -> str:
     """Return a whole HTML document with this title and body, and with the style sheet inlined."""
     style = Path(__file__).with_name("report.css").read_text("utf-8")
+    light, dark = (
+        HtmlFormatter(style=name).get_style_defs(".highlight") for name in ("xcode", "github-dark")
+    )
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{escape(heading)}</title>\n<style>\n{style}"
-        f"{HtmlFormatter().get_style_defs('.highlight')}\n</style></head>\n"
+        f"@media (prefers-color-scheme: light) {{\n{light}\n}}\n"
+        f"@media (prefers-color-scheme: dark) {{\n{dark}\n}}\n</style></head>\n"
         f"<body><main>\n{body}\n</main></body></html>\n"
     )
 

@@ -6,6 +6,7 @@
   solver used: "engine" and "solver_seconds_compiled".
 - Format 3 adds to each claim "whose" it is and what is "stated". The claim's older entry "paper"
   repeats "stated", unless the claim belongs to somebody other than the paper.
+- Format 4 adds to each claim the name of its "table". The tables in the executed notebook have ids.
 """
 
 import json
@@ -14,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 Record = Mapping[str, Any]
-FORMAT = 3
+FORMAT = 4
 NAME = "record.json"
 #: The entries that format 2 added, with the values that a record of format 1 is given.
 _ADDED_IN_2 = {"commit": None, "clean": None, "engine": "numpy", "solver_seconds_compiled": 0}
@@ -35,7 +36,10 @@ def dumps(record: Record) -> str:
 
 def with_defaults(record: Record) -> dict[str, Any]:
     """Return a copy of a record of any format, with defaults for the entries of later formats."""
-    claims = [{"whose": "", "stated": c.get("paper", ""), **c} for c in record.get("claims", ())]
+    claims = [
+        {"whose": "", "stated": claim.get("paper", ""), "table": "", **claim}
+        for claim in record.get("claims", ())
+    ]
     return {**_ADDED_IN_2, **record, "claims": claims}
 
 

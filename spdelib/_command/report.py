@@ -4,6 +4,7 @@ The report is for people who read the results without running anything. Its page
 and no script. The content of index.html is built in `front_page`.
 """
 
+import copy
 import re
 from html import escape
 from itertools import pairwise
@@ -13,7 +14,7 @@ from urllib.parse import quote
 
 from .._engine.storage import files
 from . import catalogue, pages, records
-from .front_page import claims_of
+from .front_page import changed_parameters, claims_of, evidence
 from .front_page import index as index
 from .records import Record
 
@@ -32,6 +33,7 @@ def _first_figure(notebook: Any) -> str:
             alt, png = escape(data.get("text/plain", "")), escape(data["image/png"].strip())
             html = following.get("text/html", "")
             caption = html if html.startswith('<p class="caption"') else ""
+            caption = re.sub(r' id="[^"]*"', "", caption, count=1)  # The original keeps the id.
             return f'<figure><img alt="{alt}" src="data:image/png;base64,{png}">{caption}</figure>'
     return ""
 
@@ -41,8 +43,25 @@ def _summary(notebook: Any, record: Record) -> str:
     items = []
     for claim in claims_of(record["notebook"], record):
         whose = f" ({claim.whose})" if claim.whose else ""
-        items.append(f"<li><span>{escape(claim.name + whose)}</span> {pages.badge(claim.verdict)}")
+        name = f"<span>{escape(claim.name + whose)} <small>{evidence(claim, record)}</small></span>"
+        items.append(f"<li>{name} {pages.badge(claim.verdict)}")
     return f'<section class="brief">{_first_figure(notebook)}<ul>{"".join(items)}</ul></section>'
+
+
+def _changes(notebook: Any, record: Record) -> str:
+    """Return a notice if a chapter of the book ran with other parameters or other code."""
+
+    def code(cells: list[Any]) -> list[str]:
+        added = (catalogue.INJECTED_TAG, catalogue.DERIVED_TAG)
+        own = [c for c in cells if c.cell_type == "code" and not catalogue.has_tag(c, *added)]
+        return [cell.source.strip() for cell in own]
+
+    sentences = changed_parameters(record["notebook"], record)
+    source = catalogue.shipped().get(record["notebook"])
+    if source and code(notebook.cells) != code(catalogue.read(source).cells):
+        sentences.append("The code of this notebook differs from that of the book's chapter.")
+    advice = "The prose describes the chapter as it comes; where they differ, trust the outputs."
+    return f'<p class="changed">{" ".join(sentences)} {advice}</p>' if sentences else ""
 
 
 def title(notebook: Any) -> str:
@@ -59,9 +78,10 @@ def page(notebook: Any, record: Record, folder: Path | None = None) -> str:
     """
     meanings = {name: p.meaning for name, p in catalogue.parameters_of(notebook).items()}
     added = (catalogue.INJECTED_TAG, catalogue.DERIVED_TAG)
+    pages.link_csv_files(notebook := copy.deepcopy(notebook), record)
     cells = [c for c in notebook.cells if c.get("outputs") or not catalogue.has_tag(c, *added)]
     head, title_end, body = pages.cells({**notebook, "cells": cells}, folder).partition("</h1>")
-    summary = _summary(notebook, record) if record["claims"] else ""
+    summary = _changes(notebook, record) + (_summary(notebook, record) if record["claims"] else "")
     summary += pages.parameter_table(record, meanings)
     parts = [head, title_end, summary, body] if title_end else [summary, head]
     bar = _NAVIGATION.format("", "")

@@ -75,6 +75,7 @@ def choose_style(label: str, ax: Axes, marked: bool) -> dict[str, Any]:
     is true, a line without markers is preferred.
     """
     from matplotlib import rcParams
+    from matplotlib.colors import to_hex
 
     named = [part.strip() for part in label.split(",") if part.strip() in COLOUR]
     name = max(named, key=list(COLOUR).index, default=None)  # a scheme overrides a noise
@@ -83,8 +84,11 @@ def choose_style(label: str, ax: Axes, marked: bool) -> dict[str, Any]:
     candidates = [(colour, marker) for marker in markers for colour in cycle]
     if not marked:
         candidates = [(colour, "None") for colour in cycle] + candidates
-    used = {(line.get_color(), line.get_marker()) for line in ax.lines}
-    colour, marker = next((pair for pair in candidates if pair not in used), candidates[0])
+    used = {(to_hex(line.get_color()), line.get_marker()) for line in ax.lines}
+    free = (
+        (colour, marker) for colour, marker in candidates if (to_hex(colour), marker) not in used
+    )
+    colour, marker = next(free, candidates[0])
     return {"color": colour, "marker": marker}
 
 

@@ -76,6 +76,7 @@ class Run:
         if namespace is not None:
             namespace.update({name: self.parameters[name] for name in variables})
         self.claims: dict[str, dict[str, Any]] = {}
+        self._anchors: set[str] = set()  # the ids of the tables and figures that have been shown
         self.folder = Path(os.environ[OUTPUT]) if OUTPUT in os.environ else None
         warnings.showwarning = _show_warning  # type: ignore[assignment]
         warnings.simplefilter("always", PrecisionWarning)
@@ -105,7 +106,9 @@ class Run:
 
     def table(self, name: str, rows: Sequence[Row], caption: str) -> None:
         """Show a table, and save it as CSV and LaTeX."""
-        table = Table(rows, caption)
+        links = {item: self._evidence(claim) for item, claim in self.claims.items()}
+        table = Table(rows, caption, f"table-{name}", links)
+        self._anchors.add(table.anchor)
         display(table)
         self._save(f"{name}.csv", table.csv())
         self._save(f"{name}.tex", table.latex())
@@ -117,29 +120,47 @@ class Run:
         picture = base64.b64encode(_reduce_colours(png(figure))).decode()
         data = {"image/png": picture, "text/plain": description}
         display(data, raw=True, metadata={"image/png": {"alt": description}})
-        caption = f'<p class="caption"><em class="{NO_MATHS}">{html.escape(description)}</em></p>'
+        self._anchors.add(anchor := f"figure-{name}")
+        caption = (  # The margin brings the picture into view when a link leads to its caption.
+            f'<p class="caption" id="{html.escape(anchor)}" style="scroll-margin-top:60vh">'
+            f'<em class="{NO_MATHS}">{html.escape(description)}</em></p>'
+        )
         display({"text/html": caption, "text/plain": description}, raw=True)
         if self.folder:
             self._save(f"{name}.png", png(figure, 150))
             figure.savefig(self.folder / f"{name}.pdf", metadata={"CreationDate": None})
 
+    def _evidence(self, claim: dict[str, Any]) -> str:
+        """Return the id of a claim's table, or else of its figure, or "" if neither was shown."""
+        anchors = (f"{kind}-{claim.get(kind)}" for kind in ("table", "figure"))
+        return next((anchor for anchor in anchors if anchor in self._anchors), "")
+
     def claim(
-        self, item: str, paper: str, here: str, verdict: str, figure: str = "", *, whose: str = ""
+        self,
+        item: str,
+        paper: str,
+        here: str,
+        verdict: str,
+        figure: str = "",
+        *,
+        whose: str = "",
+        table: str = "",
     ) -> None:
         """Record a claim for the table that `verdict` shows.
 
         `item` names the claim, `paper` is what the claim states, and `here` is what this run found.
-        `whose` says who makes the claim, such as "the paper". The report shows the figure with the
-        name `figure` beside the claim.
+        `whose` says who makes the claim, such as "the paper". `figure` and `table` name the claim's
+        evidence, to which the verdict and the report link. By default the table is the one that has
+        the name of the figure.
         """
         printed = paper if not whose or whose.startswith(PAPER) else "not in the paper"
         row = {"claim": item, "whose": whose, "stated": paper, "paper": printed, "here": here}
-        self.claims[item] = {**row, "verdict": verdict, "figure": figure}
+        self.claims[item] = {**row, "verdict": verdict, "figure": figure, "table": table or figure}
 
     def verdict(self) -> None:
         """Show the table of claims and verdicts, and save the claims with the cost of the run."""
         attributed = any(claim.get("whose") for claim in self.claims.values())
-        hidden = ("figure", "paper") if attributed else ("figure", "whose", "stated")
+        hidden = ["figure", "table", *(["paper"] if attributed else ["whose", "stated"])]
         rows = [{k: v for k, v in c.items() if k not in hidden} for c in self.claims.values()]
         self.table("verdict", rows, "Verdicts, computed from this run.")
         # A repeated call reads this run's own checkpoints, which does not make it a resumed run.

@@ -141,6 +141,17 @@ def points(estimates: Mapping[float, Estimate | None]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["x", "y", "stderr"], dtype=float)
 
 
+def one_scale(axes: Sequence[Axes]) -> None:
+    """Give the heat maps that `Paths.plot` drew on these axes one scale and one colour bar."""
+    maps = [ax.collections[0] for ax in axes]
+    limits = [limit for heat_map in maps for limit in heat_map.get_clim()]
+    for heat_map in maps:
+        if heat_map.colorbar:
+            heat_map.colorbar.remove()
+        heat_map.set_clim(min(limits), max(limits))
+    axes[0].figure.colorbar(maps[0], ax=list(axes), label="$u$")
+
+
 def fields(panels: Mapping[str, Paths]) -> Figure:
     """Plot the first path of each panel: over time in dimension 1, and otherwise at the last time.
 

@@ -13,7 +13,9 @@ _STYLES = {
     "aee": ("#b8960c", "D"),
     "etd2": ("#2f9be0", "P"),
     "postprocessed": ("#7f4f24", "X"),
+    "mala": ("#c2202a", "h"),
     "yours": ("#d6277a", "*"),
+    "new": ("#d6277a", "*"),  # chapter 9's examples stand in for a reader's scheme
 }
 COLOUR = {name: colour for name, (colour, _) in _STYLES.items()}
 MARKER = {name: marker for name, (_, marker) in _STYLES.items()}

@@ -50,6 +50,12 @@ def power(value: float) -> str:
     return f"2^{exponent - 1}" if mantissa == 0.5 and value < 1 else f"{value:.6g}"
 
 
+def typeset(value: float) -> str:
+    """Format a step for the label of a figure, as in "2⁻⁶"."""
+    base, _, exponent = power(value).partition("^")
+    return base + exponent.translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
 def text(column: str, value: Any) -> str:
     """Return the text of a cell. Floats in a column whose name starts with τ are shown as steps."""
     if value is None:
@@ -111,13 +117,16 @@ def _html_row(tag: str, cells: Sequence[str]) -> str:
     return f"<tr>{''.join(parts)}</tr>"
 
 
-def _html_claim(row: Mapping[str, str]) -> str:
+def _html_claim(row: Mapping[str, str], anchor: str) -> str:
     """Return a claim as a row of two HTML cells, which is narrow enough for a phone.
 
     The first cell has the verdict. The second has the claim, with its other columns beneath it. The
     styles are inline, because JupyterLab and the book show the table without a style sheet of ours.
+    The claim links to the element with the id `anchor`, unless that is empty.
     """
     lines = [f"<strong>{html.escape(row['claim'])}</strong>"]
+    if anchor:
+        lines = [f'<a href="#{html.escape(anchor)}">{lines[0]}</a>']
     for column, cell in row.items():
         if cell and column not in ("claim", "verdict"):
             lines.append(f"<em>{html.escape(column)}:</em> {html.escape(cell)}")
@@ -129,10 +138,20 @@ def _html_claim(row: Mapping[str, str]) -> str:
 
 
 class Table:
-    """A table with a caption. Each row maps column names to text, numbers or estimates."""
+    """A table with a caption. Each row maps column names to text, numbers or estimates.
 
-    def __init__(self, rows: Sequence[Row], caption: str = "") -> None:
-        self.rows, self.caption = rows, caption
+    `anchor` is the id of the table on a page. In a table of claims, `links` maps a claim to the id
+    of its evidence.
+    """
+
+    def __init__(
+        self,
+        rows: Sequence[Row],
+        caption: str = "",
+        anchor: str = "",
+        links: Mapping[str, str] | None = None,
+    ) -> None:
+        self.rows, self.caption, self.anchor, self.links = rows, caption, anchor, links or {}
         self.columns = list(dict.fromkeys(column for row in rows for column in row))
         self.cells = [[text(column, row.get(column)) for column in self.columns] for row in rows]
 
@@ -145,13 +164,15 @@ class Table:
     def _repr_html_(self) -> str:
         if {"claim", "verdict"} <= set(self.columns):
             head = _html_row("th", ["verdict", "claim"])
-            body = [_html_claim(dict(zip(self.columns, row, strict=True))) for row in self.cells]
+            claims = [dict(zip(self.columns, row, strict=True)) for row in self.cells]
+            body = [_html_claim(row, self.links.get(row["claim"], "")) for row in claims]
         else:
             head = _html_row("th", self.columns)
             body = [_html_row("td", row) for row in self.cells]
+        anchor = f' id="{html.escape(self.anchor)}"' if self.anchor else ""
         return "\n".join(
             [
-                f'<div class="{NO_MATHS}">',
+                f'<div class="{NO_MATHS}"{anchor}>',
                 f"<p><em>{html.escape(self.caption)}</em></p>",
                 '<div style="overflow-x:auto"><table style="table-layout:auto">',
                 f"<thead>{head}</thead><tbody>",
