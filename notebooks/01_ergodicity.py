@@ -16,10 +16,11 @@
 # %% [markdown]
 # # 1. Ergodicity: Tables 1, 2 and 3
 #
-# Does the scheme forget its start? Theorem 4.7 of the [theory chapter](00b_theory.ipynb) says that
-# it does. In this chapter we watch it happen, and so repeat the paper's first three tables. We
-# also learn two practical things: how long a time average remembers its start, and how to measure
-# an error that is far smaller than the noise in it.
+# Does the scheme forget its initial condition? Theorem 4.7 of the [theory
+# chapter](00b_theory.ipynb) says that it does. In this chapter we watch it happen, and so repeat
+# the paper's first three tables. We also learn two practical things: how long a time average
+# remembers the initial condition, and how to measure an error that is far smaller than the noise
+# in it.
 #
 # The equation is the one of the [overview](00_overview.ipynb), with $f = 1 + u + \sin u$ and white
 # or trace-class noise. The scheme is exponential Euler (`ee`), which moves the coefficient of each
@@ -30,11 +31,11 @@
 # Write $Y_m$ for its state after $m$ steps. If the scheme is
 # [ergodic](../docs/glossary.md#ergodic), the time average
 #
-# $$ \frac{1}{M + 1} \sum_{m = 0}^{M} E\, \Phi(Y_m), \qquad M = T/\tau, $$
+# $$ \frac{1}{M + 1} \sum_{m = 0}^{M} E\, \Phi(Y_m), \qquad M = T/\tau, \tag{1} $$
 #
-# tends to a limit that depends on the test function $\Phi$, but not on the start $u_0$. The
-# paper's Table 1 varies the start and its Table 2 the test function. Its Table 3 illustrates that
-# weak errors do not grow with $T$.
+# tends to a limit that depends on the test function $\Phi$, but not on the initial condition
+# $u_0$. The paper's Table 1 varies $u_0$ and its Table 2 the test function. Its Table 3
+# illustrates that weak errors do not grow with $T$.
 #
 # A chapter can be run at two sizes, called [profiles](../docs/glossary.md#profile). The `paper`
 # profile has the printed parameters. So has the `quick` profile, which holds the values in the
@@ -78,14 +79,20 @@ noises = {"white": white, "trace": trace}
 Phi = "exp(-r^2)"  # the test function
 
 # %% [markdown]
+# <a id="two-paths-on-one-noise"></a>
+#
 # ## Two paths on one noise
 #
-# The quickest way to see forgetting is to run two starts on the same noise. The noise then cancels
-# in their difference. Diffusion shrinks that difference at a rate of at least $\lambda_1 = \pi^2$,
-# and the reaction can stretch it at a rate of at most $L_F = \sup f' = 2$. So whatever the starts,
-# the two paths close in like $e^{-7.87\, t}$ or faster, and so do their laws. This
-# [contraction](../docs/glossary.md#contraction) follows from the paper's assumptions, though the
-# paper neither states nor uses it.
+# The quickest way to see forgetting is to run two initial conditions on the same noise. The noise
+# then cancels in their difference. Diffusion shrinks that difference at a rate of at least
+# $\lambda_1 = \pi^2$, and the reaction can stretch it at a rate of at most $L_F = \sup f' = 2$. So
+# for any two solutions $u$ and $\tilde u$ on the same noise,
+#
+# $$ \|u(t) - \tilde u(t)\| \le e^{-(\lambda_1 - L_F) t}\, \|u(0) - \tilde u(0)\|. \tag{2} $$
+#
+# Here the rate is $\pi^2 - 2 = 7.87$. The laws of the two solutions converge at least as fast.
+# This [contraction](../docs/glossary.md#contraction) follows from the paper's assumptions, though
+# the paper neither states nor uses it.
 #
 # In the library the same seed gives the same noise. We start one set of paths from the first mode
 # and one from zero, a distance 1 apart, and follow the widest and the closest of the pairs.
@@ -105,19 +112,22 @@ for ax, (noise, problem) in zip(axes, noises.items(), strict=True):
     ax.set(title=f"{noise} noise", xlabel="$t$", ylabel="distance")
     ax.legend()
     pairs[noise] = a, b
-run.figure("contraction", figure, "Two paths on the same noise close in exponentially.")
+run.figure("contraction", figure, "Two paths on the same noise converge exponentially.")
 
 # %% [markdown]
-# Every pair stays under the bound, and the bound is nearly sharp, because $f'$ is near 2 wherever
-# $u$ is small. After one unit of time, less than a thousandth of the first distance is left.
+# Every pair stays under the bound (2), and the bound is nearly sharp, because $f'$ is near 2
+# wherever $u$ is small. After one unit of time, less than a thousandth of the first distance is
+# left.
 #
-# ## Table 1: three starts
+# <a id="table-1-three-initial-conditions"></a>
 #
-# The paper's starts are $u_0^1 = 0$, $u_0^2 = \sqrt{2} \sin(\pi x)$ and
+# ## Table 1: three initial conditions
+#
+# The paper's initial conditions are $u_0^1 = 0$, $u_0^2 = \sqrt{2} \sin(\pi x)$ and
 # $u_0^3 = \sum_i \sin(i \pi x)/i = \pi (1 - x)/2$. The last does not even meet the boundary
 # condition, so it is rougher than the theorems allow. `sp.running_average` gives the time average
-# up to each of a list of times, from one run. We ask it at once for the three test functions that
-# Table 2 will need, and for more times than the table has, to draw smooth curves.
+# (1) up to each of a list of times, from one run. We ask it at once for the three test functions
+# that Table 2 will need, and for more times than the table has, to draw smooth curves.
 
 # %%
 starts = {"u0¹": "0", "u0²": "sqrt(2)*sin(pi*x)", "u0³": "pi*(1 - x)/2"}
@@ -127,13 +137,13 @@ window = dict(n=n, tau=tau, times=sorted({*plot_times(tau, max(times)), *times})
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.5), sharey=True)
 averages = {noise: {} for noise in noises}
 for ax, (noise, problem) in zip(axes, noises.items(), strict=True):
-    for name, start in starts.items():
+    for k, (name, start) in enumerate(starts.items(), 1):
         averages[noise][name] = sp.running_average(problem.replace(u0=start), phis, **window)
         curve = averages[noise][name]["exp(-r²)"]
-        ax.semilogx(curve["T"], curve["value"], color=COLOUR[noise], label=f"from {name}")
+        ax.semilogx(curve["T"], curve["value"], color=COLOUR[noise], label=f"from $u_0^{k}$")
     ax.set(title=f"{noise} noise", xlabel="$T$", ylabel=r"average of $\Phi$ over $[0, T]$")
     ax.legend()
-run.figure("running_averages", figure, "The time averages from three starts meet, but slowly.")
+run.figure("running_averages", figure, "Averages from three initial conditions meet, but slowly.")
 claims.table1(run, averages)
 
 # %% [markdown]
@@ -141,16 +151,20 @@ claims.table1(run, averages)
 # one. The paper's numbers come from 100 samples too, so they carry about the same standard error
 # as ours, and a gap of two or three of them is no disagreement.
 #
-# Notice how slowly the curves meet. A path forgets its start within half a unit of time, but an
-# average from $t = 0$ carries that first half unit for ever, with the weight $1/T$. The gap
-# between two columns is therefore $c/T$, for a constant $c$ that we call the *start-up*. A
-# [burn-in](../docs/glossary.md#burn-in) of one unit of time would all but remove it. The paper
+# Notice how slowly the curves meet. A path forgets its initial condition within half a unit of
+# time, but an average from $t = 0$ carries that first half unit for ever, with the weight $1/T$.
+# So once $T$ is above 1, for a constant $c$ that we call the *start-up*,
+#
+# $$ \text{the difference between two columns} \approx \frac{c}{T}. \tag{3} $$
+#
+# A [burn-in](../docs/glossary.md#burn-in) of one unit of time would all but remove it. The paper
 # uses none.
 #
-# That gives a sharper test of the table. Its columns evidently share their noise, since their gaps
-# fall like $1/T$ to the last digit, so we can read the paper's $c$ from its first row. To find
-# ours, `minus=` subtracts the two averages path by path, before any mean is taken. We also try
-# both starts divided by $\sqrt{2}$.
+# The paper states no such constant, so what follows is our own inference from its table. Its
+# columns appear to share their noise, since their differences follow (3) to the last digit. We can
+# therefore read a $c$ from its first row, and that is a far sharper test than any single cell. To
+# find ours, `minus=` subtracts the two averages path by path, before any mean is taken. We also
+# try both initial conditions divided by $\sqrt{2}$.
 
 # %%
 first = min(times)
@@ -167,10 +181,11 @@ c = {k: {name: start_up(noises[k], start) for name, start in others.items()} for
 claims.startup(run, c)
 
 # %% [markdown]
-# Our $c$ is larger than the paper's for both starts, by more than sampling error, so this part of
-# the table does not reproduce. **The limits are not affected.** A factor $\sqrt{2}$ left out of
-# the start would fit the column $u_0^2$. But for $u_0^3$ the same guess gives less than the paper
-# has, by about three standard errors of the difference. We do not know the cause.
+# Our $c$ is larger than the one that we read from the paper, for both initial conditions and by
+# more than sampling error. So this inferred constant does not reproduce, **although each of the 36
+# printed cells does, and the limits are not affected.** A factor $\sqrt{2}$ left out of the
+# initial condition would fit the column $u_0^2$. But for $u_0^3$ the same guess gives less than
+# the paper has, by about three standard errors of the difference. We do not know the cause.
 #
 # ## Table 2: three test functions
 #
@@ -191,6 +206,8 @@ claims.table2(run, averages)
 # the paper's step of $2^{-6}$, the white-noise limit of $\exp(-r^2)$ is 0.935, and the equation's
 # is 0.901. Steady digits and a small error bar say nothing about the
 # [bias](../docs/glossary.md#bias).
+#
+# <a id="table-3-errors-do-not-grow-with-time"></a>
 #
 # ## Table 3: errors do not grow with time
 #
@@ -233,13 +250,16 @@ claims.table3_spatial(run, galerkin, n_point)
 # also explain why it is nearly the same for both noises. That is our reading, and the theorems do
 # not depend on it. The true spatial error is the subject of [chapter 2](02_spatial_order.ipynb).
 #
+# <a id="two-bounds-that-the-proofs-need"></a>
+#
 # ## Two bounds that the proofs need
 #
 # The proof of the weak error in time rests on two bounds for *moments*, that is, for means of
 # powers of a norm. Both must hold for all time.
 #
-# Lemma 4.1 includes a bound on the mean energy $E\, r^2$. So that should level off and stay there,
-# however long we run.
+# Lemma 4.1 bounds $E\, \|A^\gamma Y_m\|^2$ for $0 \le \gamma < \beta/2$. We test only
+# $\gamma = 0$, which is the mean energy $E\, r^2$. It should level off and stay there, however
+# long we run.
 
 # %%
 long = dict(n=n, tau=tau, T=max(times), save_every=whole(max(times) / 40, tau), **sampling)
@@ -247,7 +267,7 @@ moments = {noise: sp.simulate(problem, **long) for noise, problem in noises.item
 
 figure, ax = plt.subplots(figsize=(6.4, 3.2))
 for noise, paths in moments.items():
-    energy = [sp.Estimate.of(row) for row in paths.observe("r^2")[1:]]  # leave out the start
+    energy = [sp.Estimate.of(row) for row in paths.observe("r^2")[1:]]  # leave out t = 0
     values, bars = [e.value for e in energy], [2 * e.stderr for e in energy]
     ax.errorbar(paths.times[1:], values, bars, color=COLOUR[noise], marker=".", label=noise)
 ax.set(xlabel="$t$", ylabel="mean energy", ylim=(0, None))
@@ -289,7 +309,7 @@ for noise, problem in noises.items():
 
 ax = sp.plot_errors(h1, slope=-1 / 2)
 ax.set_ylabel(r"mean of $\sum_i \lambda_i y_i^2$")
-run.figure("h1_moment", ax.figure, "The H1 moment grows as the step falls, towards the left.")
+run.figure("h1_moment", ax.figure, "The H¹ moment grows as the step falls, towards the left.")
 
 # %% [markdown]
 # Over these steps both slopes are steeper than the lemma's, because at the largest of them even
@@ -310,7 +330,7 @@ run.figure("h1_moment", ax.figure, "The H1 moment grows as the step falls, towar
 # limits we use the rows with $T \ge 100$, where the difference in the start-up is below the
 # sampling error of 100 paths.
 
-# %%
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
 claims.judge(
     run, noises, Phi, starts=starts, phis=phis, averages=averages, c=c,
     temporal=temporal, galerkin=galerkin, n_point=n_point,
@@ -336,6 +356,8 @@ run.verdict()
 #     print(f"burn-in {wait}: {gap}")
 # ```
 #
+# This prints:
+#
 # ```text
 # burn-in 0: 0.00575 ± 0.00020
 # burn-in 1: (1.04 ± 0.14)e-6
@@ -360,6 +382,8 @@ run.verdict()
 # print(f"{table['error'][0] / table['error'][1]:.1f}")
 # ```
 #
+# This prints:
+#
 # ```text
 # 4.8
 # ```
@@ -369,7 +393,7 @@ run.verdict()
 #
 # </details>
 #
-# **3.** Take $f = 9u$, and then $f = 11u$. At what rate do two paths on one noise close in? What
+# **3.** Take $f = 9u$, and then $f = 11u$. At what rate do two paths on one noise converge? What
 # goes wrong in the second case?
 #
 # <details>
@@ -385,13 +409,15 @@ run.verdict()
 #     print(f"f = {slope}u: rate {-np.log(np.linalg.norm(a - b)):.2f}")
 # ```
 #
+# This prints:
+#
 # ```text
 # f = 9u: rate 0.88
 # f = 11u: rate -1.12
 # ```
 #
-# For this linear $f$, with a slope above $\lambda_1$, the paths move apart and the first mode
-# grows without bound, so there is no invariant measure. The step lowers the growth of the reaction
-# a little, which accounts for the last digit.
+# For this linear $f$, whose derivative is above $\lambda_1$, the paths move apart and the first
+# mode grows without bound, so there is no invariant measure. The step lowers the growth of the
+# reaction a little, which accounts for the last digit.
 #
 # </details>

@@ -20,7 +20,8 @@
 # [overview](00_overview.ipynb), and let $X^n$ be its Galerkin approximation, which keeps $n$
 # modes. For a test function $\Phi$ with two bounded derivatives, the paper's Theorem 3.6 is
 #
-# $$ \left| E\, \Phi(X(T)) - E\, \Phi(X^n(T)) \right| \le C \lambda_n^{-\beta + \epsilon}, $$
+# $$ \left| E\, \Phi(X(T)) - E\, \Phi(X^n(T)) \right| \le C \lambda_n^{-\beta + \epsilon},
+#    \tag{1} $$
 #
 # with a $C$ that does not depend on $T$. As $\lambda_n = \pi^2 n^2$, the
 # [order](../docs/glossary.md#order) in $n$ should be $2\beta$: that is 1 for white noise, and 2
@@ -30,7 +31,7 @@
 #
 # ## What to expect
 #
-# The left side above is a [weak error](../docs/glossary.md#weak-error), a difference of means. It
+# The left side of (1) is a [weak error](../docs/glossary.md#weak-error), a difference of means. It
 # is much smaller than the distance between the two paths, which is called the [strong
 # error](../docs/glossary.md#strong-error). To see why, split the state into its first $n$ modes
 # $w$ and the rest $h$, and expand:
@@ -44,12 +45,12 @@
 # is
 #
 # $$ \sum_{i > n} \frac{q_i}{2 \lambda_i} \approx \frac{1}{2 \pi^2 n} \quad \text{(white)}, \qquad
-#    \approx \frac{1}{4 \pi^2 n^2} \quad \text{(trace class)}. $$
+#    \approx \frac{1}{4 \pi^2 n^2} \quad \text{(trace class)}. \tag{2} $$
 #
 # For $\Phi = \exp(-r^2)$ we can even say what the constant is. Taking a small energy away
 # multiplies $\Phi$ by about 1 plus that energy, and $E\, \Phi$ is near 0.9. So the Galerkin mean
-# should lie above the true one, by about 0.9 times the sum above. As always, we report the scheme
-# less the truth, so the errors should be positive.
+# should lie above the true one, by about 0.9 times (2). As always, we report the scheme's mean
+# minus the true one, so the errors should be positive.
 #
 # The paper takes $n = 2, 4, \ldots, 128$ (its text has $2^{-i}$ for $2^i$) against 1024, with
 # $\tau = 2^{-20}$ and $T = 20$. That takes hours. The `paper`
@@ -64,6 +65,8 @@ import pandas as pd
 
 import spdelib as sp
 from spdelib.display.notebook import Run
+from spdelib.display.tables import typeset
+from spdelib.replication import sliders
 from spdelib.replication.claims import spatial_order as claims
 from spdelib.replication.comparison import against
 
@@ -95,6 +98,8 @@ Phi = "exp(-r^2)"  # the test function
 
 
 # %% [markdown]
+# <a id="figure-1a"></a>
+#
 # ## Figure 1a
 #
 # We can compute neither $X$ nor $X^n$, since both live in continuous time. So we run the paper's
@@ -140,16 +145,16 @@ for noise, table in errors.items():
 
 # %% [markdown]
 # The errors are positive, as we expected, and they follow the closed form. But at the largest $n$
-# they are well below the size that we predicted. Their standard errors are under a tenth of them,
+# they are well below the size that (2) predicts. Their standard errors are under a tenth of them,
 # even where the error itself is tiny; that is the gain from the coupling. The points share their
 # paths, so they tend to stray together, and the error bar of the fitted order allows for that.
 #
 # The curves are not quite straight. At the largest $n$ they are steeper than the grey reference
 # lines, and the white-noise order comes out above 1 by many standard errors. An error bar on an
 # order measures sampling only. It knows nothing of a bend, whose cause we look for below. Under
-# the `quick` profile the bend adds more than a quarter to the white-noise order, and `sp.fit_order`
-# warns of it, here and again in the verdict. Under the `paper` profile it adds less, and draws
-# no warning.
+# the `quick` profile the bend adds more than a quarter to the white-noise order, and
+# `sp.fit_order` warns of it, here and again in the verdict. Under the `paper` profile it adds
+# less, and draws no warning.
 #
 # The `quick` profile uses double precision. The `paper` profile uses [mixed
 # precision](../docs/glossary.md#mixed-precision), which is faster, and there a warning says that
@@ -157,10 +162,10 @@ for noise, table in errors.items():
 #
 # ### As printed, to $T = 20$
 #
-# The start is forgotten like $e^{-7.87\, t}$, so the laws at $T = 2$ and at $T = 20$ should differ
-# by about $10^{-7}$, and the longer run should tell us nothing new. To be sure, we made it once,
-# with 100 paths of 21 million steps each, and stored the errors at both times with the library.
-# That run used mixed precision, so the same caution applies to its smallest error. This cell only
+# The initial condition is forgotten like $e^{-7.87\, t}$, so the laws at $T = 2$ and at $T = 20$
+# should differ by about $10^{-7}$, and the longer run should tell us nothing new. To be sure, the
+# library comes with the errors at both times from that run, of 100 paths with 21 million steps
+# each. It used mixed precision, so the same caution applies to its smallest error. This cell only
 # reads the results. [Long runs](../docs/long-runs.md#figure-1a-as-printed) says how to make them
 # again.
 
@@ -188,22 +193,22 @@ run.table("printed", rows, "The orders in n of the stored run.")
 # cancels. It does not. With $f = 0$, the equation gives mode $i$ the variance $q_i/(2\lambda_i)$,
 # and the scheme gives it that times
 #
-# $$ \frac{2 \lambda_i \tau}{e^{2 \lambda_i \tau} - 1}, $$
+# $$ \frac{2 \lambda_i \tau}{e^{2 \lambda_i \tau} - 1}, \tag{3} $$
 #
-# as you may have found in the last exercise of the overview. This share falls quickly to 0 beyond
-# $\lambda_i \tau = 1$. The reference then lacks the very modes whose absence we want to measure,
-# and the error looks smaller than it is. A convergence study can thus flatter a method, with tight
-# error bars.
+# as you may have found in the last exercise of the overview. This fraction falls quickly to 0
+# beyond $\lambda_i \tau = 1$. The reference then lacks the very modes whose absence we want to
+# measure, and the error looks smaller than it is. A convergence study can thus flatter a method,
+# with tight error bars.
 #
 # With the closed form we need no sampling to see what each step would make of the paper's
 # experiment. For `sp.exact.law`, a step of `None` means continuous time.
 
 # %%
-steps = {"τ = 2^-10": 2**-10, "τ = 2^-14": 2**-14, "τ = 2^-17": 2**-17, "τ = 2^-20": 2**-20}
+steps = {f"τ = {typeset(step)}": step for step in (2**-10, 2**-14, 2**-17, 2**-20)}
 modes = [2, 4, 8, 16, 32, 64, 128]
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.7), sharey=True)
-orders = {"τ = 2^-17": {}, "τ = 2^-20": {}, "τ → 0": {}}
+orders = {"τ = 2⁻¹⁷": {}, "τ = 2⁻²⁰": {}, "τ → 0": {}}
 for ax, (noise, problem) in zip(axes, noises.items(), strict=True):
     for (label, step), marker in zip((steps | {"τ → 0": None}).items(), "v^sDo", strict=True):
         table = closed_form(problem, modes, 1024, tau=step)
@@ -222,29 +227,42 @@ run.table("damping", rows, "Orders of the closed form, for n = 2, ..., 128 again
 # that $n$, over nine tenths of the white-noise error is hidden, and at a quarter of it already a
 # third. Even the paper's $\tau = 2^{-20}$ halves that error at $n = 128$. This is the bend that we
 # saw, and it steepens the slopes a little, as the last two rows of the table show. In continuous
-# time the orders are a little below 1 and 2, because the smallest $n$ are too small for our
-# estimate of the sum.
+# time the orders are a little below 1 and 2, because the smallest $n$ are too small for the
+# estimate (2).
 #
 # This explains the cost. Each doubling of $n$ asks for four times as many steps, each on twice as
-# many modes, and so for eight times the work.
-#
+# many modes, and so for eight times the work. In JupyterLab, the slider below lets you try any
+# step.
+
+# %%
+def hidden_error(tau):
+    with_step = closed_form(white, modes, 1024, tau=tau).query("error > 1e-13")
+    curves = {"ee": with_step, "continuous time": closed_form(white, modes, 1024)}
+    ax = sp.plot_errors(curves, marker="o")
+    ax.set(title=f"white noise, τ = {typeset(tau)}", ylim=(1e-8, 0.05))
+    return ax.figure
+
+
+sliders.vary(hidden_error, tau=[2.0**-k for k in range(24, 5, -1)])
+
+# %% [markdown]
 # ## The same order in seconds
 #
 # The trouble is not in the Galerkin method, but in how `ee` treats the noise: it damps the noise
-# of a whole step as if all of it had arrived at the start. The *accelerated* exponential Euler
-# scheme `aee` of [Jentzen and Kloeden (2009)](../docs/references.md#jentzen2009) lets each bit of
-# noise decay only from the moment when it arrives. The result of that over a step is a normal
-# number with a known variance, so the step is no dearer:
+# of a whole step as if all of it had arrived at the beginning of the step. The *accelerated*
+# exponential Euler scheme `aee` of [Jentzen and Kloeden (2009)](../docs/references.md#jentzen2009)
+# lets each bit of noise decay only from the moment when it arrives. The result of that over a step
+# is a normal number with a known variance, so the step costs no more:
 #
 # $$ y_i \leftarrow e^{-\lambda_i \tau} y_i + \frac{1 - e^{-\lambda_i \tau}}{\lambda_i} F_i(y)
-#    + \sqrt{q_i\, \frac{1 - e^{-2 \lambda_i \tau}}{2 \lambda_i}}\, z_i. $$
+#    + \sqrt{q_i\, \frac{1 - e^{-2 \lambda_i \tau}}{2 \lambda_i}}\, z_i. \tag{4} $$
 #
 # For $f = 0$ this is exact, so every mode keeps its variance at any $\tau$. We can take a step
 # 16,384 times as long as the paper's.
 #
-# A second saving costs nothing. Once the start is forgotten, every step is another look at the
-# same invariant law. So with `burn_in` we average the error over time as well as over paths, which
-# narrows its error bar.
+# A second saving costs nothing. Once the initial condition is forgotten, the state at every step
+# is a sample of the same invariant measure. So with `burn_in` we average the error over time as
+# well as over paths, which narrows its error bar.
 
 # %%
 study = dict(ns=aee_ns, n_ref=aee_n_ref, tau=aee_tau, T=aee_T, burn_in=aee_burn_in, scheme="aee")
@@ -260,22 +278,51 @@ for noise, table in aee.items():
 
 # %% [markdown]
 # The points lie on the closed form for continuous time, to within about 1%, and the error bars are
-# too short to see. The orders are those in the last row of the table before, and our prediction
-# now holds too: for white noise and $n = 16$ it is $0.9/(2 \pi^2 \cdot 16) = 0.0028$. Being
-# averaged over a long time, these are errors of the invariant measure itself, which is what
+# too short to see. The orders are those in the last row of the table before, and the prediction
+# from (2) now holds too: for white noise and $n = 16$ it is $0.9/(2 \pi^2 \cdot 16) = 0.0028$.
+# Being averaged over a long time, these are errors of the invariant measure itself, which is what
 # Theorem 3.7 bounds.
+#
+# ## A slope of 2 can have another cause
+#
+# [Chapter 1](01_ergodicity.ipynb#table-3-errors-do-not-grow-with-time) found that the spatial
+# column of the paper's Table 3 matches the error of
+# [collocation](../docs/glossary.md#collocation), a sine transform of $f(u)$ on only $n$ points.
+# That quadrature error falls like $n^{-2}$, just as the Galerkin error for trace-class noise does.
+# If the paper's Figure 1a was computed in the same way, its slope of 2 may be partly that of the
+# quadrature. We cannot tell, as we do not have the figure's data. But we can see how much it would
+# matter. We add the smoother noise $q_i = i^{-3}$, whose Galerkin error has the order 4.
+
+# %%
+study = dict(ns=[16, 32], n_ref=256, tau=2**-6, T=5, burn_in=1, scheme="aee", samples=samples)
+rows = []
+for q in ("i^-1.005", "i^-3"):
+    for projection in ("galerkin", "collocation"):
+        problem = white.replace(q=q)
+        table = sp.spatial_errors(problem, Phi, projection=projection, seed=seed, **study)
+        error = sp.Estimate(table["error"][0], table["stderr"][0], samples)
+        order = sp.fit_order(table)
+        rows += [{"q": q, "projection": projection, "error at n = 16": error, "order": order}]
+run.table("quadrature", rows, "Errors in space, with accurate integrals and with collocation.")
+
+# %% [markdown]
+# For the paper's trace-class noise, collocation makes the error about two thirds larger, and
+# leaves the slope near 2. For the smoother noise it pulls the slope from 4 down to 2. So a slope
+# of 2 does not by itself confirm the theorem. Our Figure 1a uses accurate integrals, and shows
+# that the Galerkin error alone has that order.
 #
 # ## Verdict
 #
-# An order is accepted if it lies within 0.25 of the stated one, which tells it from the next
-# half-integer.
+# The paper's figure "reproduces" if each slope lies within 0.25 of the stated order, which tells
+# it from the next half-integer. For `aee`, the order is "confirmed" if the slope is within 10% of
+# it.
 #
 # What can such an experiment show? The theorem is an upper bound for a whole class of test
 # functions. A slope for one of them cannot prove that. But it is evidence that the bound is
 # attained, so that no better order holds in general. And it cannot see the $\epsilon$: over six
 # doublings of $n$, a logarithm looks like a small change of slope.
 
-# %%
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
 claims.judge(run, noises, Phi, ee=errors, aee=aee, printed=late)
 run.verdict()
 
@@ -297,6 +344,8 @@ run.verdict()
 # b = sp.expectation(white, Phi, n=128, seed=2, **rest)
 # print(f"independent: {a.value - b.value:.5f} ± {(a.stderr**2 + b.stderr**2) ** 0.5:.5f}")
 # ```
+#
+# This prints:
 #
 # ```text
 # coupled:     0.00242 ± 0.00006
@@ -325,6 +374,8 @@ run.verdict()
 #     print(f"s = {s}: order {sp.fit_order(table):.1f}")
 # ```
 #
+# This prints:
+#
 # ```text
 # s = 0.5: order 1.5
 # s = 3: order 3.9
@@ -346,6 +397,8 @@ run.verdict()
 # table = sp.spatial_errors(white, Phi, ns=[2, 4, 8], n_ref=64, tau=2**-8, T=5, burn_in=1)
 # print(sp.fit_order(table))
 # ```
+#
+# This prints:
 #
 # ```text
 # 4.708 ± 0.004

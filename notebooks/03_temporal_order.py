@@ -25,7 +25,7 @@
 # those modes in continuous time. For a test function $\Phi$ with two bounded derivatives, and a
 # step below the paper's bound, its Theorem 4.10 is
 #
-# $$ \left| E\, \Phi(X^n(T)) - E\, \Phi(Y^n_M) \right| \le C \tau^{\beta - \epsilon}, $$
+# $$ \left| E\, \Phi(X^n(T)) - E\, \Phi(Y^n_M) \right| \le C \tau^{\beta - \epsilon}, \tag{1} $$
 #
 # with a $C$ that depends on neither $T$ nor $n$. So the [order](../docs/glossary.md#order) should
 # be $1/2$ for white noise, and 1 for trace-class noise. We measure both, as the paper does in its
@@ -38,14 +38,14 @@
 # obey such equations, so why should the order here be only $1/2$?
 #
 # In each single mode it is indeed 1. Take $f = 0$. The equation gives mode $i$ the variance
-# $q_i/(2\lambda_i)$, and the scheme gives it that times $2x/(e^{2x} - 1)$, with
-# $x = \lambda_i \tau$. For small $x$ this share is about $1 - x$, so the mode loses $q_i \tau/2$
-# of its variance. But a mode cannot lose more than it has, and however small the step, there are
-# modes for which $x$ is large. In all, the missing energy is about
+# $q_i/(2\lambda_i)$, and the scheme gives it that times $2\theta/(e^{2\theta} - 1)$, with
+# $\theta = \lambda_i \tau$. For small $\theta$ this fraction is about $1 - \theta$, so the mode
+# loses $q_i \tau/2$ of its variance. But a mode cannot lose more than it has, and however small
+# the step, there are modes for which $\theta$ is large. In all, the missing energy is about
 #
-# $$ \sum_i \frac{q_i}{2 \lambda_i} \min(\lambda_i \tau, 1). $$
+# $$ \sum_i \frac{q_i}{2 \lambda_i} \min(\lambda_i \tau, 1). \tag{2} $$
 #
-# If $\sum_i q_i$ is finite, this is at most $\tau/2$ times that sum, and the order is 1. For white
+# If $\sum_i q_i$ is finite, (2) is at most $\tau/2$ times that sum, and the order is 1. For white
 # noise, each of the first $1/(\pi \sqrt{\tau})$ modes loses about $\tau/2$, and the later ones
 # lose everything. Both parts are of order $\tau^{1/2}$. The low order is thus a matter of the
 # noise and the diffusion, and has little to do with $f$. It is the term $J_3 + J_4$ of the [theory
@@ -53,8 +53,8 @@
 #
 # The `paper` [profile](../docs/glossary.md#profile) has the printed parameters. So has the `quick`
 # profile, which holds the values in the cell below, **except that it takes $T = 2$** in place
-# of 20. The start is forgotten like $e^{-7.87\, t}$, so the laws at these two times differ by
-# about $10^{-7}$. The run under the `paper` profile is in
+# of 20. The initial condition is forgotten like $e^{-7.87\, t}$, so the laws at these two times
+# differ by about $10^{-7}$. The run under the `paper` profile is in
 # [figures/](../figures/03_temporal_order.ipynb).
 
 # %%
@@ -76,7 +76,7 @@ n = 100  # modes
 taus = [2**-5, 2**-6, 2**-7, 2**-8, 2**-9, 2**-10, 2**-11, 2**-12]  # steps
 tau_ref = 2**-15  # step of the reference
 T = 2  # final time; the paper has 20
-powers = [0, 0.25, 0.5, 0.75, 1, 1.5, 2]  # the exponents p in q_i = i^-p
+powers = [0, 0.25, 0.5, 0.75, 1, 1.5, 2]  # the exponents s in q_i = i^-s
 sweep_taus = [2**-7, 2**-8, 2**-9, 2**-10]  # steps for each exponent
 sweep_tau_ref = 2**-10  # step of their reference, which uses etd2
 sweep_T = 2  # their final time
@@ -95,15 +95,17 @@ noises = {"white": white, "trace": trace}
 Phi = "exp(-r^2)"  # the test function
 
 # %% [markdown]
+# <a id="figure-1b"></a>
+#
 # ## Figure 1b
 #
 # A run with a much finer step, the [reference](../docs/glossary.md#reference), stands in for
 # continuous time. All the steps run on the same Brownian motions. The reference draws an increment
 # for each of its short steps, and a longer step takes the sum of the increments that it spans.
-# That sum has just the right law, so each run by itself is an honest run of the scheme. But the
-# runs now stay close to one another, and the difference of $\Phi$ between two of them, taken path
-# by path, varies far less than $\Phi$ does. This is the [coupling](../docs/glossary.md#coupling),
-# and `sp.temporal_errors` does it for us.
+# That sum has just the right law, so each run by itself is a true run of the scheme. But the runs
+# now stay close to one another, and the difference of $\Phi$ between two of them, taken path by
+# path, varies far less than $\Phi$ does. This is the [coupling](../docs/glossary.md#coupling), and
+# `sp.temporal_errors` does it for us.
 #
 # The whole experiment is then three calls: one to measure the errors, one to draw them on
 # logarithmic axes, and one to fit the slope.
@@ -150,14 +152,20 @@ run.table("figure1b", against(errors, linear, "tau"), "Errors of ee, beside the 
 # many standard errors. More samples would not help: the error bar of an order measures sampling
 # only, and these gaps have other causes.
 #
+# <a id="the-reference-has-an-error-too"></a>
+#
 # ## The reference has an error too
 #
 # What we measured is not the error $C \tau^\beta$, but its difference from the reference's error,
-# which is about $C \left(\tau^\beta - \tau_{\mathrm{ref}}^\beta\right)$. For $\beta = 1/2$ and
-# $\tau = 8\, \tau_{\mathrm{ref}}$, the second term is 35% of the first. That pulls the last points
-# down, and steepens the line. A low order makes a good reference very dear, since halving that
-# share takes four times as many steps. `sp.fit_order` warns if the reference has added more than a
-# quarter to the order, which it has not here. With `reference=True` it fits the difference above.
+# which is about
+#
+# $$ C \left(\tau^\beta - \tau_{\mathrm{ref}}^\beta\right). \tag{3} $$
+#
+# For $\beta = 1/2$ and $\tau = 8\, \tau_{\mathrm{ref}}$, the second term is 35% of the first. That
+# pulls the last points down, and steepens the line. A low order makes a good reference very
+# expensive, since halving that fraction takes four times as many steps. `sp.fit_order` warns if
+# the reference has added more than a quarter to the order, which it has not here. With
+# `reference=True` it fits the form (3).
 #
 # In the closed form, a reference costs nothing. So we can move it, and at last remove it, while we
 # keep the steps of the experiment. For `sp.exact.law`, `None` takes $n$ or $\tau$ to its limit.
@@ -186,8 +194,8 @@ run.table("reference_bias", rows, "Orders of the closed form over the same steps
 # The trace-class order moves *away* from 1, and settles near 0.84. This has another cause. The sum
 # $\sum_i i^{-1.005}$ is finite, but only just: it is about 200, and its first thousand terms add
 # up to less than 8. Over any range of steps that a computer can reach, it behaves like the
-# harmonic series, so that the missing energy goes like $\tau \log(1/\tau)$. On logarithmic axes
-# that curve has the slope
+# harmonic series, so that the missing energy (2) goes like $\tau \log(1/\tau)$. On logarithmic
+# axes that curve has the slope
 #
 # $$ 1 - \frac{1}{\log(1/\tau)}, $$
 #
@@ -197,60 +205,53 @@ run.table("reference_bias", rows, "Orders of the closed form over the same steps
 #
 # ## From white to smooth noise
 #
-# Two noises test the theorem at two points only. For the family $q_i = i^{-p}$, the sum
-# $\sum_i \lambda_i^{\beta - 1} q_i$ is finite up to $\beta = (1 + p)/2$, and the theorem allows no
+# Two noises test the theorem at two points only. For the family $q_i = i^{-s}$, the sum
+# $\sum_i \lambda_i^{\beta - 1} q_i$ is finite up to $\beta = (1 + s)/2$, and the theorem allows no
 # $\beta$ above 1. So it predicts the order
 #
-# $$ \beta = \min\left(1, \frac{1 + p}{2}\right), $$
+# $$ \beta = \min\left(1, \frac{1 + s}{2}\right), \tag{4} $$
 #
 # and we can trace the whole curve.
 #
 # This time we keep the reference's error out of the slope, by using a better *scheme* for it in
 # place of a much smaller step. The scheme `etd2` takes a step in which the noise is integrated
-# exactly, and then corrects the reaction with its value at the end of that step:
-#
-# $$ \begin{aligned}
-# y^* &= e^{-\lambda \tau} y + \frac{1 - e^{-\lambda \tau}}{\lambda} F(y)
-# + \sqrt{q\, \frac{1 - e^{-2 \lambda \tau}}{2 \lambda}}\, z, \\
-# y &\leftarrow y^* + \frac{e^{-\lambda \tau} - 1 + \lambda \tau}{\lambda^2 \tau}
-# \left(F(y^*) - F(y)\right).
-# \end{aligned} $$
-#
-# It is so much more accurate, as [chapter 5](05_higher_order.ipynb) shows, that it can serve as
-# the reference at the smallest step of `ee` itself. We also average the errors over time after a
-# [burn-in](../docs/glossary.md#burn-in), which narrows their error bars at no cost.
+# exactly, and then corrects the reaction with its value at the end of that step. [Chapter
+# 5](05_higher_order.ipynb#the-five-schemes) has its formula. It is so much more accurate than `ee`
+# that it can serve as the reference at the smallest step of `ee` itself. We also average the
+# errors over time after a [burn-in](../docs/glossary.md#burn-in), which narrows their error bars
+# at no cost.
 
 # %%
 levels = dict(taus=sweep_taus, tau_ref=sweep_tau_ref, T=sweep_T, burn_in=sweep_burn_in)
 
 sweep, rows = {}, []
-for p in sorted(powers):
-    problem = white.replace(q=f"i^-{p}")
-    sweep[p] = sp.temporal_errors(problem, Phi, n=n, scheme_ref="etd2", **levels, **sampling)
+for s in sorted(powers):
+    problem = white.replace(q=f"i^-{s}")
+    sweep[s] = sp.temporal_errors(problem, Phi, n=n, scheme_ref="etd2", **levels, **sampling)
     same = closed_form(problem, sweep_taus, n, (n, None))
     tiny = closed_form(problem, [2**-22, 2**-24], None, (None, None))
     rows += [{
-        "p": p, "β": min(1, (1 + p) / 2), "measured": sp.fit_order(sweep[p], default=np.nan),
-        "closed form, same steps": order(same), "closed form near τ = 2^-23": order(tiny),
+        "s": s, "β": min(1, (1 + s) / 2), "measured": sp.fit_order(sweep[s], default=np.nan),
+        "closed form, same steps": order(same), "closed form near τ = 2⁻²³": order(tiny),
     }]
 
 # %%
-p, table = np.linspace(0, max(*powers, 1), 201), pd.DataFrame(rows).map(float)
+s, table = np.linspace(0, max(*powers, 1), 201), pd.DataFrame(rows).map(float)
 
 figure, ax = plt.subplots()
-ax.plot(p, np.minimum(1, (1 + p) / 2), label=r"the theorem's $\beta$")
-ax.plot("p", "closed form near τ = 2^-23", data=table, marker="s", mfc="none")
-ax.plot("p", "measured", data=table, color="black", marker="o")
-ax.set(xlabel="$p$, in $q_i = i^{-p}$", ylabel=r"order in $\tau$")
+ax.plot(s, np.minimum(1, (1 + s) / 2), label=r"the theorem's $\beta$")
+ax.plot("s", "closed form near τ = 2⁻²³", data=table, marker="s", mfc="none")
+ax.plot("s", "measured", data=table, color="black", marker="o")
+ax.set(xlabel="$s$, in $q_i = i^{-s}$", ylabel=r"order in $\tau$")
 ax.legend()
 run.figure("beta", figure, "The order follows β, but at practical steps its corner is rounded off.")
 run.table("beta", rows, "The order in τ as the noise gets smoother.")
 
 # %% [markdown]
-# The measured order rises with $p$, and is still below 1 at $p = 2$. It follows $\beta$ closely
-# for rough noise, and falls furthest short at $p = 1$, where the logarithm is. The closed form has
-# the same rounding at the same steps. At steps near $2^{-23}$, which would take hours or days to
-# simulate, it closes in on $\beta$.
+# The measured order rises with $s$, and is still below 1 at $s = 2$. It follows (4) closely for
+# rough noise, and falls furthest short at $s = 1$, where the logarithm is. The closed form has the
+# same rounding at the same steps. At steps near $2^{-23}$, which would take hours or days to
+# simulate, it comes close to $\beta$.
 #
 # Noise that is smoother than trace class buys no more than order 1, because that is the order of
 # Euler's method in each single mode. To do better we need a better scheme, and the next two
@@ -258,14 +259,15 @@ run.table("beta", rows, "The order in τ as the noise gets smoother.")
 #
 # ## Verdict
 #
-# A measured order is accepted if it lies within 0.25 of the stated one. For the family of noises
-# that would be too lax a test, and no affordable run reaches the steps at which the order has
-# settled near $p = 1$. So there we test two things: whether the measured errors follow the closed
-# form, and whether the closed form has the order $\beta$ at steps near $2^{-23}$. If so, the
-# verdict is "holds if linearised". This is evidence for an $f$ that is nearly affine over the
-# values that $u$ takes, and no more.
+# The paper's figure "reproduces" if each slope lies within 0.25 of the stated order. The paper
+# says only that its slopes match the orders well; as we saw, neither slope has reached its limit
+# at these steps. For the family of noises that would be too lax a test, and no affordable run
+# reaches the steps at which the order has settled near $s = 1$. So there we test two things:
+# whether the measured errors follow the closed form, and whether the closed form has the order
+# $\beta$ at steps near $2^{-23}$. If so, the verdict is "holds if linearised". This is evidence
+# for an $f$ that is nearly affine over the values that $u$ takes, and no more.
 
-# %%
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
 claims.judge(run, noises, Phi, errors=errors, sweep=sweep)
 run.verdict()
 
@@ -286,6 +288,8 @@ run.verdict()
 # )
 # print(f"{sp.fit_order(table):.2f}")
 # ```
+#
+# This prints:
 #
 # ```text
 # 0.98
@@ -313,6 +317,8 @@ run.verdict()
 #     print(f"{sp.fit_order(table):.3f}")
 # ```
 #
+# This prints:
+#
 # ```text
 # 0.577
 # 0.500
@@ -329,10 +335,10 @@ run.verdict()
 # <details>
 # <summary>Solution</summary>
 #
-# With $s = \pi i \sqrt{\tau}$, the sum of $\frac{1}{2\lambda_i} \left(1 - \frac{2
-# s^2}{e^{2 s^2} - 1}\right)$ becomes $\sqrt{\tau}$ times
+# With $k = \pi i \sqrt{\tau}$, the sum of
+# $\frac{1}{2\lambda_i} \left(1 - \frac{2 k^2}{e^{2 k^2} - 1}\right)$ becomes $\sqrt{\tau}$ times
 #
-# $$ c = \frac{1}{2\pi} \int_0^\infty \left(\frac{1}{s^2} - \frac{2}{e^{2 s^2} - 1}\right) ds
+# $$ c = \frac{1}{2\pi} \int_0^\infty \left(\frac{1}{k^2} - \frac{2}{e^{2 k^2} - 1}\right) dk
 #    = -\frac{\zeta(1/2)}{2 \sqrt{2\pi}} \approx 0.2913, $$
 #
 # where $\zeta$ is Riemann's function.
@@ -343,6 +349,8 @@ run.verdict()
 #     missing = 1 / 12 - sp.exact.law(free, tau=2.0**-k).expectation("r^2")
 #     print(f"2^-{k}: {missing * 2 ** (k / 2):.4f}")
 # ```
+#
+# This prints:
 #
 # ```text
 # 2^-8: 0.2757

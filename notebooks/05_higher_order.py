@@ -16,13 +16,15 @@
 # %% [markdown]
 # # 5. Higher order: five schemes against the limit
 #
-# The aim of the paper is the mean of a test function under the invariant law. With white noise its
-# scheme gets there slowly: at order $1/2$, each further digit takes a step that is a hundred times
-# smaller. What does better? We race five schemes on the equation of the
+# The aim of the paper is the mean of a test function under the invariant measure. With white noise
+# its scheme gets there slowly: at order $1/2$, each further digit takes a step that is a hundred
+# times smaller. What does better? We race five schemes on the equation of the
 # [overview](00_overview.ipynb). On the way we learn how to measure errors as small as $10^{-5}$
 # with a hundred paths, and why an order that is found on one equation should be tried on another.
 # Nothing here is an experiment of the paper's. The run of this chapter that is on record is in
 # [figures/](../figures/05_higher_order.ipynb).
+#
+# <a id="the-five-schemes"></a>
 #
 # ## The five schemes
 #
@@ -34,7 +36,7 @@
 # $$ \begin{aligned}
 # \texttt{ee:} \quad y &\leftarrow a \left(y + \tau F(y) + \sqrt{q \tau}\, z\right), \\
 # \texttt{lie:} \quad y &\leftarrow R \left(y + \tau F(y) + \sqrt{q \tau}\, z\right).
-# \end{aligned} $$
+# \end{aligned} \tag{1} $$
 #
 # Their order $1/2$ comes from the variance that the high modes lose, as [chapter
 # 3](03_temporal_order.ipynb) explains. So the first remedy is to give those modes their variance.
@@ -42,7 +44,7 @@
 # by integrating the noise exactly over the step:
 #
 # $$ \texttt{aee:} \quad y \leftarrow y^* = a\, y + \frac{1 - a}{\lambda} F(y)
-#    + \sqrt{q\, \frac{1 - a^2}{2 \lambda}}\, z. $$
+#    + \sqrt{q\, \frac{1 - a^2}{2 \lambda}}\, z. \tag{2} $$
 #
 # What then remains is the error of freezing $F$ over a step. The second remedy is to let $F$
 # change linearly in time, from $F(y)$ to the predicted $F(y^*)$, and to integrate that exactly
@@ -50,18 +52,18 @@
 # (2002)](../docs/references.md#cox2002). It costs a second evaluation of $F$:
 #
 # $$ \texttt{etd2:} \quad y \leftarrow y^*
-#    + \frac{a - 1 + \lambda \tau}{\lambda^2 \tau} \left(F(y^*) - F(y)\right). $$
+#    + \frac{a - 1 + \lambda \tau}{\lambda^2 \tau} \left(F(y^*) - F(y)\right). \tag{3} $$
 #
 # The last scheme, of [Bréhier and Vilmart (2016)](../docs/references.md#brehier2016), takes
-# another road. It is a linear implicit Euler step with its noise shifted about. With
-# $k = (3 - \sqrt{2})/2$ and $w = \sqrt{q \tau}\, z/(1 + k \lambda \tau)$,
+# another road. It is a linear implicit Euler step in which a part of the noise enters the argument
+# of $F$. With $k = (3 - \sqrt{2})/2$ and $w = \sqrt{q \tau}\, z/(1 + k \lambda \tau)$,
 #
 # $$ \texttt{postprocessed:} \quad y \leftarrow R \left(y + \tau F(y + w/2)
-#    + \frac{\sqrt{2} - 1}{2}\, w\right) + k\, w. $$
+#    + \frac{\sqrt{2} - 1}{2}\, w\right) + k\, w. \tag{4} $$
 #
 # Its state still has too little variance. What is missing is added back only when the state is
 # *observed*: the test function is given $y + \frac{1}{2} \sqrt{q \tau/(1 + \lambda \tau/2)}\, z'$,
-# with a fresh normal $z'$. This scheme is made for the invariant law alone.
+# with a fresh normal $z'$. This scheme is made for the invariant measure alone.
 #
 # | scheme | order, white noise | order, trace class |
 # |---|---|---|
@@ -69,11 +71,13 @@
 # | `aee` | 1 | 1 |
 # | `etd2`, `postprocessed` | 3/2 | 2 |
 #
-# These are the orders of the error in the invariant law as $\tau \to 0$, for an affine $f$, as we
-# read them from the [closed form](../docs/glossary.md#closed-form). The paper proves those of `ee`
-# for a nonlinear $f$ too, less any $\epsilon$, and cites [Bréhier
-# (2014)](../docs/references.md#brehier2014) for `lie` with white noise. Here we test them all for
-# nonlinear $f$, and not all of them survive.
+# These are the orders of the error in the invariant measure as $\tau \to 0$, for an affine $f$, as
+# we read them from the [closed form](../docs/glossary.md#closed-form). The paper proves those of
+# `ee` for a nonlinear $f$ too, less any $\epsilon$, and cites [Bréhier
+# (2014)](../docs/references.md#brehier2014) for `lie` with white noise and a bounded $f$. Bréhier
+# and Vilmart prove the order $3/2$ of their scheme for white noise and a linear equation. We know
+# of no proof for `etd2` with noise. Here we test them all for nonlinear $f$, and not all of them
+# survive.
 
 # %%
 import matplotlib.pyplot as plt
@@ -82,7 +86,7 @@ import pandas as pd
 
 import spdelib as sp
 from spdelib.display.notebook import Run
-from spdelib.display.style import COLOUR
+from spdelib.display.style import COLOUR, MARKER
 from spdelib.display.tables import gathered, level_rows
 from spdelib.replication import costs
 from spdelib.replication.claims import higher_order as claims
@@ -135,6 +139,8 @@ run.table("levels", level_rows(limits["white"]), "The terms of the limit for whi
 # $n$ or halve $\tau$. The column of work counts grid points times steps. [Chapter
 # 11](11_ergodic_limit.ipynb) explains the method; here we need only its result.
 #
+# <a id="five-schemes-against-the-limit"></a>
+#
 # ## Five schemes against the limit
 #
 # A plain time average of this length has a standard error of about $6 \times 10^{-4}$, and the
@@ -143,16 +149,16 @@ run.table("levels", level_rows(limits["white"]), "The terms of the limit for whi
 # moves with ours. Here it is $\Phi$ for an *affine* equation that runs beside ours, with the same
 # scheme and the same noise. If $Y$ is our chain and $Z$ the affine one, then
 #
-# $$ E\, \Phi(Y) = E \left[\Phi(Y) - \Phi(Z)\right] + E\, \Phi(Z). $$
+# $$ E\, \Phi(Y) = E \left[\Phi(Y) - \Phi(Z)\right] + E\, \Phi(Z). \tag{5} $$
 #
 # The two chains stay close, so the difference varies very little, and only that is sampled. The
-# last term is a closed form, which we take with all of its modes. For the affine reaction we
-# choose $1 + 1.94\, u$, whose slope is about the mean of $f'$ over the values that $u$ takes. Any
-# other slope well below $\lambda_1$ would give the same mean, and one far from this a wider error
-# bar.
+# last term of (5) is a closed form, which we take with all of its modes. For the affine reaction
+# we choose $1 + 1.94\, u$, whose slope is about the mean of $f'$ over the values that $u$ takes.
+# Any other slope well below $\lambda_1$ would give the same mean, and one far from this a wider
+# error bar.
 #
 # Each step gets a seed of its own. `gathered` puts their errors into one table, and adds to each
-# the `doubt`: the uncertainty of the limit itself, which they all share.
+# error bar the uncertainty of the limit itself, which they all share.
 
 # %%
 def invariant_mean(problem, scheme, tau, seed):
@@ -163,9 +169,9 @@ def invariant_mean(problem, scheme, tau, seed):
 
 
 def errors_of(noise, scheme):
-    limit, doubt = (truth, 0) if noise == "white" else (limits[noise], limits[noise].margin() / 2)
+    limit, stderr = (truth, 0) if noise == "white" else (limits[noise], limits[noise].margin() / 2)
     means = [invariant_mean(noises[noise], scheme, tau, seed + k) for k, tau in enumerate(taus)]
-    return gathered(taus, [mean - float(limit) for mean in means], doubt)  # as a table of errors
+    return gathered(taus, [mean - float(limit) for mean in means], stderr)  # as a table of errors
 
 
 errors = {noise: {name: errors_of(noise, name) for name in sp.SCHEMES} for noise in noises}
@@ -178,7 +184,7 @@ for ax, noise in zip(axes, noises, strict=True):
     sp.plot_errors(errors[noise], slope=slopes[noise], ax=ax).set_title(f"{noise} noise")
 run.figure("schemes", figure, "Against the limit, the two schemes of highest order are far ahead.")
 rows = [{"noise": k, "scheme": s, **by_step(errors[k][s])} for k in noises for s in sp.SCHEMES]
-run.table("errors", rows, "The mean under each scheme less the limit, by step.")
+run.table("errors", rows, "The mean under each scheme minus the limit, by step.")
 
 
 # %% [markdown]
@@ -222,7 +228,9 @@ run.table("orders", rows, "Orders in τ: measured, and of the closed form at the
 # scheme.
 #
 # The measured orders are close to those of the closed form at the same steps, but for one row:
-# `postprocessed` with white noise has 1.32 against 1.21, which is many standard errors apart.
+# `postprocessed` with white noise has 1.32 against 1.21, which is many standard errors apart. That
+# does not bear on Bréhier and Vilmart's claim, which is for a linear equation and which the closed
+# form confirms. It is our own extension to the paper's $f$ that fails.
 #
 # ## A strongly curved $f$
 #
@@ -237,28 +245,46 @@ run.table("orders", rows, "Orders in τ: measured, and of the closed form at the
 curved_f = "5*cos(3*u)"
 levels = dict(n=n, taus=curved_taus, tau_ref=curved_tau_ref, T=curved_T, burn_in=curved_burn_in)
 
-figure, axes = plt.subplots(1, 2, figsize=(9, 4.4), sharey=True)
-curved, orders = {}, {name: {"scheme": name} for name in sp.SCHEMES}
-for ax, (noise, problem) in zip(axes, noises.items(), strict=True):
-    curved[noise] = sp.temporal_errors(
-        problem.replace(f=curved_f), Phi,
-        scheme=list(sp.SCHEMES), scheme_ref="etd2", **levels, **sampling,
-    )
-    sp.plot_errors(curved[noise], slope=slopes[noise], ax=ax).set_title(f"{noise} noise")
-    for name, table in curved[noise].groupby("scheme"):
-        orders[name][noise] = sp.fit_order(table, default=None)
-run.figure("curved", figure, "With a curved f, postprocessed loses its order; etd2 stays ahead.")
-run.table("curved", list(orders.values()), f"Measured orders for f = {curved_f}.")
+schemes = dict(scheme=list(sp.SCHEMES), scheme_ref="etd2")
+curved = {
+    noise: sp.temporal_errors(problem.replace(f=curved_f), Phi, **schemes, **levels, **sampling)
+    for noise, problem in noises.items()
+}
+
+figure, axes = plt.subplots(1, 5, figsize=(9, 3.6), sharey=True)
+rows = []
+for ax, (name, method) in zip(axes, sp.SCHEMES.items(), strict=True):
+    rows += [{"scheme": name}]
+    for noise, order in zip(noises, method.orders, strict=True):
+        table = curved[noise][curved[noise]["scheme"] == name]
+        h, size = table["tau"].to_numpy(), table["error"].abs().to_numpy()
+        look = dict(color=COLOUR[noise], marker=MARKER[noise], linestyle="none", label=noise)
+        ax.errorbar(h, size, 2 * table["stderr"], **look)
+        ax.plot(h, size[h.argmax()] * (h / h.max()) ** order, "-", color=COLOUR[noise], lw=0.9)
+        rows[-1] |= {noise: sp.fit_order(table, default=None), f"{noise}, stated": order}
+    ax.set_xscale("log", base=2)
+    ax.set(title=name, xlabel=r"step $\tau$", yscale="log")
+axes[0].set_ylabel("size of the error"), axes[0].legend(loc="lower right")
+run.figure("curved", figure, "Errors for the curved f. Points on a line have the stated order.")
+run.table("curved", rows, f"Measured and stated orders for f = {curved_f}.")
 
 # %% [markdown]
-# With white noise `etd2` keeps its order, but `postprocessed` falls to little more than $1/2$.
-# With trace-class noise it falls to about 1. There `etd2` has a slope near 2, but its smallest
-# error is within two standard errors of 0. That is the warning above: such errors set no bound on
-# the order, so its error bar is infinite and there can be no verdict. The orders of `ee` and `lie`
-# stay below the stated ones at these steps, most of all for `lie` with trace-class noise.
+# Each line starts from the error at the longest step, and has the scheme's stated order. Points
+# that leave it upwards, towards the left, fall more slowly than that. The errors of `aee` and
+# `postprocessed` are negative here, and we draw their size.
 #
-# Here is a likely cause of the loss. The scheme `postprocessed` restores the variance of the high
-# modes in what is observed, but not in the argument of $f$. There a part is still missing: of
+# - `aee` has its order 1 for both noises.
+# - `etd2` has its order $3/2$ for white noise. For trace-class noise its slope is near 2, but its
+#   smallest error is within two standard errors of 0. Such errors set no bound on the order, as
+#   the warning says, so we can neither confirm nor refute it.
+# - `postprocessed` falls to little more than $1/2$ with white noise, and to about 1 with
+#   trace-class noise.
+# - `ee` and `lie` stay below their orders at these steps. `ee` with white noise is close. The
+#   slopes of `ee` with trace-class noise and of `lie` with white noise are only near theirs, and
+#   that of `lie` with trace-class noise is far from it.
+#
+# Here is a likely cause of the loss in `postprocessed`. The scheme restores the variance of the
+# high modes in what is observed, but not in the argument of $f$. There a part is still missing: of
 # order $\tau^{1/2}$ for white noise, and about $\tau$ for trace-class noise. By Taylor's formula,
 # a missing variance $\sigma^2$ shifts the mean of $f(u)$ by $\sigma^2 f''/2$. An affine $f$ cannot
 # feel that, and a curved one does. This contradicts no theorem: Bréhier and Vilmart prove order 2
@@ -267,12 +293,11 @@ run.table("curved", list(orders.values()), f"Measured orders for f = {curved_f}.
 #
 # ## Bias against cost
 #
-# A second stage nearly doubles the price of a step. Is it worth that? We time a step of each
-# scheme in NumPy with $n$ modes, and take its bias at each step from the closed form for
-# $f = 1 + 2u$. So we count only the bias in $\tau$. With white noise, 64 modes leave a bias of
-# their own, about $7 \times 10^{-4}$, and a smaller bias would cost every scheme more modes and
-# more time than is shown. The comparison also flatters `postprocessed`, whose order did not hold
-# for the curved $f$.
+# A second stage nearly doubles the cost of a step. Is it worth that? We time a step of each scheme
+# in NumPy with $n$ modes, and take its bias at each step from the closed form for $f = 1 + 2u$. So
+# we count only the bias in $\tau$. With white noise, 64 modes leave a bias of their own, about
+# $7 \times 10^{-4}$, and a smaller bias would cost every scheme more modes and more time than is
+# shown. The comparison also flatters `postprocessed`, whose order did not hold for the curved $f$.
 
 # %% tags=["nbval-ignore-output"]
 prices = costs.step_costs(white, schemes=list(sp.SCHEMES), n=n)  # ns for one mode and step
@@ -292,7 +317,7 @@ for ax, (noise, problem) in zip(axes, noises.items(), strict=True):
             rows[-1][f"{wanted:g}"] = f"under {words}" if wanted > bias[0] else words
     ax.set(title=f"{noise} noise", xlabel="microseconds for one path and unit of time")
 axes[0].set(ylabel="bias", ylim=(1e-7, 0.2)), axes[1].legend()
-run.figure("cost", figure, "For a small bias, a high order repays its dearer step many times over.")
+run.figure("cost", figure, "For a small bias, a high order repays its cost many times over.")
 run.table("cost", rows, "Microseconds for one path and unit of time, to reach each bias in τ.")
 
 # %% [markdown]
@@ -306,13 +331,13 @@ run.table("cost", rows, "Microseconds for one path and unit of time, to reach ea
 #
 # A scheme's order "holds if linearised" if its errors follow the closed form, to 15% and their
 # error bars, and the closed form is within 0.25 of the stated order at steps near $2^{-13}$. That
-# is weaker evidence than a measured order. For the curved $f$, the measured order itself must be
-# within 0.25 of the stated one, and its 95% margin must be no wider. It is "not confirmed" if it
-# is further off than that by more than its error bar allows, and "inconclusive" in between. That
-# is a loose test, and of these steps alone: a scheme that fails may still reach its order at
-# smaller ones.
+# is weaker evidence than a measured order. For the curved $f$ we judge the measured slope itself.
+# It is "confirmed" if it is within 10% of the stated order, allowing for its error bar. It is
+# "only near" if it is further off, but within 0.25, and "not confirmed" if it is clearly beyond
+# that. It is "inconclusive" if its error bar is too wide to tell. These are verdicts on our steps
+# alone: a scheme that falls short may still reach its order at smaller ones.
 
-# %%
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
 claims.judge(run, noises, Phi, errors=errors, curved=curved, limit=limits["white"], truth=truth)
 run.verdict()
 
@@ -333,6 +358,8 @@ run.verdict()
 #     affine = white.replace(f=f"1 + {slope}*u")
 #     print(f"slope {slope}: {sp.time_average(white, Phi, minus=affine, **window).stderr:.0e}")
 # ```
+#
+# This prints:
 #
 # ```text
 # plain: 8e-04
@@ -365,6 +392,8 @@ run.verdict()
 #     print(f"{name}: 2^-{k}")
 # ```
 #
+# This prints:
+#
 # ```text
 # ee: 2^-17
 # aee: 2^-7
@@ -380,7 +409,7 @@ run.verdict()
 # <details>
 # <summary>Solution</summary>
 #
-# The bias at $\tau/4$ is half of that at $\tau$, so twice the finer mean less the coarser one has
+# The bias at $\tau/4$ is half of that at $\tau$, so twice the finer mean minus the coarser one has
 # no such term.
 #
 # ```python
@@ -396,6 +425,8 @@ run.verdict()
 # print(f"at 2^-10 the bias goes from {mean(2**-10) - mean(None):.5f} to {left[0]:.5f}")
 # print(f"order {sp.fit_order(pd.DataFrame({'tau': steps, 'error': left})):.1f}")
 # ```
+#
+# This prints:
 #
 # ```text
 # at 2^-10 the bias goes from 0.00836 to -0.00008

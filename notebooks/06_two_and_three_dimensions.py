@@ -21,7 +21,7 @@
 # keep the reaction $f = 1 + u + \sin u$ and the test function $\Phi = \exp(-r^2)$ from the
 # [overview](00_overview.ipynb), and solve
 #
-# $$ du = \left(\Delta u + f(u)\right) dt + dW^Q, \qquad u = 0 \text{ on the boundary}. $$
+# $$ du = \left(\Delta u + f(u)\right) dt + dW^Q, \qquad u = 0 \text{ on the boundary}. \tag{1} $$
 #
 # Little changes in the method, but one thing changes in the problem: white noise is no longer
 # allowed. Seeing why is a good way to understand what $\beta$ means. The run of this chapter that
@@ -32,7 +32,8 @@
 # On the square the [modes](../docs/glossary.md#mode) are products of sines, and each has two
 # indices:
 #
-# $$ e_{ij}(x, y) = 2 \sin(i \pi x) \sin(j \pi y), \qquad \lambda_{ij} = \pi^2 (i^2 + j^2). $$
+# $$ e_{ij}(x_1, x_2) = 2 \sin(i \pi x_1) \sin(j \pi x_2), \qquad
+#    \lambda_{ij} = \pi^2 (i^2 + j^2). $$
 #
 # On the cube they have three. From here on, $n$ counts the modes *in each direction*, so that
 # there are $n^d$ in dimension $d$. The paper numbers all the modes in one row, by their
@@ -44,7 +45,7 @@
 # below $\lambda$ fill a part of a ball of radius $\sqrt{\lambda}/\pi$, so their number grows like
 # $\lambda^{d/2}$. For white noise, the mean energy is then about
 #
-# $$ \sum \frac{1}{2 \lambda} \sim \int^\infty \frac{k^{d - 1}}{k^2}\, dk, $$
+# $$ \sum \frac{1}{2 \lambda} \sim \int^\infty \frac{k^{d - 1}}{k^2}\, dk, \tag{2} $$
 #
 # where $k$ is the length of the vector of indices. That is finite for $d = 1$. It grows like a
 # logarithm for $d = 2$, and faster for $d = 3$. The solution is then no function at all, but only
@@ -54,7 +55,7 @@
 # $\lambda_1 = d \pi^2$ is the least eigenvalue. By the same count, the sum
 # $\sum \lambda^{\beta - 1} q$ of the paper's Assumption 2.3 is finite for
 #
-# $$ \beta < 1 + s - d/2. $$
+# $$ \beta < 1 + s - d/2. \tag{3} $$
 #
 # We choose a **rough** noise, $s = (d - 1)/2$, for which $\beta$ is just under $1/2$, and a
 # **trace-class** noise, $s = d/2 + 0.05$, for which $\beta = 1$. They play the parts of the
@@ -68,6 +69,7 @@ import pandas as pd
 
 import spdelib as sp
 from spdelib.display.notebook import Run
+from spdelib.display.plots import one_scale
 from spdelib.display.style import COLOUR
 from spdelib.display.times import plot_times, whole
 from spdelib.replication.claims import two_and_three_dimensions as claims
@@ -106,17 +108,9 @@ cases = {
 Phi = "exp(-r^2)"  # the test function
 
 # %% [markdown]
-# We use two schemes, which act on each mode just as they do on the line. With $z$ standard normal,
-# they are the paper's exponential Euler scheme and the accelerated one of [chapter
-# 2](02_spatial_order.ipynb#the-same-order-in-seconds), which keeps the variance of every mode:
-#
-# $$ \begin{aligned}
-# \texttt{ee:} \quad y &\leftarrow e^{-\lambda \tau} \left(y + \tau F(y)
-# + \sqrt{q \tau}\, z\right), \\
-# \texttt{aee:} \quad y &\leftarrow e^{-\lambda \tau} y
-# + \frac{1 - e^{-\lambda \tau}}{\lambda} F(y)
-# + \sqrt{q\, \frac{1 - e^{-2 \lambda \tau}}{2 \lambda}}\, z.
-# \end{aligned} $$
+# We use two schemes, which act on each mode just as they do on the line. They are the paper's
+# `ee`, and the accelerated scheme `aee`, which keeps the variance of every mode. [Chapter
+# 5](05_higher_order.ipynb#the-five-schemes) has both formulas.
 #
 # Only $F$ knows about the dimension. To find it, the library transforms the coefficients to a
 # grid, one direction after another, applies $f$ there, and transforms back.
@@ -125,7 +119,7 @@ Phi = "exp(-r^2)"  # the test function
 #
 # Before measuring anything, look at a solution. Here is one state at time $T$ from `aee`, with
 # twice as many modes in each direction as we use later. For the cube we show the section at half
-# height. (In the pictures, $y$ is the second coordinate.)
+# height. (The library and its pictures call the coordinates $x$, $y$ and $z$.)
 
 # %%
 figure, axes = plt.subplots(2, 2, figsize=(8.4, 6))
@@ -133,50 +127,59 @@ for ax, (name, problem) in zip(axes.flat, cases.items(), strict=True):
     size = 2 * finest[problem.dim]
     sp.simulate(problem, n=size, tau=step, T=T, samples=1, scheme="aee", seed=seed).plot(ax)
     ax.set_title(name)
+one_scale(axes[0]), one_scale(axes[1])
 run.figure("fields", figure, "One state for each case. The rough noise leaves more fine grain.")
 
 # %% [markdown]
-# In each row the two fields share their normal numbers, so the right one is a smoothed left one.
-# The section of the cube looks smoother than the square only because it has fewer modes in each
-# direction. With more and more modes, the grain of the rough fields would get finer without end,
-# though its energy stays finite.
+# In each row the two fields share their colour scale and their normal numbers, so the right one is
+# a smoothed left one. The section of the cube looks smoother than the square only because it has
+# fewer modes in each direction. With more and more modes, the grain of the rough fields would get
+# finer without end, though its energy stays finite.
 #
 # ## Ergodicity
 #
 # The [contraction](../docs/glossary.md#contraction) of [chapter
 # 1](01_ergodicity.ipynb#two-paths-on-one-noise) does not depend on the dimension: two solutions on
-# the same noise close in at the rate $\lambda_1 - L_F$ or faster. It is stronger here, since
+# the same noise converge at the rate $\lambda_1 - L_F$ or faster. It is stronger here, since
 # $\lambda_1 = d \pi^2$. That gives a rate of at least 17.7 on the square and 27.6 on the cube,
 # where the line had 7.87. Heat leaks out through more walls.
 #
-# So the running averages of the paper's scheme should meet, from $u_0 = 0$ and from the first
-# mode. We also run pairs of paths from these two starts for half a unit of time, and measure the
-# rate of the slowest pair.
+# To see it, we run the paper's scheme from $u_0 = 0$ and from the first mode, on the same noise.
+# On the left we follow the most distant pair of paths. On the right we follow the time averages of
+# $\Phi$ from both initial conditions. We draw their distance below 1, which is about the mean
+# energy, and for the rough noise only.
 
 # %%
-figure, axes = plt.subplots(1, 2, figsize=(9, 3.5), sharey=True)
-rates = {}
+figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.7))
+rates, times = {}, plot_times(step, 40 * T, count=40)
 for name, problem in cases.items():
-    ax, noise = axes[problem.dim - 2], name.split()[1]
-    level, ends = dict(n=finest[problem.dim], tau=step, **sampling), []
-    for start, label in [(problem.replace(u0=0), "from 0"), (problem, "from the first mode")]:
-        curve = sp.running_average(start, Phi, times=plot_times(step, 40 * T, count=40), **level)
-        ax.semilogx(curve["T"], curve["value"], color=COLOUR[noise], label=f"{noise}, {label}")
-        ends.append(sp.simulate(start, T=whole(0.5, step), **level))
-    gap = sp.Paths(problem, ends[0].times, ends[0].coefficients - ends[1].coefficients).norms()
-    rates[name] = np.log(gap[0] / gap[-1].clip(1e-300)).min() / ends[0].times[-1]
-    print(f"{name}: the slowest pair closes in at the rate {rates[name]:.1f}")
-    ax.set(title=f"{problem.dim}D", xlabel="$T$", ylabel=r"average of $\Phi$ over $[0, T]$")
-    ax.legend()
-run.figure("running_averages", figure, "The averages from two starts meet, for either noise.")
+    level, zero = dict(n=finest[problem.dim], tau=step, **sampling), problem.replace(u0=0)
+    a, b = (sp.simulate(p, T=whole(0.5, step), save_every=step, **level) for p in (problem, zero))
+    t, gap = a.times, sp.Paths(problem, a.times, a.coefficients - b.coefficients).norms().max(1)
+    rates[name] = np.log(gap[0] / max(gap[-1], 1e-300)) / t[-1]
+    print(f"{name}: the slowest pair converges at the rate {rates[name]:.1f}")
+    if "rough" in name:
+        look = dict(color=COLOUR["rough"], marker={2: "s", 3: "^"}[problem.dim], markersize=4)
+        left.semilogy(t, gap, linestyle="none", label=f"{problem.dim}D", **look)
+        bound = gap[0] * np.exp(-problem.assumptions().contraction_rate * t)
+        left.semilogy(t, bound, ":", color="black", label="bound" if problem.dim == 3 else None)
+        for start, line, label in [(problem, "-", "the first mode"), (zero, "--", "0")]:
+            curve = sp.running_average(start, Phi, times=times, **level)
+            label = f"{problem.dim}D, from {label}"
+            right.loglog(curve["T"], 1 - curve["value"], ls=line, markevery=5, label=label, **look)
+left.set(xlabel="$t$", ylabel="distance between two paths"), left.legend()
+right.set(xlabel="$T$", ylabel=r"1 $-$ average of $\Phi$ over $[0, T]$"), right.legend()
+run.figure("running_averages", figure, "Paths meet exponentially, and their averages like 1/T.")
 
 
 # %% [markdown]
-# They do meet, and the measured rates are just above the bounds. The limits are close to 1, which
-# means that there is very little energy. That is partly true of the equation, whose slowest mode
-# has a variance of only $1/(2 d \pi^2)$. But it is mostly the doing of the step: $\lambda_1 \tau$
-# is already 0.6 on the square and 0.9 on the cube, so `ee` has wiped out most of the energy, and
-# with it the difference between the two noises. A step that served on the line is too long here.
+# The measured rates are just above the bounds, for either noise. The averages meet far more
+# slowly, as on the line, and only towards $T = 40$ do they come close. Their limits are within
+# 0.02 of 1, which means that there is very little energy. That is partly true of the equation,
+# whose slowest mode has a variance of only $1/(2 d \pi^2)$. But it is mostly the doing of the
+# step: $\lambda_1 \tau$ is already 0.6 on the square and 0.9 on the cube, so `ee` has wiped out
+# most of the energy, and with it the difference between the two noises. A step that served on the
+# line is too long here.
 #
 # ## The order in space
 #
@@ -184,7 +187,7 @@ run.figure("running_averages", figure, "The averages from two starts meet, for e
 # have an index vector longer than about $n$, so their energy is
 #
 # $$ \sum \frac{q}{2 \lambda} \sim \int_n^\infty k^{-2s - 2}\, k^{d - 1}\, dk
-#    \sim n^{-(2 + 2s - d)}. $$
+#    \sim n^{-(2 + 2s - d)}. \tag{4} $$
 #
 # For the rough noise the exponent is 1, and for the trace-class noise it is 2.1, in either
 # dimension. These are the theorem's $2\beta$, or a little better where the theorem stops at
@@ -230,10 +233,10 @@ run.figure("spatial", figure, "The errors in space follow the closed form, bends
 
 # %% [markdown]
 # The points follow the closed form. The curves bend, for two reasons that we know from the line.
-# The smallest $n$ are too small for the integral above, and the largest are so close to the
-# reference that a good part of their error is in the reference too. That second effect is worse
-# here, because a fine reference is so dear: each doubling of $n$ costs four times as much on the
-# square, and eight times on the cube.
+# The smallest $n$ are too small for (4), and the largest are so close to the reference that a good
+# part of their error is in the reference too. That second effect is worse here, because a fine
+# reference is so expensive: each doubling of $n$ costs four times as much on the square, and eight
+# times on the cube.
 #
 # So the same order in $n$ is not the same efficiency. To halve the error for rough noise takes
 # twice the modes on a line, but eight times the modes in a cube.
@@ -241,9 +244,8 @@ run.figure("spatial", figure, "The errors in space follow the closed form, bends
 # ## The order in time
 #
 # Now the scheme under test is the paper's, which loses most of the variance of the modes with
-# $\lambda \tau > 1$. By the formula above, with $n$ about $\tau^{-1/2}$, their energy is of order
-# $\tau^\beta$. The reference is `aee`, whose error is much smaller, on the same modes and the same
-# noise.
+# $\lambda \tau > 1$. By (4), with $n$ about $\tau^{-1/2}$, their energy is of order $\tau^\beta$.
+# The reference is `aee`, whose error is much smaller, on the same modes and the same noise.
 
 # %%
 temporal, in_tau = {}, {}
@@ -253,7 +255,7 @@ for name, problem in cases.items():
     in_tau[name] = closed_form(problem, "tau", taus, {"tau": tau_ref, "scheme": "aee"}, n=most)
 
 figure = draw(temporal, in_tau, slopes=[1 / 2, 1])
-run.figure("temporal", figure, "At these steps, the errors in time fall more slowly than τ^β.")
+run.figure("temporal", figure, "At these steps, the errors in time have a lower order than β.")
 
 # %% [markdown]
 # Again the points follow the closed form, but the slopes are clearly flatter than $\beta$. This
@@ -304,7 +306,7 @@ run.table("orders", rows, "Orders: measured, and of the closed form at these and
 # measuring the order of the nonlinear equation directly. The measured orders do not show the
 # theorem's by themselves.
 
-# %%
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
 claims.judge(run, cases, Phi, rates=rates, spatial=spatial, temporal=temporal)
 run.verdict()
 
@@ -333,6 +335,8 @@ run.verdict()
 #     print("refused")
 # ```
 #
+# This prints:
+#
 # ```text
 # ['0.0498', '0.0545', '0.0551']
 # refused
@@ -349,14 +353,16 @@ run.verdict()
 # <details>
 # <summary>Solution</summary>
 #
-# Here $s = 1$, so $\beta$ may be anything below $2 - d/2$. That is 1 on the square, and $1/2$ on
-# the cube.
+# Here $s = 1$, so by (3) $\beta$ may be anything below $2 - d/2$. That is 1 on the square, and
+# $1/2$ on the cube.
 #
 # ```python
 # for d in (2, 3):
 #     report = sp.Problem(f="1 + u + sin(u)", q="1/lam", dim=d).assumptions()
 #     print(f"{d}D: {report.spatial_order:.1f} in n, {report.temporal_order:.1f} in τ")
 # ```
+#
+# This prints:
 #
 # ```text
 # 2D: 2.0 in n, 1.0 in τ
@@ -381,6 +387,8 @@ run.verdict()
 #     report = sp.Problem(f="15*u", q="lam^-2", dim=2, length=side).assumptions()
 #     print(f"side {side}: λ1 - L_F = {report.contraction_rate:.2f}")
 # ```
+#
+# This prints:
 #
 # ```text
 # side 1: λ1 - L_F = 4.74

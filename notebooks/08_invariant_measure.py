@@ -14,29 +14,35 @@
 # ---
 
 # %% [markdown]
-# # 8. The invariant measure itself
+# # 8. The invariant measure, and the scheme's
 #
-# The other chapters meet the [invariant measure](../docs/glossary.md#invariant-measure) $\nu$
-# mostly through one number, the mean of $\exp(-r^2)$. But $\nu$ is a law on functions. What does a
-# typical function look like, how fast is $\nu$ reached, and what does a scheme do to it? We use
-# the equation of the [overview](00_overview.ipynb). Nothing below is a claim of the paper's. The
-# run of this chapter that is on record is in [figures/](../figures/08_invariant_measure.ipynb).
+# The paper is about two measures: the equation's [invariant
+# measure](../docs/glossary.md#invariant-measure) $\nu$, and the scheme's, $\nu^n_\tau$. The other
+# chapters meet them mostly through one number, the mean of $\exp(-r^2)$. But each is a law on
+# functions. In this chapter we set the two side by side. What does a typical function look like
+# under each, where do they differ, and how fast does the one approach the other? The last question
+# is the paper's main theorem, and here we measure it against the true $\nu$.
+#
+# We use the equation of the [overview](00_overview.ipynb). The run of this chapter that is on
+# record is in [figures/](../figures/08_invariant_measure.ipynb).
+#
+# <a id="a-formula-for-white-noise"></a>
 #
 # ## A formula for white noise
 #
 # A particle that slides down a potential $U$ and is shaken by noise,
-# $dX = -U'(X)\, dt + \sqrt{q}\, dB$, has an invariant density proportional to $\exp(-2U/q)$. The
-# same is true in any number of dimensions, if the noise is equally strong in all directions. Our
-# equation with [white noise](../docs/glossary.md#white-noise) is of this kind. Its drift
+# $d\xi = -U'(\xi)\, dt + \sqrt{q}\, dB$, has an invariant density proportional to $\exp(-2U/q)$.
+# The same is true in any number of dimensions, if the noise is equally strong in all directions.
+# Our equation with [white noise](../docs/glossary.md#white-noise) is of this kind. Its drift
 # $\partial_x^2 u + f(u)$ is minus the gradient of the potential
 #
-# $$ U(u) = \int_0^1 \left(\tfrac{1}{2} u_x^2 - V(u)\right) dx, \qquad V' = f. $$
+# $$ U(u) = \int_0^1 \left(\tfrac{1}{2} u_x^2 - V(u)\right) dx, \qquad V' = f. \tag{1} $$
 #
 # So $\nu$ weights each state by $\exp(-2U/q)$, and is called a [Gibbs
 # measure](../docs/glossary.md#gibbs-measure):
 #
 # $$ \nu(du) \propto \exp\left(\frac{2}{q} \int_0^1 V(u)\, dx\right)
-#    \exp\left(-\frac{1}{q} \int_0^1 u_x^2\, dx\right) du. $$
+#    \exp\left(-\frac{1}{q} \int_0^1 u_x^2\, dx\right) du. \tag{2} $$
 #
 # There is no volume $du$ on a space of functions, but the last two factors together do have a
 # meaning. Cut the interval into pieces of length $h$. They then say that the increments of $u$
@@ -53,255 +59,295 @@ from scipy.integrate import cumulative_trapezoid
 
 import spdelib as sp
 from spdelib.display.notebook import Run
-from spdelib.display.style import COLOUR, MARKER
-from spdelib.display.times import whole
-from spdelib.replication.claims import invariant_measure as claims
+from spdelib.display.style import COLOUR
+from spdelib.display.tables import typeset
+from spdelib.replication import sliders
+from spdelib.replication.claims import measures as claims
 
 plt.style.use("spdelib.display.book")
 
 # %% tags=["parameters"]
-n = 256  # modes of the draws
-tau = 2**-6  # step
-T = 2  # time at which a path counts as a draw
+n = 256  # modes of the draws and of the schemes' measures
+tau = 2**-6  # step of the schemes
+T = 2  # time at which a path of the scheme counts as a draw
+chains_T = 50  # length of each chain of a scheme's measure
+chains_burn_in = 2  # its states count from here
+chains_samples = 64  # chains in each measure
+levels_ns = [4, 8, 16, 32]  # modes of the levels that approach the true measure
+levels_taus = [2**-4, 2**-6, 2**-8, 2**-10]  # their steps, one for each n
+levels_T = 200  # length of the time averages on those levels
 wells_n = 128  # modes for the two wells
 wells_tau = 2**-6  # their step
 wells_T = 3  # their final time
-samples = 2000  # draws
+samples = 2000  # paths for the two wells
 seed = 0  # fixes the noise
 precision = "double"  # or "mixed", which is faster
 
 # %%
 run = Run(globals())  # checks the parameters, and reads text such as "2^-6"
-sampling = run.sampling  # samples, seed and precision
+settings = dict(seed=seed, precision=precision)
 
 white = sp.Problem(f="1 + u + sin(u)", q=1, u0="sqrt(2)*sin(pi*x)")
 trace = white.replace(q="i^-1.005")
 noises = {"white": white, "trace": trace}
+Phi = "exp(-r^2)"  # the test function
 
+
+# %% [markdown]
+# <a id="computing-with-the-formula"></a>
+#
+# ## Computing with the formula
+#
+# On pieces of length $h$, formula (2) is a product in which each factor involves only two
+# neighbouring values of $u$. So we can sum over the values one place at a time, which is the
+# [Feynman-Kac formula](../docs/glossary.md#feynman-kac-formula) at work. Put the values of $u$ on
+# a grid, and let the matrix
+#
+# $$ K(u, u') = \exp\left(\frac{h}{q} V(u) - \frac{(u - u')^2}{q h} + \frac{h}{q} V(u')\right)
+#    \tag{3} $$
+#
+# be the weight of one piece. Applying $K$ again and again to a spike at $u = 0$ gives $w_x(u)$,
+# the total weight of all ways to go from 0 at the left end to the value $u$ at $x$. The way on to
+# the right end has the weight $w_{1 - x}(u)$. So
+#
+# $$ \text{the density of } u(x) \text{ is proportional to } w_x(u)\, w_{1 - x}(u). \tag{4} $$
+#
+# This takes no modes, no time steps and no sampling, and it holds for the nonlinear equation.
+# `sp.exact.measure` does the same, and also extrapolates in $h$. It returns $\nu$ as an object
+# that we can ask for means, densities and draws.
+
+# %%
+u, h, q = np.linspace(-3, 3, 601), 1 / 200, white.noise_variances(1)[0]
+V = cumulative_trapezoid(white.f(u), u, initial=0)
+K = np.exp(h / q * (V[:, None] + V) - (u[:, None] - u) ** 2 / (q * h))
+w = np.linalg.matrix_power(K / K.sum(axis=1).max(), 100)[300]  # from u = 0, over half the interval
+
+nu = sp.exact.measure(white)
+by_hand, library = np.average(u, weights=w * w), nu.expectation("u(0.5)").value
+print(f"the mean of u(1/2) is {by_hand:.4f} by hand, and {library:.4f} by exact.measure")
 
 # %% [markdown]
 # ## Draws
 #
-# The start is forgotten like $e^{-7.87\, t}$, so after a time of 2 or so the state of a path is a
-# *draw* from the invariant law of the scheme. We take the scheme `etd2` of [chapter
-# 5](05_higher_order.ipynb). Its law is very near $\nu$ even at a long step, because it keeps the
-# variance of every mode. With $a = e^{-\lambda \tau}$ and $z$ standard normal, its step is
+# The same weights let us *draw* from $\nu$ exactly, with no time stepping. Begin with $u = 0$ at
+# the left end. Given the value $u$ at $x$, draw the value $u'$ at $x + h$ with a probability
+# proportional to $K(u, u')\, w_{1 - x - h}(u')$. That is `nu.sample`.
 #
-# $$ \begin{aligned}
-# y^* &= a\, y + \frac{1 - a}{\lambda} F(y) + \sqrt{q\, \frac{1 - a^2}{2 \lambda}}\, z, \\
-# y &\leftarrow y^* + \frac{a - 1 + \lambda \tau}{\lambda^2 \tau} \left(F(y^*) - F(y)\right).
-# \end{aligned} $$
+# To draw from $\nu^n_\tau$ we run the scheme. It forgets its initial condition like
+# $e^{-7.87\, t}$, so its state at a time of 2 or so will do.
 
 # %%
-def draw(problem, scheme="etd2", n=n):
-    return sp.simulate(problem, n=n, tau=tau, T=T, scheme=scheme, **sampling)
-
-
-draws, dense = {noise: draw(problem) for noise, problem in noises.items()}, np.linspace(0, 1, 401)
+x = np.linspace(0, 1, 401)
+draws = {
+    r"the equation's $\nu$": nu.sample(3, n=n, seed=seed),
+    rf"ee's $\nu^n_\tau$, at τ = {typeset(tau)}": sp.simulate(white, n, tau, T, 3, **settings),
+}
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.2), sharey=True)
-for ax, noise in zip(axes, noises, strict=True):
-    for one, shade in zip(draws[noise].values(dense)[-1], (1, 0.6, 0.3), strict=False):
-        ax.plot(dense, one, "-", color=COLOUR[noise], alpha=shade, linewidth=0.9)
-    ax.set(title=f"{noise} noise", xlabel="$x$", ylabel="$u$")
-run.figure("draws", figure, "Three draws from the invariant measure, for each noise.")
-
-
-# %% [markdown]
-# With white noise, a draw from $\nu$ is as rough as a Brownian path: continuous, and nowhere
-# differentiable. Ours are so down to the scale $1/n$. The trace-class draws share these normal
-# numbers, and keep the large shapes with much less of the grain. No draw looks like the mean of
-# them all, as we see next.
-#
-# ## Mean, variance and density
-#
-# The formula for $\nu$ is a product over the pieces of the interval, and each factor involves only
-# two neighbouring values of $u$. So we can sum over the values one place at a time, which is the
-# [Feynman-Kac formula](../docs/glossary.md#feynman-kac-formula) at work. Put the values of $u$ on
-# a grid, and let the matrix
-#
-# $$ K(u, u') = \exp\left(\frac{h}{q} V(u) - \frac{(u - u')^2}{q h} + \frac{h}{q} V(u')\right) $$
-#
-# be the weight of one piece. Applying $K$ again and again to a spike at $u = 0$ gives $\psi_x(u)$,
-# the total weight of all ways to go from 0 at the left end to the value $u$ at $x$. The way on to
-# the right end has the weight $\psi_{1 - x}(u)$. The density of $u(x)$ is proportional to their
-# product. This takes no modes, no time steps and no sampling, and it holds for the nonlinear
-# equation.
-
-# %%
-def densities(problem, pieces=200):  # of u(x), with a row for each x = 0, h, 2h, ..., 1
-    u, h, q = np.linspace(-3, 3, 601), 1 / pieces, problem.noise_variances(1)[0]
-    V = cumulative_trapezoid(problem.f(u), u, initial=0)
-    K = np.exp(h / q * (V[:, None] + V) - (u[:, None] - u) ** 2 / (q * h))
-    psi = [1.0 * (np.abs(u) < 1e-9)]
-    for _ in range(pieces):
-        psi.append(K @ psi[-1] / psi[-1].sum())  # the scale does not matter
-    product = np.array(psi) * psi[::-1]
-    return u, product / product.sum(axis=1, keepdims=True) / (u[1] - u[0])
-
-
-grid, density = densities(white)
-mean, square = (np.trapezoid(density * grid**k, grid) for k in (1, 2))
-print(f"mean of u(1/2): {mean[100]:.4f} by hand, {sp.exact.gibbs(white, 'u(0.5)'):.4f} by gibbs")
+for ax, title, colour in zip(axes, draws, ("black", COLOUR["ee"]), strict=True):
+    for one, shade in zip(draws[title].values(x)[-1], (1, 0.6, 0.3), strict=True):
+        ax.plot(x, one, "-", color=colour, alpha=shade, linewidth=0.9)
+    ax.set(title=title, xlabel="$x$", ylabel="$u$")
+run.figure("draws", figure, "Three draws from each measure. The scheme's are far too smooth.")
 
 # %% [markdown]
-# These few lines are the idea of `sp.exact.gibbs`, which also extrapolates in $h$ to reach about
-# ten digits. Now we can hold the draws against exact curves.
+# A draw from $\nu$ is as rough as a Brownian path: continuous, and nowhere differentiable. Ours
+# are so down to the scale $1/n$. The scheme's draws have the same $n$ modes, but at this step only
+# the first three or four are left in them.
 #
-# For $f = 0$ the mean would be zero, and the variance that of the scaled bridge, $x (1 - x)/2$ for
-# $q = 1$. Our $f$ is positive at zero, which should lift the mean. It is also increasing, which
-# weakens the pull back to zero, and so should raise the variance.
+# <a id="profiles-and-densities"></a>
+#
+# ## Profiles and densities
+#
+# Three draws are an anecdote. `sp.measure` runs many independent paths of a scheme, or *chains*,
+# and keeps their states after a [burn-in](../docs/glossary.md#burn-in). It returns an object with
+# the same methods as `nu`. Its answers have error bars, from the spread between the chains.
+#
+# We take the paper's scheme `ee`, its rival `lie` of [chapter 4](04_ee_vs_lie.ipynb), and the more
+# accurate `etd2` of [chapter 5](05_higher_order.ipynb#the-five-schemes), all at one step. A
+# *profile* is a statistic of $u(x)$ as a function of $x$, such as its mean or its variance.
 
 # %%
-x, places = np.linspace(0.05, 0.95, 10), np.linspace(0, 1, len(mean))
-u = draws["white"].values(x)[-1]  # the values at time T: shape (samples, points)
-deviations = (u - np.interp(x, places, mean)) ** 2
+chains = dict(T=chains_T, burn_in=chains_burn_in, samples=chains_samples, **settings)
+mu = {name: sp.measure(white, n, tau, scheme=name, **chains) for name in ("ee", "lie", "etd2")}
+x, exact_line = np.linspace(0, 1, 41), dict(color="black", linestyle="--", label="the equation")
 
-figure, axes = plt.subplots(1, 2, figsize=(9, 3.2))
-panels = {"mean of $u(x)$": (mean, u), "variance of $u(x)$": (square - mean**2, deviations)}
-for ax, (title, (curve, values)) in zip(axes, panels.items(), strict=True):
-    bars = [2 * sp.Estimate.of(column).stderr for column in values.T]
-    ax.plot(places, curve, label="exact")
-    ax.errorbar(x, values.mean(axis=0), bars, fmt="o", ls="", color=COLOUR["white"], label="draws")
-    ax.set(xlabel="$x$", ylabel=title)
-axes[1].plot(places, places * (1 - places) / 2, color="grey", linestyle=":", label="for $f = 0$")
-axes[1].legend()
-run.figure("pointwise", figure, "The mean and the variance of the draws follow the exact curves.")
+figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4))
+for name, m in mu.items():
+    sp.plot_band(m.profile(x), ax=left, label=name, linestyle="-")
+    sp.plot_band(m.covariance(x, x), ax=right, label=name, linestyle="-")
+sp.plot_band(nu.profile(x), ax=left, **exact_line).set_ylabel("mean of $u(x)$")
+sp.plot_band(nu.covariance(x, x), ax=right, **exact_line).set_ylabel("variance of $u(x)$")
+right.get_legend().remove()
+run.figure("pointwise", figure, "The means are close, but ee and lie lose variance.")
 
 # %% [markdown]
-# The samples follow the exact curves. Neighbouring points come from the same draws, so they stray
-# together. In the middle the mean is about 0.16, and the variance about 0.15 in place of the
-# bridge's 0.125. The standard deviation is thus more than twice the mean.
+# For $f = 0$ the mean would be zero, and the variance that of the scaled bridge, $x (1 - x)/2$.
+# Our $f$ is positive at zero, which lifts the mean to about 0.16 in the middle. It is also
+# increasing, which weakens the pull back to zero, and raises the variance there from 0.125 to
+# about 0.15.
 #
-# The whole law of $u(1/2)$ is a sharper test.
+# `lie` and `etd2` have the right mean, within their error bands, and that of `ee` is about 7% low.
+# The variance is a harder test: `ee` loses over a quarter of the variance in the middle, and more
+# towards the boundary; `lie` loses a little over half as much. The curves of `etd2` follow the
+# exact ones. Neighbouring points come from the same chains, so they stray together.
+#
+# The whole law of one value, $u(1/2)$, tells the same story.
 
 # %%
-middle = draws["white"].values(0.5)[-1]
+edges = np.linspace(-1.2, 1.5, 46)
 
-figure, ax = plt.subplots(figsize=(6.4, 3.2))
-ax.hist(middle, bins=30, density=True, color=COLOUR["white"], alpha=0.35, label="draws")
-ax.plot(grid, density[100], label="exact")
-ax.set(xlabel="$u(1/2)$", ylabel="density", xlim=(-1.3, 1.6))
-ax.legend()
-run.figure("density", figure, "The density of u(1/2) is close to a Gaussian bell.")
+figure, ax = plt.subplots(figsize=(6.4, 3.4))
+for name, m in mu.items():
+    sp.plot_band(m.density("u(0.5)", edges), ax=ax, label=name, linestyle="-")
+sp.plot_band(nu.density("u(0.5)", edges), ax=ax, **exact_line).set_xlabel("$u(1/2)$")
+run.figure("density", figure, "The density of u(1/2) is too narrow under ee and lie.")
 
 # %% [markdown]
-# It is close to a Gaussian, because $f$ is close to affine over this range. That is why the
-# [closed form](../docs/glossary.md#closed-form) for the tangent $f = 1 + 2u$ predicts the paper's
-# experiments so well.
+# The exact density is close to a Gaussian, because $f$ is close to affine over this range. That is
+# why the [closed form](../docs/glossary.md#closed-form) for the tangent $f = 1 + 2u$ predicts the
+# paper's experiments so well.
 #
-# ## Laws from distant starts
+# ## Spectra
 #
-# Forgetting the start is a statement about laws: from any start, the law at time $t$ tends to
-# $\nu$. To say how fast, we need a distance between laws. The [Wasserstein
-# distance](../docs/glossary.md#wasserstein-distance) is the least mean distance between a draw
-# from one law and a draw from the other, over all ways to pair the draws. Pairing paths by their
-# noise is one such way, and by the [contraction](../docs/glossary.md#contraction) those pairs
-# close in like $e^{-(\lambda_1 - L_F) t}$. So the Wasserstein distance must fall at least as fast.
-#
-# We start far above and far below, and follow the first coefficient $y_1$. For plain numbers, the
-# best pairing is to sort both samples.
+# Where did the variance go? The *spectrum* of a measure is the variance of each coefficient $y_i$.
+# Under $\nu$ it is about $1/(2 \lambda_i)$, which falls like $i^{-2}$.
 
 # %%
-window = dict(n=16, tau=tau, T=whole(1, tau), save_every=whole(2**-5, tau), scheme="etd2")
-above, below = (sp.simulate(white.replace(u0=[y1]), **window, **sampling) for y1 in (5, -5))
-first, second = (np.sort(paths.coefficients[:, :, 0], axis=1) for paths in (above, below))
-t, distance = above.times, np.abs(first - second).mean(axis=1)
-
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.2))
-for label, y1 in {"from above": first, "from below": second}.items():
-    low, median, high = np.quantile(y1, [0.05, 0.5, 0.95], axis=1)
-    left.plot(t, median, color=COLOUR["white"], label=label)
-    left.fill_between(t, low, high, color=COLOUR["white"], alpha=0.2, linewidth=0)
-bound = distance[0] * np.exp(-white.assumptions().contraction_rate * t)
-right.semilogy(t, distance, marker=".", color=COLOUR["white"], label="measured")
-right.semilogy(t, bound, color="black", linestyle=":", label="bound")
-left.set(xlabel="$t$", ylabel="$y_1$: median, and 90% of the paths")
-right.set(xlabel="$t$", ylabel="Wasserstein distance")
-left.legend(), right.legend()
-run.figure("closing", figure, "The laws from two distant starts close in exponentially.")
-
-# %% [markdown]
-# On the left the two laws slide together, and their bands merge. On the right, the common noise
-# lets us follow their distance far below what the eye can see. At first it falls faster than the
-# bound, since $f' = 1 + \cos u$ averages only 1 over large values. Later it runs nearly parallel
-# to the bound, since $f'$ is near 2 where $\nu$ lives.
-#
-# ## What the schemes do to it
-#
-# Now we draw with the paper's scheme and with linear implicit Euler,
-#
-# $$ \begin{aligned}
-# \texttt{ee:} \quad y &\leftarrow e^{-\lambda \tau} \left(y + \tau F
-# + \sqrt{q \tau}\, z\right), \\
-# \texttt{lie:} \quad y &\leftarrow \frac{y + \tau F + \sqrt{q \tau}\, z}{1 + \lambda \tau}.
-# \end{aligned} $$
-#
-# We divide the variance of each mode by the equation's, which we take from the closed form for
-# $f = 1 + 2u$. The lines are the same ratio from the closed form of each scheme.
-
-# %%
-size, tangent = min(n, 64), white.replace(f="1 + 2*u")
-i, true = np.arange(1, size + 1), sp.exact.law(tangent, size).variance
-coefficients = {name: draw(white, name, size).coefficients[-1] for name in ("ee", "lie")}
-
 figure, ax = plt.subplots()
-for name, y in coefficients.items():
-    share = sp.exact.law(tangent, size, tau, scheme=name).variance / true
-    ax.plot(i, y.var(axis=0) / true, MARKER[name], ls="", color=COLOUR[name], label=name)
-    ax.plot(i, share, "--", color=COLOUR[name], label=f"{name}, closed form")
-ax.set_xscale("log", base=2)
-ax.set(xlabel="mode $i$", ylabel="share of its variance that is kept")
-ax.legend()
-run.figure("distortion", figure, "Both schemes drain the high modes, and ee does so more abruptly.")
+for name, m in mu.items():
+    sp.plot_band(m.spectrum(), ax=ax, label=name, linestyle="-")
+sp.plot_band(nu.spectrum(n), ax=ax, **exact_line).set(xlabel="mode $i$", ylim=(1e-8, 0.2))
+run.figure("spectra", figure, "Both Euler schemes drain the high modes, and ee does so abruptly.")
 
 # %% [markdown]
-# Both laws are too smooth. The scheme `ee` all but loses the modes with $\lambda_i \tau > 3$, and
-# `lie` keeps a share that falls like $i^{-2}$. However many modes we take, a draw from either has
-# a slope with a finite mean square, while a draw from $\nu$ has none. So one look at the roughness
-# tells the scheme's law from $\nu$ with certainty, at any step. This is why the paper's theorem is
-# for smooth test functions, which hardly feel the high modes. It could not hold for every bounded
-# one.
+# The scheme `ee` all but loses the modes with $\lambda_i \tau > 3$. Under `lie` the spectrum falls
+# like $i^{-4}$, and under `etd2` it is the equation's. [Chapter
+# 4](04_ee_vs_lie.ipynb#a-check-by-hand) derives the first two by hand.
+#
+# However many modes we take, a draw from `ee` or `lie` has a derivative with a finite mean square,
+# while a draw from $\nu$ has none. So one look at the roughness tells the scheme's measure from
+# $\nu$ with certainty, at any step. This is why the paper's theorem is for smooth test functions,
+# which hardly feel the high modes. It could not hold for every bounded one.
+#
+# In JupyterLab, the sliders below draw the spectrum of the closed form for any step and scheme.
+
+# %%
+def spectrum(tau, scheme):
+    tangent, i = white.replace(f="1 + 2*u"), np.arange(1, n + 1)
+    figure, ax = plt.subplots()
+    kept = sp.exact.law(tangent, n, tau, scheme=scheme).variance
+    ax.loglog(i, kept, color=COLOUR[scheme], label=scheme)
+    ax.loglog(i, sp.exact.law(tangent, n).variance, **exact_line)
+    ax.set(xlabel="mode $i$", ylabel="variance", ylim=(1e-8, 0.2)), ax.legend()
+    return figure
+
+
+sliders.vary(spectrum, {"scheme": "ee"}, tau=2.0 ** -np.arange(20, 2, -1), scheme=list(mu))
+
+# %% [markdown]
+# <a id="the-main-theorem-measured"></a>
+#
+# ## The main theorem, measured
+#
+# The paper's Corollary 4.13 says that, for a test function with two bounded derivatives,
+#
+# $$ \left| \int \Phi \, d\nu - \int \Phi \, d\nu^n_\tau \right|
+#    \le C \left(\lambda_n^{-\beta + \epsilon} + \tau^{\beta - \epsilon}\right). \tag{5} $$
+#
+# The two terms balance if $\lambda_n \tau$ is constant, that is, if we double $n$ whenever we
+# divide $\tau$ by 4. First we watch the measure of `ee` approach $\nu$ along such levels.
+
+# %%
+levels = list(zip(levels_ns, levels_taus, strict=True))
+shades = plt.cm.Greens(np.linspace(0.4, 0.95, len(levels)))
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4))
+for (modes, step), shade in zip(levels, shades, strict=True):
+    m, look = sp.measure(white, modes, step, **chains), dict(color=shade, linestyle="-")
+    label = f"n = {modes}, τ = {typeset(step)}"
+    sp.plot_band(m.density("u(0.5)", edges), ax=left, label=label, **look)
+    sp.plot_band(m.covariance(x, x), ax=right, label=label, **look)
+sp.plot_band(nu.density("u(0.5)", edges), ax=left, **exact_line).set_xlabel("$u(1/2)$")
+sp.plot_band(nu.covariance(x, x), ax=right, **exact_line).set_ylabel("variance of $u(x)$")
+left.get_legend().remove(), right.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+run.figure("approach", figure, "As n and τ are refined, the scheme's measure nears the equation's.")
+
+# %% [markdown]
+# Each level closes about half of the gap that is left, which is the order $1/2$ in $\tau$. To put
+# a number on it, `sp.invariant_errors` finds the mean of $\Phi$ on each level by a long time
+# average, and subtracts the true mean. For white noise that comes from (2). For trace-class noise
+# it comes from `sp.ergodic_limit`, whose uncertainty joins the error bars.
+#
+# Chapters 2 and 3 measured each term of (5) by itself, against a finer run of the same scheme.
+# Here there is no such reference, and so none of its bias. For contrast, we also refine $\tau$
+# alone, with two modes throughout.
+
+# %%
+window = dict(T=levels_T, burn_in=chains_burn_in, samples=chains_samples, **settings)
+errors = {k: sp.invariant_errors(noises[k], Phi, levels_ns, levels_taus, **window) for k in noises}
+tau_alone = sp.invariant_errors(white, Phi, 2, levels_taus, **window)
+
+ax = sp.plot_errors(errors, slope=[1 / 2, 1], x="tau")
+sp.plot_errors(tau_alone, x="tau", ax=ax, label="white, n = 2", linestyle=":", mfc="white")
+run.figure("corollary", ax.figure, "The error falls to zero only if n and τ are refined together.")
+rows = [
+    {"noise": k, "n": e.n, "τ": e.tau, "error": sp.Estimate(e.error, e.stderr, chains_samples)}
+    for k in noises
+    for e in errors[k].itertuples()
+]
+run.table("corollary", rows, "The mean of exp(-r²) under the measure of ee, minus the true mean.")
+for noise, table in errors.items():
+    print(f"{noise}: order {sp.fit_order(table, default='not defined')} in τ")
+
+# %% [markdown]
+# With white noise the error has about the order $1/2$ that (5) allows. With trace-class noise it
+# falls faster, but its slope is only about $3/4$, so these levels neither confirm nor refute the
+# order 1. The longest step is far from small, and the logarithm of [chapter
+# 3](03_temporal_order.ipynb#the-reference-has-an-error-too) flattens the rest. With two modes
+# throughout, the error levels off near 0.02, which is the first term of (5).
 #
 # ## Two wells
 #
 # The Allen-Cahn reaction $f = 15 (u - u^3)$ of [chapter 7](07_your_own_equation.ipynb) makes
-# $u = 0$ unstable, and $\nu$ is then far from Gaussian. The formula still holds, and so do our few
-# lines. We start at zero, so that by symmetry both wells fill equally, and no path has to cross
-# between them.
+# $u = 0$ unstable, and $\nu$ is then far from Gaussian. Formula (2) still holds, and so do the
+# exact draws. Beside the exact density we put the final states of many paths of `etd2`. They begin
+# at zero, so that by symmetry both wells fill equally, and no path has to cross between them.
 
 # %%
-wells = {}
+wells, x, edges = {}, np.linspace(0, 1, 401), np.linspace(-1.6, 1.6, 41)
+level = dict(n=wells_n, tau=wells_tau, T=wells_T, samples=samples, **settings)
+
 figure, axes = plt.subplots(2, 2, figsize=(9, 5.4))
 for (left, right), strength in zip(axes, (1, 0.2), strict=True):
     problem = sp.Problem(f="15*(u - u^3)", q=strength)
-    paths = sp.simulate(problem, n=wells_n, tau=wells_tau, T=wells_T, scheme="etd2", **sampling)
-    left.plot(dense, paths.values(dense)[-1, :6].T, "-", color=COLOUR["white"], alpha=0.6, lw=0.8)
-    right.hist(paths.values(0.5)[-1], bins=30, density=True, color=COLOUR["white"], alpha=0.35)
-    right.plot(grid, densities(problem)[1][100])
-    left.set(title=f"q = {strength}: six draws", xlabel="$x$", ylabel="$u$")
-    right.set(title="draws, and the exact density", xlabel="$u(1/2)$", xlim=(-1.6, 1.6))
-    wells[strength] = paths
-run.figure("wells", figure, "With less noise, the two wells part.")
+    exact, wells[strength] = sp.exact.measure(problem), sp.simulate(problem, scheme="etd2", **level)
+    six = exact.sample(6, n=wells_n, seed=seed).values(x)[-1]
+    left.plot(x, six.T, "-", color="black", alpha=0.6, linewidth=0.8)
+    left.set(title=f"$q = {strength}$: six exact draws", xlabel="$x$", ylabel="$u$")
+    middle = wells[strength].values(0.5)[-1]
+    right.hist(middle, edges, density=True, color=COLOUR["etd2"], alpha=0.4, label="etd2")
+    sp.plot_band(exact.density("u(0.5)", edges), ax=right, **exact_line).set_xlabel("$u(1/2)$")
+    right.set_ylim(0, 1.3 * right.get_ylim()[1]), right.legend(loc="upper center", ncols=2)
+run.figure("wells", figure, "With less noise, the two wells separate.")
 
 # %% [markdown]
 # With $q = 1$ the noise blurs the two wells, and leaves only a shallow dip between them. With a
-# fifth of it they part, and most draws keep one sign except near the ends. The law is still
-# unique, but a single path now needs a long time to see all of it.
+# fifth of it they separate, and most draws keep one sign except near the boundary. The invariant
+# measure is still unique, but a single path now needs a long time to see all of it. [Chapter
+# 12](12_mixing.ipynb#two-wells) shows what that does to a time average.
 #
 # ## Verdict
 #
 # A curve is confirmed if every sampled point lies within its error bar, at a confidence of 99.9%
-# for the whole curve. For this test the exact curves are the library's, and the draws of $u(1/2)$
-# are sorted anew into 20 bins. Of the modes it takes about a dozen, evenly spread along the
-# figure's axis, and leaves out those that keep less than a millionth of their variance. A few
-# thousand draws test a variance only to a tenth or so, so this confirms shapes and not digits.
+# for the whole curve. The test takes ten points of each profile, 20 bins of each density apart
+# from nearly empty ones, and up to 14 modes of each spectrum. So it confirms shapes, and not
+# digits. An order is confirmed if the slope is within 10% of it, allowing for the error bar, and
+# is "only near" if the slope is within 0.25. It is "inconclusive" if the slope is further off, but
+# its error bar reaches that band.
 
-# %%
-claims.judge(
-    run, noises, drawn={noise: paths.problem for noise, paths in draws.items()},
-    x=x, u=u, middle=middle, times=t, distance=distance, coefficients=coefficients, wells=wells,
-)
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
+claims.judge(run, noises, Phi, mu=mu, errors=errors, wells=wells)
 run.verdict()
 
 # %% [markdown]
@@ -323,6 +369,8 @@ run.verdict()
 # print(f"mean {first:.6f}, variance {second - first**2:.6f}")
 # ```
 #
+# This prints:
+#
 # ```text
 # mean 0.500000, variance 0.125000
 # ```
@@ -343,6 +391,8 @@ run.verdict()
 #     print(f"{name}: {sp.Estimate.of((increments**2).sum(axis=1))}")
 # ```
 #
+# This prints:
+#
 # ```text
 # etd2: 0.503 ± 0.013
 # ee: 0.0085 ± 0.0024
@@ -354,9 +404,9 @@ run.verdict()
 #
 # </details>
 #
-# **3.** Under the invariant law, diffusion must remove energy just as fast as the noise feeds it
-# in. Use this to find the long-run mean of $\int u_x^2\, dx$ for $f = 0$ and $q_i = i^{-2}$, and
-# check it by a time average.
+# **3.** Under the invariant measure, diffusion must remove energy just as fast as the noise feeds
+# it in. Use this to find the long-run mean of $\int u_x^2\, dx$ for $f = 0$ and $q_i = i^{-2}$,
+# and check it by a time average.
 #
 # <details>
 # <summary>Solution</summary>
@@ -370,10 +420,12 @@ run.verdict()
 # print(sp.time_average(smooth, "integral(u_x^2)", n=200, T=10, burn_in=1, scheme="aee"))
 # ```
 #
+# This prints:
+#
 # ```text
 # 0.810 ± 0.007
 # ```
 #
-# So the draws have a slope with a finite mean square just when the noise is of trace class.
+# So the draws have a derivative with a finite mean square just when the noise is of trace class.
 #
 # </details>

@@ -22,7 +22,7 @@
 # equation is that of the [overview](00_overview.ipynb), and the run of this chapter that is on
 # record is in [figures/](../figures/09_your_own_scheme.ipynb).
 #
-# The order of the tests matters, as each is dearer than the one before and catches less obvious
+# The order of the tests matters, as each costs more than the one before and catches less obvious
 # faults.
 #
 # 1. Check the scheme on a linear equation, where its law is known without sampling.
@@ -38,16 +38,17 @@
 # 4](04_ee_vs_lie.ipynb#a-check-by-hand) showed that it leaves every mode with too little variance.
 # So let us keep its drift, and leave the size $s$ of its noise open:
 #
-# $$ y \leftarrow R\, (y + \tau F) + s \sqrt{q}\, z. $$
+# $$ y \leftarrow R\, (y + \tau F) + s \sqrt{q}\, z. \tag{1} $$
 #
-# For $f = 0$ the variance $v$ at which a mode settles solves $v = R^2 v + q s^2$. We want that to
-# be the equation's $q/(2\lambda)$, in every mode and at every step. It is so if
+# For $f = 0$ the variance $\sigma^2$ at which a mode settles solves
+# $\sigma^2 = R^2 \sigma^2 + q s^2$. We want that to be the equation's $q/(2\lambda)$, in every
+# mode and at every step. It is so if
 #
-# $$ s^2 = \frac{1 - R^2}{2 \lambda} = \tau R^2 \left(1 + \frac{\lambda \tau}{2}\right). $$
+# $$ s^2 = \frac{1 - R^2}{2 \lambda} = \tau R^2 \left(1 + \frac{\lambda \tau}{2}\right). \tag{2} $$
 #
 # For a slow mode, with $\lambda \tau$ small, this is the noise of `lie`. For a fast one it is much
-# larger. The idea of mending this scheme so that it keeps the Gaussian invariant law is that of
-# [Bréhier (2024)](../docs/references.md#brehier2024).
+# larger. The idea of mending this scheme so that it keeps the Gaussian invariant measure is that
+# of [Bréhier (2024)](../docs/references.md#brehier2024).
 
 # %%
 import matplotlib.pyplot as plt
@@ -86,10 +87,11 @@ Phi = "exp(-r^2)"  # the test function
 # %% [markdown]
 # ## Write it
 #
-# Many schemes have the form `decay * y + gain * F + spread * sqrt(q) * z`. Such a scheme is given
-# by those three arrays, with an entry for each mode, and the library does the rest. We also state
-# the orders that we expect for white and for trace-class noise, for the verdict to test. The lost
-# variance was what held white noise to order $1/2$, so we hope for Euler's own order 1.
+# Like (1), many schemes have the form `decay * y + gain * F + spread * sqrt(q) * z`. Such a scheme
+# is given by those three arrays, with an entry for each mode, and the library does the rest. We
+# also state the orders that we expect for white and for trace-class noise, for the verdict to
+# test. The lost variance was what held white noise to order $1/2$, so we hope for Euler's own
+# order 1.
 
 # %%
 class Matched(sp.Scheme):
@@ -120,12 +122,12 @@ kept = sp.exact.law(free, n=n, tau=max(taus), scheme=mine).variance / true
 kept_by_lie = sp.exact.law(free, n=n, tau=max(taus), scheme="lie").variance / true
 
 figure, ax = plt.subplots(figsize=(6.4, 3.2))
-ax.plot(i, kept, color=COLOUR["yours"], marker=MARKER["yours"], label="yours")
+ax.plot(i, kept, color=COLOUR["new"], marker=MARKER["new"], label="new")
 ax.plot(i, kept_by_lie, color=COLOUR["lie"], marker=MARKER["lie"], label="lie")
 ax.set_xscale("log", base=2)
-ax.set(xlabel="mode $i$", ylabel="share of its variance that is kept")
+ax.set(xlabel="mode $i$", ylabel="fraction of its variance that is kept")
 ax.legend()
-run.figure("variances", figure, "For f = 0, your scheme keeps the whole variance of every mode.")
+run.figure("variances", figure, "For f = 0, the new scheme keeps the whole variance of every mode.")
 
 
 # %% [markdown]
@@ -138,12 +140,7 @@ run.figure("variances", figure, "For f = 0, your scheme keeps the whole variance
 # fine [reference](../docs/glossary.md#reference), and the difference is averaged over time. A
 # scheme that is measured against itself can converge beautifully to the wrong equation, so take a
 # reference that you trust for other reasons. Ours is `etd2` of [chapter
-# 5](05_higher_order.ipynb#the-five-schemes). With $a = e^{-\lambda \tau}$, its step is
-#
-# $$ \begin{aligned}
-# y^* &= a\, y + \frac{1 - a}{\lambda} F(y) + \sqrt{q\, \frac{1 - a^2}{2 \lambda}}\, z, \\
-# y &\leftarrow y^* + \frac{a - 1 + \lambda \tau}{\lambda^2 \tau} \left(F(y^*) - F(y)\right).
-# \end{aligned} $$
+# 5](05_higher_order.ipynb#the-five-schemes).
 #
 # The closed form for the tangent $f = 1 + 2u$ should lie close to the measurements, and it can go
 # on to steps at which a simulation would drown in sampling error.
@@ -168,17 +165,17 @@ errors = {noise: measured(problem) for noise, problem in noises.items()}
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.7), sharey=True)
 rows = []
 for ax, (noise, problem) in zip(axes, noises.items(), strict=True):
-    linear = {"yours": closed_form(problem, mine, taus), "lie": closed_form(problem, "lie", taus)}
-    sp.plot_errors(errors[noise], slope=1, ax=ax, label="yours")
+    linear = {"new": closed_form(problem, mine, taus), "lie": closed_form(problem, "lie", taus)}
+    sp.plot_errors(errors[noise], slope=1, ax=ax, label="new")
     sp.plot_errors(linear, ax=ax, label="closed form").set_title(f"{noise} noise")
     tiny = closed_form(problem, mine, [2**-16, 2**-18], n=None, tau_ref=None)
     rows += [{
         "noise": noise, "measured": sp.fit_order(errors[noise], default=None),
-        "closed form": round(sp.fit_order(linear["yours"], default=np.nan), 2),
+        "closed form": round(sp.fit_order(linear["new"], default=np.nan), 2),
         "near 2^-17": round(sp.fit_order(tiny, default=np.nan), 2),
         "stated": mine.orders[noise == "trace"],
     }]
-run.figure("orders", figure, "Your scheme follows its closed form, far below that of lie.")
+run.figure("orders", figure, "The new scheme follows its closed form, far below that of lie.")
 run.table("orders", rows, "Orders in τ: measured, and of the closed form at these and tiny steps.")
 
 # %% [markdown]
@@ -195,7 +192,7 @@ rows = []
 for noise, problem in noises.items():
     table = measured(problem.replace(f="5*cos(3*u)"))
     rows += [{"noise": noise, **by_step(table), "order": sp.fit_order(table, default=None)}]
-run.table("curved", rows, "Errors of your scheme for the curved f, by step.")
+run.table("curved", rows, "Errors of the new scheme for the curved f, by step.")
 
 # %% [markdown]
 # The errors are larger and of the other sign, but their slope stays well above $1/2$. Unlike
@@ -204,14 +201,14 @@ run.table("curved", rows, "Errors of your scheme for the curved f, by step.")
 #
 # ## Error against cost
 #
-# An order says how the error falls, and not what it costs. To be worth its price, a scheme with
-# two stages must beat one with a single stage at half the step. So we time a NumPy step of each
-# scheme, and plot each error against the price of one path over one unit of time. Lower and
-# further left is better. Beside `lie` and `etd2`, the rivals are `aee`, which is the stage $y^*$
-# above, and the paper's `ee`, which is $y \leftarrow a\, (y + \tau F + \sqrt{q \tau}\, z)$.
+# An order says how the error falls, and not what it costs. To be worth its cost, a scheme with two
+# stages must beat one with a single stage at half the step. So we time a NumPy step of each
+# scheme, and plot each error against the cost of one path over one unit of time. Lower and further
+# left is better. The rivals are four of [the schemes of chapter
+# 5](05_higher_order.ipynb#the-five-schemes).
 
 # %% tags=["nbval-ignore-output"]
-rivals = {"yours": mine, "ee": "ee", "lie": "lie", "aee": "aee", "etd2": "etd2"}
+rivals = {"new": mine, "ee": "ee", "lie": "lie", "aee": "aee", "etd2": "etd2"}
 prices = costs.step_costs(white, schemes=list(rivals.values()), n=n)  # ns for one mode and step
 
 figure, ax = plt.subplots()
@@ -222,14 +219,16 @@ for name, rival in rivals.items():
 ax.set_xscale("log", base=2), ax.set_yscale("log")
 ax.set(xlabel="microseconds for one path and unit of time", ylabel="size of the error")
 ax.legend()
-run.figure("cost", figure, "With white noise, your scheme is as good a buy as aee.")
+run.figure("cost", figure, "With white noise, the new scheme is as efficient as aee.")
 
 
 # %% [markdown]
-# At the price of `lie`, the new scheme joins `aee`, an order of magnitude below the two plain
-# Euler schemes. The second stage of `etd2` nearly doubles the price of a step, and is well worth
-# it. This compares biases only. At small steps, the sampling error of a time average is about the
-# same for all five.
+# At the cost of `lie`, the new scheme joins `aee`, an order of magnitude below the two plain Euler
+# schemes. The second stage of `etd2` nearly doubles the cost of a step, and is well worth it. This
+# compares biases only. At small steps, the sampling error of a time average is about the same for
+# all five.
+#
+# <a id="a-step-that-is-more-than-weights"></a>
 #
 # ## A step that is more than weights
 #
@@ -238,26 +237,27 @@ run.figure("cost", figure, "With white noise, your scheme is as good a buy as ae
 # rest. The [manual](../docs/schemes.md#writing-your-own) introduces its parts.
 #
 # Take an equation whose noise is [multiplicative](../docs/glossary.md#multiplicative-noise):
-# $du = (-Au + f(u))\, dt + g(u)\, dW^Q$. An Euler step freezes $g$ at the start of the step,
+# $du = (-Au + f(u))\, dt + g(u)\, dW^Q$. An Euler step freezes $g$ at the beginning of the step,
 # although the noise moves $u$ by about $\sqrt{\tau}$ during it. So its paths are right only to the
 # *strong* order $1/2$. The [strong error](../docs/glossary.md#strong-error) is the root mean
 # square distance from the true path on the same noise, and is what counts if you need single paths
 # and not means.
 #
-# Milstein's remedy adds the next term of the expansion, $\frac{1}{2} g g' (\Delta W^2 - E\, \Delta
-# W^2)$, where $\Delta W(x)$ is the increment of the noise over the step. [Jentzen and Röckner
-# (2015)](../docs/references.md#jentzen2015) carried it over to SPDEs, and the library has it as
-# `milstein`. It needs the derivative $g'$. [Wang and Gan](../docs/references.md#wang2013) put a
-# difference quotient in its place. With $P_n$ for the projection on $n$ modes, their step is
+# Milstein's remedy adds the next term of the expansion,
+# $\frac{1}{2} g g' (\Delta W^2 - E\, \Delta W^2)$, where $\Delta W(x)$ is the increment of the
+# noise over the step. [Jentzen and Röckner (2015)](../docs/references.md#jentzen2015) carried it
+# over to SPDEs, and the library has it as `milstein`. It needs the derivative $g'$. [Wang and
+# Gan](../docs/references.md#wang2013) put a difference quotient in its place. With $P_n$ for the
+# projection on $n$ modes, their step is
 #
 # $$ \begin{aligned}
 # u \leftarrow e^{-\tau A} P_n \Big( & u + \tau f(u) + g(u)\, \Delta W \\
 # & + \frac{g(u + \sqrt{\tau}\, g(u)) - g(u)}{2 \sqrt{\tau}}
 # \left(\Delta W^2 - E\, \Delta W^2\right) \Big).
-# \end{aligned} $$
+# \end{aligned} \tag{3} $$
 #
 # The products are taken point by point. So the code goes from the coefficients to values on a
-# grid, follows the formula, and goes back. There `step.variance` is $E\, \Delta W(x)^2$. We find
+# grid, follows (3), and goes back. There `step.variance` is $E\, \Delta W(x)^2$. We find
 # $\Delta W$ on the grid as the change that it makes to $u$, which is right for any boundary
 # values.
 
@@ -275,17 +275,18 @@ class WangGan(sp.Scheme):
 # To measure its order we need a noise that is smooth in space, since the order 1 is claimed only
 # for such noise, and a $g$ that matters. The reference takes far shorter steps on the same noise.
 # It uses the library's `milstein`, so that a slip in our code cannot hide by being in both. For
-# comparison we run `ee`, which is the formula above without its last term. From here on, "yours"
-# means this second scheme.
+# comparison we run `ee`, which is (3) without its last term. From here on, "new" means this second
+# scheme.
 
 # %%
 smooth = sp.Problem(f="1 - u", g="(1 - u)/(1 + u^2)", q="i^-4", diffusion=0.01)
 study = dict(n=24, tau=2.0 ** -np.arange(3, 8), tau_ref=2**-11, T=0.5, scheme_ref="milstein")
+second = WangGan()
 strong = {
-    "yours": sp.strong_errors(smooth, scheme=WangGan(), **study, **sampling),
+    "new": sp.strong_errors(smooth, scheme=second, **study, **sampling),
     "ee": sp.strong_errors(smooth, scheme="ee", **study, **sampling),
 }
-stated = {"yours": 1, "ee": 1 / 2}
+stated = {"new": 1, "ee": 1 / 2}
 
 ax = sp.plot_errors(strong, slope=[1 / 2, 1])
 run.figure("strong", ax.figure, "The added term raises the strong order from 1/2 to 1.")
@@ -301,12 +302,15 @@ run.table("strong", rows, "Strong orders in τ.")
 # The verdict on the weak orders of the first scheme is "holds if linearised" if the measured
 # errors follow the closed form, to 15% and their error bars, and the closed form is within 0.25 of
 # the stated orders at steps near $2^{-17}$. That is weaker evidence than a measured order, such as
-# the strong one of the second scheme, which is confirmed if it lies within 0.25 of the stated one.
+# the strong one of the second scheme, which is confirmed if it lies within 10% of the stated one,
+# allowing for its error bar. The claims are marked as ours for the classes `Matched` and
+# `WangGan`, and as yours for a class of any other name.
 
-# %%
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
 claims.judge(
     run, noises, Phi,
     scheme=mine, free=free, kept=kept, errors=errors, strong=strong, strong_orders=stated,
+    second=second,
 )
 run.verdict()
 
@@ -315,13 +319,13 @@ run.verdict()
 #
 # **1.** The trapezoidal rule has $R = 1/(1 + \lambda \tau/2)$, the decay $2R - 1$, the gain
 # $R \tau$ and the spread $R \sqrt{\tau}$. Show that it too keeps every variance for $f = 0$. Then
-# look at mode 32 at $T = 1$, from a start at zero with $\tau = 2^{-4}$. What is the catch?
+# look at mode 32 at $T = 1$, from $u_0 = 0$ with $\tau = 2^{-4}$. What is the catch?
 #
 # <details>
 # <summary>Solution</summary>
 #
-# The variance solves $v = (2R - 1)^2 v + q \tau R^2$. As $1 - (2R - 1)^2 = 2 \lambda \tau R^2$, it
-# is $q/(2\lambda)$.
+# The variance solves $\sigma^2 = (2R - 1)^2 \sigma^2 + q \tau R^2$. As
+# $1 - (2R - 1)^2 = 2 \lambda \tau R^2$, it is $q/(2\lambda)$.
 #
 # ```python
 # class Trapezoidal(sp.Scheme):
@@ -336,14 +340,16 @@ run.verdict()
 #     print(time, np.round(law.variance / sp.exact.law(free, n=32).variance, 2)[[0, 31]])
 # ```
 #
+# This prints:
+#
 # ```text
 # None [1. 1.]
 # 1 [1.   0.18]
 # ```
 #
-# In the limit the shares are 1. But for a high mode the decay is near $-1$ and not near 0, so that
-# mode takes very long to reach its variance, and to forget its start. The right invariant law is
-# of little use if it is reached slowly.
+# In the limit the fractions are 1. But for a high mode the decay is near $-1$ and not near 0, so
+# that mode takes very long to reach its variance, and to forget its initial value. The right
+# invariant measure is of little use if it is reached slowly.
 #
 # </details>
 #
@@ -368,6 +374,8 @@ run.verdict()
 #     table = sp.strong_errors(smooth, scheme_ref=reference, **study)
 #     print(f"order {sp.fit_order(table):.1f}")
 # ```
+#
+# This prints:
 #
 # ```text
 # order 0.1

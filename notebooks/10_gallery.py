@@ -28,17 +28,12 @@
 # replications of published figures. The checks are ours, and not those authors'. You can read them
 # in any order.
 #
-# Unless we say otherwise, the scheme is `etd2` of [chapter 5](05_higher_order.ipynb). With
-# $a = e^{-\lambda \tau}$ and $z$ standard normal, it moves each mode by
-#
-# $$ \begin{aligned}
-# y^* &= a\, y + \frac{1 - a}{\lambda} F(y) + \sqrt{q\, \frac{1 - a^2}{2 \lambda}}\, z, \\
-# y &\leftarrow y^* + \frac{a - 1 + \lambda \tau}{\lambda^2 \tau} \left(F(y^*) - F(y)\right).
-# \end{aligned} $$
-#
-# Other boundaries only change the modes, from sines to cosines or to both. A constant mode has
-# $\lambda = 0$, and takes the limits of these weights. In each experiment, `claims.check` sets the
-# simulated number beside the exact one, and notes it for the verdict.
+# Unless we say otherwise, the scheme is `etd2` of [chapter
+# 5](05_higher_order.ipynb#the-five-schemes). Other boundary conditions only change the modes, from
+# sines to cosines or to both. A constant mode has $\lambda = 0$, and takes the limits of the
+# scheme's weights. As in chapter 7, $\kappa$ is the coefficient of diffusion and $g$ the factor of
+# the noise. In each experiment, `claims.check` sets the simulated number beside the exact one, and
+# notes it for the verdict.
 
 # %%
 import matplotlib.pyplot as plt
@@ -47,6 +42,7 @@ from scipy.linalg import expm
 
 import spdelib as sp
 from spdelib.display.notebook import Run
+from spdelib.display.plots import one_scale
 from spdelib.replication.claims import gallery as claims
 
 plt.style.use("spdelib.display.book")
@@ -63,13 +59,17 @@ method = dict(scheme="etd2", seed=seed, precision=precision)
 plt.rcParams["figure.figsize"] = 6.4, 3.2
 
 # %% [markdown]
-# ## Allen-Cahn in the plane, with Neumann ends
+# ## Allen-Cahn in the plane
 #
-# The equation $du = (\epsilon \Delta u + u - u^3)\, dt + \sigma\, dW^Q$ separates into the phases
-# $u = \pm 1$. [Lord, Powell and Shardlow (2014)](../docs/references.md#lord2014) solve it in their
-# Example 10.40, on a periodic $2\pi \times 16$ rectangle with $\epsilon = 10^{-3}$ and
-# $\sigma = 0.1$. We keep their rectangle and $\sigma$. We take $\epsilon = 0.02$, a start at zero,
-# a smooth noise of our own, and Neumann ends, at which the slope across the wall is zero.
+# The Allen-Cahn equation
+#
+# $$ du = \left(\kappa \Delta u + u - u^3\right) dt + g\, dW^Q \tag{1} $$
+#
+# separates into the phases $u = \pm 1$. [Lord, Powell and Shardlow
+# (2014)](../docs/references.md#lord2014) solve it in their Example 10.40, on a periodic
+# $2\pi \times 16$ rectangle with $\kappa = 10^{-3}$ and $g = 0.1$. We keep their rectangle and
+# $g$. We take $\kappa = 0.02$, $u_0 = 0$, a smooth noise of our own, and Neumann boundary
+# conditions, under which the normal derivative is zero.
 
 # %%
 plane = sp.Problem(
@@ -78,14 +78,15 @@ plane = sp.Problem(
 )
 paths = sp.simulate(plane, n=48, tau=2**-3, T=10, samples=1, save_every=2, **method)
 
-figure, axes = plt.subplots(1, 2, figsize=(9, 2.4))
+figure, axes = plt.subplots(1, 2, figsize=(9, 2.2))
 for ax, time in zip(axes, (2, 10), strict=True):
-    paths.plot(ax, time=time).set_title(f"t = {time}")
+    paths.plot(ax, time=time).set_title(f"$t = {time}$")
+one_scale(axes)
 run.figure("allen_cahn", figure, "Allen-Cahn: small ripples grow into two phases.")
 
 # %% [markdown]
 # Noise seeds the pattern, the reaction sharpens it, and the fronts meet the walls at right angles,
-# as Neumann ends demand.
+# as the boundary conditions demand.
 #
 # No formula gives the law of the pattern. But at first $u$ is so small that its cube does not
 # count, and $E\, r^2$ must follow the exact Gaussian law for $f = u$. That tests the basis, the
@@ -101,11 +102,15 @@ claims.check(run, "Allen-Cahn", paths, Phi, "E r² while it is linear", early, l
 # ## Ginzburg-Landau on a circle
 #
 # [Salvi, Lemercier and Gerasimovičs (2022)](../docs/references.md#salvi2022) train a neural
-# network on solutions of $du = (u_{xx} + 3u - u^3)\, dt + \sigma\, dW$, with periodic ends and
-# white noise. Their data have the amplitude $\sigma = 0.1$, and cover a short time. We take
-# $\sigma = 1$ and a long one. The constant mode feels no diffusion, so only the reaction holds it,
-# near $\pm \sqrt{3}$. The check is the formula for the invariant law from [chapter
-# 8](08_invariant_measure.ipynb#a-formula-for-white-noise), which holds on a circle too.
+# network on solutions of
+#
+# $$ du = \left(u_{xx} + 3u - u^3\right) dt + g\, dW, \tag{2} $$
+#
+# with periodic boundary conditions and white noise. Their data have the amplitude $g = 0.1$, and
+# cover a short time. We take $g = 1$ and a long one. The constant mode feels no diffusion, so only
+# the reaction holds it, near $\pm \sqrt{3}$. The check is the formula for the invariant measure
+# from [chapter 8](08_invariant_measure.ipynb#a-formula-for-white-noise), which holds on a circle
+# too.
 
 # %%
 circle = sp.Problem(f="3*u - u^3", u0="x*(1 - x)", boundary="periodic")
@@ -124,17 +129,24 @@ claims.check(run, "Ginzburg-Landau", paths, Phi, "E r² within a well", late, ex
 #
 # ## Burgers
 #
-# In $du = (\nu u_{xx} - u u_x)\, dt + dW^Q$, the nonlinear term steepens fronts and moves energy
-# to high modes, where the viscosity $\nu$ removes it. It is studied with noise by, among many,
-# [Bertini and Giacomin (1997)](../docs/references.md#bertini1997), whose noise is rougher than
-# ours. We take $\nu = 0.05$, periodic ends, and $q = k^{-2}$ for $k > 0$. Here $k$ counts the
+# In Burgers's equation
+#
+# $$ du = \left(\kappa u_{xx} - u u_x\right) dt + dW^Q, \tag{3} $$
+#
+# the nonlinear term steepens fronts and moves energy to high modes, where the viscosity $\kappa$
+# removes it. It is studied with noise by, among many, [Bertini and Giacomin
+# (1997)](../docs/references.md#bertini1997), whose noise is rougher than ours. We take
+# $\kappa = 0.05$, periodic boundary conditions, and $q = k^{-2}$ for $k > 0$. Here $k$ counts the
 # whole waves of a mode round the circle, and there is a sine and a cosine for each $k$. In the
-# library an eigenvalue includes the coefficient of diffusion, so $\lambda = \nu (2 \pi k)^2$.
+# library an eigenvalue includes the coefficient of diffusion, so $\lambda = \kappa (2 \pi k)^2$.
 #
 # The check is a balance of energy. The term $u u_x$ creates none, since $\int u^2 u_x\, dx = 0$ on
 # a circle. So by Itô's formula, in the long run the dissipation balances what the noise feeds in:
-# $E \sum \lambda y^2 = \frac{1}{2} \sum q$. That is exact on any number of modes, but only if the
-# product is computed on a grid so fine that its high waves are not mistaken for low ones.
+#
+# $$ E \sum_i \lambda_i y_i^2 = \frac{1}{2} \sum_i q_i. \tag{4} $$
+#
+# That is exact on any number of modes, but only if the product is computed on a grid so fine that
+# there is no aliasing, in which high modes are mistaken for low ones.
 
 # %%
 burgers = sp.Problem(f="-u*u_x", q="(k > 0)/max(k, 1)^2", diffusion=0.05, boundary="periodic")
@@ -156,12 +168,16 @@ claims.check(run, "Burgers", paths, dissipation, "dissipation", loss, supply)
 # ## KPZ with smooth noise
 #
 # The interface of [Kardar, Parisi and Zhang (1986)](../docs/references.md#kardar1986) grows along
-# its normal: $du = (u_{xx} + u_x^2)\, dt + dW^Q$. With white noise $u_x^2$ is infinite and the
-# library refuses it, so we take a smooth noise on a circle.
+# its normal:
+#
+# $$ du = \left(u_{xx} + u_x^2\right) dt + dW^Q. \tag{5} $$
+#
+# With white noise $u_x^2$ is infinite and the library refuses it, so we take a smooth noise on a
+# circle.
 #
 # The check is a change of variable. By the Cole-Hopf transform, $Z = e^u$ solves a linear
 # equation. Itô's formula adds a term $c Z/2$ to it, where $c$ is the variance of the noise at a
-# point. From a flat start, therefore, $E\, Z = \exp(c\, t/2)$.
+# point. From $u_0 = 0$, therefore, $E\, Z = \exp(c\, t/2)$.
 
 # %%
 kpz = sp.Problem(f="u_x^2", q="4*exp(-k^2/4)", length=4, boundary="periodic")
@@ -177,12 +193,12 @@ claims.check(run, "KPZ", paths, Phi, "E exp(u) at T = 1/2", Z, np.exp(c / 4))
 # ## A diffusion conditioned to cross
 #
 # [Stuart, Voss and Wiberg (2004)](../docs/references.md#stuart2004) turn the problem round. They
-# want to sample the paths of $dX = -U'(X)\, dx + dB$ that go from one well of $U$ to the other,
-# which is too rare an event to wait for. So they solve an SPDE whose invariant law is the law of
-# those paths. Its space variable $x$ is the diffusion's time, and its boundary values are the two
-# ends:
+# want to sample the paths of $d\xi = -U'(\xi)\, dx + dB$ that go from one well of $U$ to the
+# other, which is too rare an event to wait for. So they solve an SPDE whose invariant measure is
+# the law of those paths. Its space variable $x$ is the diffusion's time, and its boundary values
+# are the first and the last point of the path:
 #
-# $$ du = \left(u_{xx} - U' U'' + \tfrac{1}{2} U^{(3)}\right) dt + \sqrt{2}\, dW. $$
+# $$ du = \left(u_{xx} - U' U'' + \tfrac{1}{2} U^{(3)}\right) dt + \sqrt{2}\, dW. \tag{6} $$
 #
 # We take $U = (u^2 - 1)^2/4$ on an interval of length 2. The reaction is a quintic, so we
 # [tame](../docs/glossary.md#taming) it.
@@ -203,18 +219,22 @@ claims.check(run, "Crossing", paths, Phi, "the limit of E r²", limit, exact)
 #
 # ## The heat equation with multiplicative noise
 #
-# In $du = u_{xx}\, dt + \sigma u\, dW$, read in Itô's sense, the noise is strongest where $u$ is
-# large. [Bertini and Cancrini (1995)](../docs/references.md#bertini1995) study it on the whole
-# line. We take the unit interval and $\sigma = 0.4$, so that the library's factor of the noise is
-# $g = 0.4u$. The scheme now multiplies the noise by $g$ on a grid before it weights the modes.
+# In the equation
+#
+# $$ du = u_{xx}\, dt + c\, u\, dW, \tag{7} $$
+#
+# read in Itô's sense, the noise is strongest where $u$ is large. [Bertini and Cancrini
+# (1995)](../docs/references.md#bertini1995) study it on the whole line. We take the unit interval
+# and $c = 0.4$, so that $g = 0.4u$. The scheme now multiplies the noise by $g$ on a grid before it
+# weights the modes.
 #
 # The equation is linear in $u$, so the second moments $C_{ij} = E\, y_i y_j$ obey a closed
 # equation. With $S_{ilk} = \int e_i e_l e_k\, dx$, Itô's formula gives
 #
 # $$ C_{ij}' = -(\lambda_i + \lambda_j)\, C_{ij}
-#    + \sigma^2 \sum_{k, l, m} S_{ilk} S_{jmk}\, C_{lm}. $$
+#    + c^2 \sum_{k, l, m} S_{ilk} S_{jmk}\, C_{lm}. \tag{8} $$
 #
-# A matrix exponential solves that exactly in time, and the trace of $C$ is $E\, r^2$.
+# A matrix exponential solves (8) exactly in time, and the trace of $C$ is $E\, r^2$.
 
 # %%
 heat = sp.Problem(g="0.4*u", u0="sin(pi*x)")
@@ -227,7 +247,7 @@ e = np.sqrt(2) * np.sin(np.outer(x, np.sqrt(lam)))
 S = np.einsum("xi,xl,xk->ilk", e, e, e) / len(x)
 rate = 0.4**2 * np.einsum("ilk,jmk->ijlm", S, S).reshape(256, 256)
 rate -= np.diag(np.add.outer(lam, lam).ravel())
-exact = expm(0.5 * rate)[:, 0].reshape(16, 16).trace() / 2  # at the start only C_11 = 1/2
+exact = expm(0.5 * rate)[:, 0].reshape(16, 16).trace() / 2  # at t = 0 only C_11 = 1/2
 
 Phi = "r^2"
 energy = sp.expectation(heat, Phi, T=0.5, samples=10 * samples, **level)
@@ -242,8 +262,9 @@ claims.check(run, "Multiplicative", paths, Phi, "E r² at T = 1/2", energy, exac
 # The survey of multilevel Monte Carlo methods by [Giles (2015)](../docs/references.md#giles2015)
 # has the example $du = u_{xx}\, dt + 10\, dB$, with one Brownian motion for all $x$, and asks for
 # $E\, r^2$ at $T = 1/4$. That noise has the covariance 100 between any two points. We run the
-# library's default, which is the paper's scheme $y \leftarrow e^{-\lambda \tau} (y + \tau
-# F + \Delta W)$ at $\tau = 2^{-6}$, and we ask for the [bias](../docs/glossary.md#bias) too.
+# library's default, which is the paper's scheme
+# $y \leftarrow e^{-\lambda \tau} (y + \tau F + \Delta W)$ at $\tau = 2^{-6}$, and we ask for the
+# [bias](../docs/glossary.md#bias) too.
 
 # %%
 giles = sp.Problem(covariance=100)
@@ -260,15 +281,16 @@ claims.check(run, "Giles", paths, Phi, "E r² at T = 1/4", energy, exact)
 # `bias=True` the library finds the gap from finer levels on the same noise, without knowing the
 # exact value.
 #
+# <a id="strong-orders-beside-weak-ones"></a>
+#
 # ## Strong orders beside weak ones
 #
 # The paper measures [weak errors](../docs/glossary.md#weak-error), which compare laws. A [strong
 # error](../docs/glossary.md#strong-error) compares paths: it is the root mean square distance from
 # a reference on the same noise. A lost mode counts by its size in one, and by its energy, the
 # square of its size, in the other. So for white noise we expect half the paper's weak orders:
-# $1/4$ in $\tau$, and $1/2$ in $n$. We use its $f$, from a start at zero. The study in time runs
-# its scheme `ee`. The study in space runs `aee`, which is the first stage $y^*$ of the formula
-# above, so that the step does not hide the high modes.
+# $1/4$ in $\tau$, and $1/2$ in $n$. We use its $f$, from $u_0 = 0$. The study in time runs its
+# scheme `ee`. The study in space runs `aee`, so that the step does not hide the high modes.
 #
 # [Davie and Gaines (2001)](../docs/references.md#davie2001) ask when such orders can be improved,
 # for finite differences and the heat equation. With additive noise they find that one can do
@@ -289,11 +311,11 @@ in_n = {
     "weak": sp.spatial_errors(example, Phi, ns=ns, **modes),
 }
 
-for name, tables, weak in [("tau", in_tau, 1 / 2), ("n", in_n, 1)]:
+for name, x, tables, weak in [("tau", "τ", in_tau, 1 / 2), ("n", "n", in_n, 1)]:
     ax = sp.plot_errors(tables["strong"], weak / 2, label="white, strong", marker="s")
     sp.plot_errors(tables["weak"], weak, ax=ax, label="white, weak")
     orders = " and ".join(str(sp.fit_order(table)) for table in tables.values())
-    run.figure(f"orders_{name}", ax.figure, f"The strong and weak orders in {name} are {orders}.")
+    run.figure(f"orders_{name}", ax.figure, f"The strong and weak orders in {x} are {orders}.")
 claims.strong_and_weak(run, example, Phi, in_tau, in_n)
 
 # %% [markdown]
@@ -331,16 +353,17 @@ predicted = {"tau": theory.temporal_order, "n": theory.spatial_order}
 rows = []
 for name, table in errors.items():
     ax = sp.plot_errors(table, predicted[name], label="white")
-    caption = f"The weak error in {name}. The grey line has the predicted slope."
+    caption = f"The weak error in {name.replace('tau', 'τ')}. The line has the predicted slope."
     run.figure(f"fractional_diffusion_{name}", ax.figure, caption)
     rows += [{"in": name, "measured": sp.fit_order(table), "predicted": round(predicted[name], 3)}]
 run.table("fractional_diffusion", rows, "The weak orders, and those that the theorems predict.")
 claims.predicted(run, "Fractional diffusion", paths, Phi, errors, predicted)
 
 # %% [markdown]
-# Both slopes lie a little above the prediction. Errors that fall so slowly leave even the
-# reference with a part of them, and these steps are not yet short. For the tangent $f = 1 + 2u$
-# the exact law has neither trouble, so it can show where the slope in $\tau$ is heading.
+# Both slopes lie above the prediction, and that in $\tau$ is only near it. Errors that fall so
+# slowly leave even the reference with a part of them, and these steps are not yet short. For the
+# tangent $f = 1 + 2u$ the exact law has neither trouble, so it can show where the slope in $\tau$
+# is heading.
 
 # %%
 tangent = fractional.replace(f="1 + 2*u")
@@ -356,13 +379,13 @@ print(f"Between the steps 2^-15 and 2^-16 the order is {np.log2(coarse / fine):.
 # so the whole drift of Allen-Cahn is passed through the *mobility* $M = -\Delta$, and the noise
 # through its square root:
 #
-# $$ du = -\Delta \left(\Delta u + u - u^3\right) dt + (-\Delta)^{1/2}\, dW. $$
+# $$ du = -\Delta \left(\Delta u + u - u^3\right) dt + (-\Delta)^{1/2}\, dW. \tag{9} $$
 #
 # In the library's form $du = (-Au + Mf)\, dt + dW^Q$, that is $A = \Delta^2$ and $Q = M$. We take
-# $u = \Delta u = 0$ at the ends, through which matter can pass. The mobility speeds up each mode's
-# drift and its noise in the same proportion. So it changes how the field moves, but not how much
-# time it spends in any state: the invariant law is that of $du = (\Delta u + u - u^3)\, dt + dW$,
-# for which there is a formula.
+# $u = \Delta u = 0$ on the boundary, through which matter can pass. The mobility speeds up each
+# mode's drift and its noise in the same proportion. So it changes how the field moves, but not how
+# much time it spends in any state: the invariant measure is that of
+# $du = (\Delta u + u - u^3)\, dt + dW$, for which there is a formula.
 
 # %%
 alloy = sp.Problem(f="u - u^3", operator="lam^2", mobility="lam", q="lam")
@@ -385,9 +408,9 @@ claims.check(run, "Cahn-Hilliard", paths, Phi, "the limit of E r² is Allen-Cahn
 # A check is confirmed if it holds within its error bar, at a confidence of 99.9%. That bar covers
 # sampling only, except for the two limits and for Giles's example. So each check also shows that
 # its own $n$ and $\tau$ are fine enough for this many samples; with far more samples, their biases
-# would show. An order is confirmed if it differs from the stated one by at most 0.25, or by at
-# most half of that order if this is less. That is a loose test: for the fractional diffusion, the
-# sharper evidence is the closed form's order at tiny steps.
+# would show. An order is confirmed if the slope is within 10% of it, allowing for the error bar.
+# It is "only near" if the slope is further off, but by at most 0.25 and at most half of the order.
+# For the fractional diffusion, the sharper evidence is the closed form's order at tiny steps.
 
 # %%
 run.verdict()
@@ -395,8 +418,8 @@ run.verdict()
 # %% [markdown]
 # ## Exercises
 #
-# **1.** Give the Cahn-Hilliard equation Neumann ends and the start $u = 0.3$. Show that the mass
-# $\int u\, dx$ never changes. What does that mean for its invariant measure?
+# **1.** Give the Cahn-Hilliard equation Neumann boundary conditions and $u_0 = 0.3$. Show that the
+# mass $\int u\, dx$ never changes. What does that mean for its invariant measure?
 #
 # <details>
 # <summary>Solution</summary>
@@ -413,17 +436,21 @@ run.verdict()
 # print(f"from {mass.min():.10f} to {mass.max():.10f}")
 # ```
 #
+# This prints:
+#
 # ```text
 # from 0.3000000000 to 0.3000000000
 # ```
 #
-# The start is never wholly forgotten, and there is one invariant measure for each mass.
+# The initial condition is never wholly forgotten, and there is one invariant measure for each
+# mass.
 #
 # </details>
 #
 # **2.** Test the nonlinear term of Burgers's equation without noise. By the Cole-Hopf transform,
-# with zero ends it has the solution $u = 2 \nu \pi D \sin(\pi x)/(2 + D \cos(\pi x))$, where
-# $D = e^{-\pi^2 \nu t}$. Measure the order of `etd2` against it.
+# with zero boundary values (3) has the solution
+# $u = 2 \kappa \pi D \sin(\pi x)/(2 + D \cos(\pi x))$, where $D = e^{-\pi^2 \kappa t}$. Measure
+# the order of `etd2` against it.
 #
 # <details>
 # <summary>Solution</summary>
@@ -439,6 +466,8 @@ run.verdict()
 #     gaps.append(np.abs(u - true).max())
 # print(f"error {gaps[1]:.0e}, order {np.log2(gaps[0] / gaps[1]):.1f}")
 # ```
+#
+# This prints:
 #
 # ```text
 # error 4e-06, order 2.0
@@ -462,6 +491,8 @@ run.verdict()
 # report = sp.Problem(operator="lam^0.6").assumptions()
 # print(f"{report.temporal_order:.3f} in τ, {report.spatial_order:.3f} in n")
 # ```
+#
+# This prints:
 #
 # ```text
 # 0.167 in τ, 0.200 in n

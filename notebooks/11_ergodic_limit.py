@@ -32,13 +32,8 @@
 # In [chapter 5](05_higher_order.ipynb#five-schemes-against-the-limit) we cut the variance with an
 # affine equation that stayed close to ours. That works only if $f$ is nearly affine. Here we take
 # the two wells of [chapter 7](07_your_own_equation.ipynb), $f = 15 (u - u^3)$ with white noise,
-# which no affine equation describes. The scheme is `etd2`: with $a = e^{-\lambda \tau}$ and $z$
-# standard normal, it moves each mode by
-#
-# $$ \begin{aligned}
-# y^* &= a\, y + \frac{1 - a}{\lambda} F(y) + \sqrt{q\, \frac{1 - a^2}{2 \lambda}}\, z, \\
-# y &\leftarrow y^* + \frac{a - 1 + \lambda \tau}{\lambda^2 \tau} \left(F(y^*) - F(y)\right).
-# \end{aligned} $$
+# which no affine equation describes. The scheme is
+# [`etd2`](05_higher_order.ipynb#the-five-schemes).
 
 # %%
 import matplotlib.pyplot as plt
@@ -71,27 +66,31 @@ wells = sp.Problem(f="15*(u - u^3)", q=1)
 Phi = "exp(-r^2)"  # the test function of the limits
 
 # %% [markdown]
+# <a id="an-identity"></a>
+#
 # ## An identity
 #
 # On $n$ modes the equation is $dy_i = b_i(y)\, dt + \sqrt{q_i}\, dB_i$, with the drift
-# $b_i = -\lambda_i y_i + F_i(y)$. Take any smooth function $g$ of the coefficients. By Itô's
-# formula, its mean changes at the rate $E\, \mathcal{L} g$, where $\mathcal{L}$ is the
+# $b_i = -\lambda_i y_i + F_i(y)$. Take any smooth function $\psi$ of the coefficients. By Itô's
+# formula, its mean changes at the rate $E\, \mathcal{L} \psi$, where $\mathcal{L}$ is the
 # [generator](../docs/glossary.md#generator):
 #
-# $$ \mathcal{L} g = \sum_i b_i\, \partial_i g + \frac{1}{2} \sum_i q_i\, \partial_i^2 g. $$
+# $$ \mathcal{L} \psi = \sum_i b_i\, \partial_i \psi + \frac{1}{2} \sum_i q_i\, \partial_i^2 \psi.
+#    \tag{1} $$
 #
 # We met it as the right side of the Kolmogorov equation in the [theory chapter](00b_theory.ipynb).
-# Under the invariant law no mean changes. So
+# Under the invariant measure no mean changes. So
 #
-# $$ E\, \mathcal{L} g = 0 $$
+# $$ E\, \mathcal{L} \psi = 0 \tag{2} $$
 #
-# **for every such $g$** that does not grow too fast. This is remarkable, because we know it
-# without knowing the law, and we can compute $\mathcal{L} g$ at any state from the equation alone.
+# **for every such $\psi$** that does not grow too fast. This is remarkable, because we know it
+# without knowing the law, and we can compute $\mathcal{L} \psi$ at any state from the equation
+# alone.
 #
-# Let us test it on $g = y_1^2$, for which $\mathcal{L} g = 2 y_1 b_1 + 1$. We simulate some paths,
-# keep their states after the burn-in, and find the drift at each by the midpoint rule, as in the
-# overview. States along one path are correlated, so we first average along each path, and take the
-# error bar from the spread between paths.
+# Let us test (2) on $\psi = y_1^2$, for which $\mathcal{L} \psi = 2 y_1 b_1 + 1$. We simulate some
+# paths, keep their states after the burn-in, and find the drift at each by the midpoint rule, as
+# in the overview. States along one path are correlated, so we first average along each path, and
+# take the error bar from the spread between paths.
 
 # %%
 level = dict(n=n, tau=tau, T=T, save_every=2 * tau, scheme="etd2", seed=seed, precision=precision)
@@ -102,33 +101,39 @@ y, u = paths.coefficients[late], paths.values(x)[late]  # shape (times, paths, m
 lam, e = wells.eigenvalues(n), np.sqrt(2) * np.sin(np.pi * np.outer(x, np.arange(1, n + 1)))
 b = -lam * y + 15 * (u - u**3) @ e / len(x)
 
-Lg = 2 * y[..., 0] * b[..., 0] + 1
-zero = sp.Estimate.of(Lg.mean(axis=0))
-rows = [{"mean of L g": zero, "standard deviation of L g": digits(Lg.std(), 2)}]
-run.table("identity", rows, "The generator applied to g = y1², over time and paths.")
+Lpsi = 2 * y[..., 0] * b[..., 0] + 1
+zero = sp.Estimate.of(Lpsi.mean(axis=0))
+rows = [{"mean of Lψ": zero, "standard deviation of Lψ": digits(Lpsi.std(), 2)}]
+run.table("identity", rows, "The generator applied to ψ = y₁², over time and paths.")
 
 # %% [markdown]
 # It varies a great deal, and its mean is zero within the error bar.
 #
+# <a id="a-control-variate"></a>
+#
 # ## A control variate
 #
-# So $\Phi - \mathcal{L} g$ has the same mean as $\Phi$, and we may choose $g$ to make it vary
-# least. That makes $\mathcal{L} g$ a [control variate](../docs/glossary.md#control-variate). If
-# $g$ solved the *Poisson equation* $\mathcal{L} g = \Phi - E\, \Phi$, the difference would be a
-# constant, and a single state would give the answer. This is the zero-variance principle of
-# [Assaraf and Caffarel (1999)](../docs/references.md#assaraf1999), which [Mira, Solgi and Imparato
-# (2013)](../docs/references.md#mira2013) brought to Markov chain Monte Carlo.
+# So $\Phi - \mathcal{L} \psi$ has the same mean as $\Phi$, and we may choose $\psi$ to make it
+# vary least. That makes $\mathcal{L} \psi$ a [control
+# variate](../docs/glossary.md#control-variate). If $\psi$ solved the *Poisson equation*
 #
-# We cannot solve that equation in $n$ variables, but few of them matter. The slow, large swings of
-# $\Phi$ come from $y_1$. The other modes act mostly through their energy. A fast mode has
+# $$ \mathcal{L} \psi = \Phi - E\, \Phi, \tag{3} $$
+#
+# the difference would be a constant, and a single state would give the answer. This is the
+# zero-variance principle of [Assaraf and Caffarel (1999)](../docs/references.md#assaraf1999),
+# which [Mira, Solgi and Imparato (2013)](../docs/references.md#mira2013) brought to Markov chain
+# Monte Carlo.
+#
+# We cannot solve (3) in $n$ variables, but few of them matter. The slow, large swings of $\Phi$
+# come from $y_1$. The other modes act mostly through their energy. A fast mode has
 # $\mathcal{L} y_i^2 \approx -2 \lambda_i y_i^2 + 1$, so to cancel its $y_i^2$ we need a multiple
-# of $y_i^2/\lambda_i$ in $g$. One more variable therefore serves them all:
+# of $y_i^2/\lambda_i$ in $\psi$. One more variable therefore serves them all:
 #
-# $$ s = \sum_{i > 1} \frac{y_i^2}{\lambda_i}. $$
+# $$ s = \sum_{i > 1} \frac{y_i^2}{\lambda_i}. \tag{4} $$
 #
-# We take $g$ to be a sum of monomials $y_1^j s^k$. The generator is linear, so we need it only for
-# each monomial, and the product rule gives that. Neither the equation nor $\Phi$ changes if $u$ is
-# replaced by $-u$, so even powers of $y_1$ will do.
+# We take $\psi$ to be a sum of monomials $y_1^j s^k$. The generator is linear, so we need it only
+# for each monomial, and the product rule gives that. Neither the equation nor $\Phi$ changes if
+# $u$ is replaced by $-u$, so even powers of $y_1$ will do.
 
 # %%
 y1, rest, w = y[..., 0], y[..., 1:], 1 / lam[1:]
@@ -166,19 +171,19 @@ for ax, (label, values) in zip(axes, series.items(), strict=True):
     ax.plot(paths.times[late], values[:, 0], color=COLOUR["white"], linewidth=0.7)
     ax.set(title=label, xlabel="$t$")
 axes[0].set_ylabel("value along one path")
-run.figure("variance", figure, "Subtracting L g flattens the test function, and keeps its mean.")
+run.figure("variance", figure, "Subtracting Lψ flattens the test function, and keeps its mean.")
 rows = [{"averaged": k, "mean": sp.Estimate.of(series[k].mean(axis=0))} for k in series]
-run.table("variance", rows, "Time averages on the paths that did not fit g.")
+run.table("variance", rows, "Time averages on the paths that did not fit ψ.")
 
 # %% [markdown]
 # Two terms in $y_1$ take out the slow swings, which are what makes a time average converge slowly.
 # The terms in $s$ take out much of the fast jitter as well. The error bar falls more than tenfold,
 # and so the number of paths needed more than a hundredfold.
 #
-# There is a second gain. The identity belongs to the equation and not to the scheme, so it is the
-# *equation's* mean that $\Phi - \mathcal{L} g$ keeps. And a function that is nearly constant has
-# nearly the same mean under any law, the scheme's included. The control thus removes much of the
-# bias in $\tau$ as well.
+# There is a second gain. The identity (2) belongs to the equation and not to the scheme, so it is
+# the *equation's* mean that $\Phi - \mathcal{L} \psi$ keeps. And a function that is nearly
+# constant has nearly the same mean under any law, the scheme's included. The control thus removes
+# much of the bias in $\tau$ as well.
 #
 # The library does the same with up to eight modes beside $s$, and hundreds of monomials. It passes
 # each variable through $\operatorname{arsinh}$ first, since a polynomial would take rare, huge
@@ -193,26 +198,28 @@ run.table("variance", rows, "Time averages on the paths that did not fit g.")
 # Both can be mended without simulating those modes, because they are fast and nearly Gaussian,
 # with a known variance at each point:
 #
-# $$ \sigma(x)^2 = \sum_{i > n} \frac{q_i}{2 \lambda_i}\, e_i(x)^2. $$
+# $$ \sigma(x)^2 = \sum_{i > n} \frac{q_i}{2 \lambda_i}\, e_i(x)^2. \tag{5} $$
 #
 # So the library adds $\int \sigma^2 dx$ to $r^2$. And as the slow modes see only the average of
 # $f$ over the fast ones, it replaces $f(u)$ by $\frac{1}{2} (f(u + \sigma) + f(u - \sigma))$,
 # which for a cubic is exactly that average. With white noise, this removes the part of the bias
 # that falls like $1/n$.
 #
-# ## The rest, and an honest interval
+# <a id="the-remaining-bias-and-the-interval"></a>
 #
-# Neither idea is exact, so what bias remains is measured. Write $\mu_0, \mu_1, \ldots$ for the
-# means on a sequence of *levels*, each of which doubles $n$ or halves $\tau$. Then
+# ## The remaining bias, and the interval
 #
-# $$ \mu_K = \mu_0 + (\mu_1 - \mu_0) + \ldots + (\mu_K - \mu_{K - 1}). $$
+# Neither idea is exact, so what bias remains is measured. Write $I_0, I_1, \ldots$ for the means
+# on a sequence of *levels*, each of which doubles $n$ or halves $\tau$. Then
+#
+# $$ I_K = I_0 + (I_1 - I_0) + \ldots + (I_K - I_{K - 1}). \tag{6} $$
 #
 # This is the [multilevel](../docs/glossary.md#multilevel-monte-carlo) method, which [Giles
 # (2015)](../docs/references.md#giles2015) surveys. The first term needs many samples, but they are
-# coarse and cheap. Each difference is sampled with both of its levels on the same noise, so it
-# varies little, and few of its dear samples will do. From the last differences the library
-# estimates a bound on all that would follow. Its interval adds those bounds to the sampling error,
-# and it stops when their sum is below `tol`.
+# coarse and cheap. Each difference is sampled with both of its levels on the same noise, so it has
+# a small variance, and only a few of its expensive samples are needed. From the last differences
+# the library estimates a bound on all that would follow. Its interval adds those bounds to the
+# sampling error, and it stops when their sum is below `tol`.
 #
 # We try it on the two wells, on the curved $f$ of chapter 5, and on the paper's example. All three
 # have exact values.
@@ -230,7 +237,7 @@ rows = []
 for reaction, (limit, truth) in limits.items():
     rows += [{"f": reaction, "ergodic_limit": limit, "exact": round(truth, 8)}]
     rows[-1]["variance cut by"] = f"{limit.gain:.0e}"
-run.table("limits", rows, "The mean of exp(-r²) under the invariant law.")
+run.table("limits", rows, "The mean of exp(-r²) under the invariant measure.")
 
 # %% [markdown]
 # The corrections in the first table are small: with only eight modes, the coarse level is already
@@ -240,11 +247,11 @@ run.table("limits", rows, "The mean of exp(-r²) under the invariant law.")
 # ## Cost against tolerance
 #
 # We return to the paper's example, and compare three methods. The first is the paper's: a time
-# average of its scheme `ee`, $y \leftarrow e^{-\lambda \tau} (y + \tau F + \sqrt{q \tau}\, z)$. We
-# give it its best chance, with only the modes that survive each step, and just enough samples. An
-# error $\varepsilon$ then needs $\tau \sim \varepsilon^2$, $n \sim \tau^{-1/2}$ and a total time
-# $\varepsilon^{-2}$, so its cost grows like $\varepsilon^{-5}$. The second is the multilevel sum
-# with the missing modes but no control, and the third has all three ideas.
+# average of its scheme `ee`. We give it its best chance, with only the modes that survive each
+# step, and just enough samples. An error $\varepsilon$ then needs $\tau \sim \varepsilon^2$,
+# $n \sim \tau^{-1/2}$ and a total time $\varepsilon^{-2}$, so its cost grows like
+# $\varepsilon^{-5}$. The second is the multilevel sum with the missing modes but no control, and
+# the third has all three ideas.
 #
 # The helpers in `costs` only run these calls and time them, in NumPy on one core. Every marker was
 # run. The dashed line **extrapolates** by the law above.
@@ -258,15 +265,19 @@ timed = {
     "ergodic_limit": costs.limit_costs(example, truth, cost_tols, seed),
 }
 
-figure, ax = plt.subplots()
-for (name, table), marker in zip(timed.items(), "^sP", strict=True):
-    colour = COLOUR["ee" if name.startswith("ee") else "etd2"]
-    ax.loglog(table["seconds"], table["error"], "-", marker=marker, color=colour, label=name)
-last, gain = timed["ee time average"].iloc[-1], np.array([1, 5])
-ax.loglog(last.seconds * gain**5, last.error / gain, "--", color=COLOUR["ee"], label="extrapolated")
-ax.set(xlabel="CPU seconds", ylabel="error")
-ax.legend()
-run.figure("cost", figure, "In the same time, ergodic_limit gets about three more digits than ee.")
+figure, ax = plt.subplots(figsize=(7, 4.4))
+looks = [(COLOUR["ee"], "^"), ("0.35", "s"), (COLOUR["etd2"], "o")]
+for (name, table), (colour, marker) in zip(timed.items(), looks, strict=True):
+    ax.loglog(table["error"], table["seconds"], "-", marker=marker, color=colour, label=name)
+last, errors = timed["ee time average"].iloc[-1], np.array([1, 1e-3])
+line = last.error * errors, last.seconds / errors**5
+ax.loglog(*line, "--", color=COLOUR["ee"], label=r"ee, extrapolated like $\varepsilon^{-5}$")
+for words, seconds in {"a minute": 60, "a day": 86400, "a year": 3.16e7}.items():
+    ax.axhline(seconds, color="0.7", linestyle="-", linewidth=0.7)
+    ax.text(0.01, seconds, words, transform=ax.get_yaxis_transform(), va="bottom", color="0.3")
+ax.set(xlabel=r"error $\varepsilon$, falling to the right", ylabel="CPU seconds", ylim=(1e-3, 1e9))
+ax.invert_xaxis(), ax.legend(loc="center right")
+run.figure("cost", figure, "What would take ee years takes ergodic_limit a second or so.")
 rows = [
     {"method": k, "error": digits(t.error.iloc[-1], 1), "CPU seconds": f"{t.seconds.iloc[-1]:.2g}"}
     for k, t in timed.items()
@@ -279,44 +290,48 @@ run.table("cost", rows, "The last run of each method. Timings vary from run to r
 # limit if that is larger. The plain multilevel sum reaches a far smaller error than `ee` in a like
 # time, and the control gains a further large factor.
 #
-# These runs are short, and much of their time goes to finding their own settings. So the figure
-# does not show how their cost grows as the tolerance falls further. With a fixed control, it
-# cannot in the end grow more slowly than the $\varepsilon^{-2}$ of sampling.
+# These runs are short, and much of their time goes to finding their own settings, which is why
+# their curves are nearly flat. So the figure does not show how their cost grows as the tolerance
+# falls further. With a fixed control, it cannot in the end grow more slowly than the
+# $\varepsilon^{-2}$ of sampling.
 #
 # ## Verdict
 #
 # A single interval that holds the truth says little. The [performance
 # page](../docs/performance.md#coverage-of-its-interval) counts how often it does so, for many
-# equations with 100 seeds each. The bounds on the bias are estimates and not theorems, and they
-# can fail where paths seldom visit a well. The [method page](../docs/method.md#the-ergodic-limit)
-# says what they assume.
+# equations with 100 seeds each. The bounds on the bias are estimates and not theorems. Where paths
+# seldom visit a well, the library answers from the exact measure if there is one, and otherwise
+# widens the interval; but it cannot allow for a well that its search does not find. The [method
+# page](../docs/method.md#the-ergodic-limit) says what they assume.
 
-# %%
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
 claims.judge(run, {"wells": wells}, Phi, zero=zero, limits=limits)
 run.verdict()
 
 # %% [markdown]
 # ## Exercises
 #
-# **1.** For $f = 0$ and $\Phi = r^2$, solve the Poisson equation exactly. What is
-# $\Phi - \mathcal{L} g$? What does it give on paths of the paper's scheme with a long step?
+# **1.** For $f = 0$ and $\Phi = r^2$, solve the Poisson equation (3) exactly. What is
+# $\Phi - \mathcal{L} \psi$? What does it give on paths of the paper's scheme with a long step?
 #
 # <details>
 # <summary>Solution</summary>
 #
-# As $\mathcal{L} y_i^2 = -2 \lambda_i y_i^2 + q_i$, the function $g = -\sum_i y_i^2/(2 \lambda_i)$
-# has $\mathcal{L} g = r^2 - \sum_i q_i/(2 \lambda_i)$. So $\Phi - \mathcal{L} g$ is the constant
-# $\sum_i q_i/(2\lambda_i)$, at every state.
+# As $\mathcal{L} y_i^2 = -2 \lambda_i y_i^2 + q_i$, the function
+# $\psi = -\sum_i y_i^2/(2 \lambda_i)$ has $\mathcal{L} \psi = r^2 - \sum_i q_i/(2 \lambda_i)$. So
+# $\Phi - \mathcal{L} \psi$ is the constant $\sum_i q_i/(2\lambda_i)$, at every state.
 #
 # ```python
 # free = sp.Problem(f=0, q=1)
 # y = sp.simulate(free, n=8, tau=2**-4, T=2, samples=1000).coefficients[-1]
 # energy, lam = (y**2).sum(axis=1), free.eigenvalues(8)
-# Lg = (-2 * lam * y**2 + 1) @ (-1 / (2 * lam))
+# Lpsi = (-2 * lam * y**2 + 1) @ (-1 / (2 * lam))
 # print(f"plain      {sp.Estimate.of(energy)}")
-# print(f"controlled {(energy - Lg).min():.6f} to {(energy - Lg).max():.6f}")
+# print(f"controlled {(energy - Lpsi).min():.6f} to {(energy - Lpsi).max():.6f}")
 # print(f"exact      {sp.exact.law(free, n=8).expectation('r^2'):.6f}")
 # ```
+#
+# This prints:
 #
 # ```text
 # plain      0.0266 ± 0.0012
@@ -328,7 +343,7 @@ run.verdict()
 #
 # </details>
 #
-# **2.** The identity is also a test of a scheme that needs no exact value. For the two wells,
+# **2.** The identity (2) is also a test of a scheme that needs no exact value. For the two wells,
 # estimate the mean of $\mathcal{L} y_1^2$ under `ee` and under `etd2`, at $\tau = 2^{-6}$.
 #
 # <details>
@@ -343,13 +358,15 @@ run.verdict()
 #     print(f"{name}: {sp.Estimate.of((2 * y1 * b1 + 1).mean(axis=0))}")
 # ```
 #
+# This prints:
+#
 # ```text
 # ee: 0.348 ± 0.014
 # etd2: 0.020 ± 0.015
 # ```
 #
 # A mean that is many standard errors from zero proves that a scheme's law is not the equation's on
-# these modes. A mean near zero does not prove the opposite, as it tests one $g$ only.
+# these modes. A mean near zero does not prove the opposite, as it tests one $\psi$ only.
 #
 # </details>
 #
@@ -365,6 +382,8 @@ run.verdict()
 # ```python
 # print(f"{sp.exact.gibbs(wells, Phi) / (2 * np.pi**2):.3f}")
 # ```
+#
+# This prints:
 #
 # ```text
 # 0.042

@@ -26,12 +26,12 @@ from ..replication import costs, paper, verdicts
 from ..replication.claims import (
     ergodic_limit,
     higher_order,
-    invariant_measure,
     two_and_three_dimensions,
 )
 from ..replication.claims._judge import TANGENT
 from ..replication.closed_form import linear_errors, slope
 from ..replication.comparison import by_step
+from . import claims_of_chapter_8 as invariant_measure
 from .chapters_of_the_paper import Chapter, distances
 
 SLOPES: dict[str, list[float]] = {"white": [0.5, 1.5], "trace": [1, 2]}

@@ -1,4 +1,4 @@
-"""The claims of notebook 08, which compares draws from the invariant measure with exact curves.
+"""The claims of earlier editions of notebook 08, as `replication.claims.invariant_measure`.
 
 Each comparison is a table with the abscissa `x`, the sampled value `y`, its `stderr`, and the
 `exact` value.
@@ -10,13 +10,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ... import exact
-from ..._analysis.paths import Paths
-from ..._equation.problem import Problem
-from ...display.notebook import OURS, Run
-from ...exact import feynman_kac
-from .. import paper, verdicts
-from ._judge import Judge, Problems, same
+from .. import exact
+from .._analysis.paths import Paths
+from .._equation.problem import Problem
+from ..display.notebook import OURS, Run
+from ..exact import feynman_kac
+from ..replication import paper, verdicts
+from ..replication.claims._judge import Judge, Problems, same
 
 _WELLS_F = "15*(u - u^3)"  # the drift of a potential with two wells
 

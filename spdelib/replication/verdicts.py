@@ -23,6 +23,8 @@ CONFIDENCE = 0.999
 FEWEST = 10
 #: A fitted order this close to the stated order is nearer to it than to the next half-integer.
 BAND = 0.25
+#: A fitted order within this fraction of the stated order, and its margin, has reached that order.
+REACHED = 0.1
 #: The relative difference that is allowed between errors and those of the linearised equation.
 LINEAR = 0.15
 
@@ -30,6 +32,7 @@ YES, NO = "reproduces", "does not reproduce"
 CONFIRMED, REFUTED = "confirmed", "not confirmed"
 OPEN, OTHER = "inconclusive", "not comparable"
 LINEARISED, MISPRINTS = "holds if linearised", "misprints"
+NEAR = "only near"
 
 #: The meaning of each verdict. Only the rules in this module choose among the verdicts.
 MEANINGS = {
@@ -38,6 +41,8 @@ MEANINGS = {
     NO: "the printed numbers, order or ranking are not ours",
     MISPRINTS: "cells that should repeat others differ from them by two swapped digits",
     CONFIRMED: "this run bears out a statement that has no printed number",
+    NEAR: f"the measured slope is within {BAND} of the stated order, but clearly more than "
+    f"{REACHED:.0%} from it: it may tend to that order on finer levels than the run reaches",
     LINEARISED: "weaker evidence: the run follows the closed form for f = 1 + 2u, and the stated "
     "order is read from that closed form, at steps or modes that the run does not reach",
     REFUTED: "this run fails the statement's test",
@@ -65,10 +70,12 @@ def agreement(
     printed: Mapping[Cell, float],
     comparable: bool,
     rounding: float = 0,
+    like_printed: Mapping[Cell, Estimate] | None = None,
 ) -> tuple[str, str]:
     """Return the evidence and the verdict on whether our cells agree with the printed cells.
 
-    The paper's own sampling error is taken to be ours, rescaled to the paper's 100 samples.
+    The paper's own sampling error is taken to be ours, rescaled to the paper's 100 samples. If
+    another run of ours is more like the printed one, `like_printed` has its cells for that purpose.
     `rounding` is the rounding error of a printed number, which is subtracted from each difference.
     """
     shared = [cell for cell in ours if cell in printed]
@@ -78,8 +85,9 @@ def agreement(
     if samples < FEWEST:
         return f"fewer than {FEWEST} samples", OPEN
     gaps = np.array([abs(ours[cell].value - printed[cell]) - rounding for cell in shared])
-    stderrs = np.array([ours[cell].stderr for cell in shared])
-    stderrs = stderrs * math.sqrt(1 + samples / paper.SAMPLES)
+    alike = [(like_printed or {}).get(cell, ours[cell]) for cell in shared]
+    papers = [one.stderr * math.sqrt(one.samples / paper.SAMPLES) for one in alike]
+    stderrs = np.hypot([ours[cell].stderr for cell in shared], papers)
     if np.isinf(stderrs).any():
         return "a cell has no error bar", OPEN
     if (gaps[stderrs == 0] > 0).any():
@@ -90,8 +98,11 @@ def agreement(
 
 
 def _printed_verdict(verdict: str, comparable: bool) -> str:
-    """Translate CONFIRMED and REFUTED into YES and NO, the verdicts on a printed result."""
-    return {CONFIRMED: YES, REFUTED: NO, OPEN: OPEN}[verdict] if comparable else OTHER
+    """Translate a verdict into YES or NO, the verdicts on a printed result.
+
+    The paper says only that the slopes in its figures match the orders well, which NEAR bears out.
+    """
+    return {CONFIRMED: YES, NEAR: YES, REFUTED: NO, OPEN: OPEN}[verdict] if comparable else OTHER
 
 
 def repeated(differences: Mapping[float, float]) -> str:
@@ -119,18 +130,23 @@ def orders(fits: Mapping[str, Estimate | None], stated: Mapping[str, float]) -> 
     """Return the verdict on whether every fitted order agrees with its stated order.
 
     The tolerance is BAND, or half the stated order if that is smaller. The verdict is REFUTED if a
-    fit misses by more than the tolerance plus its margin at the level CONFIDENCE. It is CONFIRMED
-    if every fit exists, lies within the tolerance, and has a 95% margin of at most the tolerance.
-    Otherwise it is OPEN.
+    fit misses by more than the tolerance plus its margin at the level CONFIDENCE. Otherwise it is
+    OPEN unless the fit exists, lies within the tolerance, and has a 95% margin of at most the
+    tolerance. Such a fit is CONFIRMED, or only NEAR if it has not REACHED the stated order.
     """
-    verdict = CONFIRMED
-    for name, fit in fits.items():
-        band = min(BAND, stated[name] / 2)  # so that a fit of 0 does not confirm order 1/4
-        if fit is not None and abs(fit.value - stated[name]) > band + fit.margin(CONFIDENCE):
+
+    def verdict(fit: Estimate | None, order: float) -> str:
+        if fit is None:
+            return OPEN
+        band = min(BAND, order / 2)  # so that a fit of 0 does not confirm order 1/4
+        gap, margin = abs(fit.value - order), fit.margin(CONFIDENCE)
+        if gap > band + margin:
             return REFUTED
-        if fit is None or fit.margin() > band or abs(fit.value - stated[name]) > band:
-            verdict = OPEN
-    return verdict
+        if gap > band or fit.margin() > band:
+            return OPEN
+        return NEAR if gap > REACHED * order + margin else CONFIRMED
+
+    return weakest([CONFIRMED, *(verdict(fit, stated[name]) for name, fit in fits.items())])
 
 
 def printed_orders(
@@ -193,6 +209,15 @@ def ratio(table: pd.DataFrame, first: str, second: str) -> Estimate:
     return Estimate(abs(a / b), math.sqrt(max(variance, 0)), table.attrs["samples"])
 
 
+def on_curves(pairs: Iterable[Sequence[pd.DataFrame]], samples: int) -> tuple[str, str]:
+    """Return the evidence and the verdict on whether sampled curves follow exact ones.
+
+    Each pair has a sampled table, with the columns `value` and `stderr`, and the exact table.
+    """
+    gaps = [np.abs(a["value"].to_numpy() - b["value"].to_numpy()) / a["stderr"] for a, b in pairs]
+    return within(np.concatenate(gaps).tolist(), samples)
+
+
 def near(estimate: Estimate | None, value: float | None) -> str:
     """Return the verdict on whether an estimate agrees with a known value, within its margin.
 
@@ -204,6 +229,11 @@ def near(estimate: Estimate | None, value: float | None) -> str:
     if estimate.samples < FEWEST or math.isinf(estimate.stderr):
         return OPEN
     return holds(abs(estimate.value - value) <= estimate.margin(CONFIDENCE))
+
+
+def apart(estimate: Estimate, value: float) -> str:
+    """Return the verdict on whether an estimate misses a known value, by more than its margin."""
+    return {CONFIRMED: REFUTED, REFUTED: CONFIRMED, OPEN: OPEN}[near(estimate, value)]
 
 
 def holds(condition: bool) -> str:
@@ -218,5 +248,5 @@ def provided(comparable: bool, verdict: str) -> str:
 
 def weakest(verdicts: Any) -> str:
     """Return the verdict on a claim, which is the least favourable verdict on its parts."""
-    best_to_worst = [YES, CONFIRMED, MISPRINTS, LINEARISED, OPEN, OTHER, REFUTED, NO]
+    best_to_worst = [YES, CONFIRMED, MISPRINTS, NEAR, LINEARISED, OPEN, OTHER, REFUTED, NO]
     return max(verdicts, key=best_to_worst.index)

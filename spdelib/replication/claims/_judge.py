@@ -78,9 +78,16 @@ class Judge:
             self.expect(same(table.attrs.get("phi", paper.PHI), paper.PHI))
 
     def claim(
-        self, item: str, whose: str, stated: str, here: str, verdict: str, figure: str = ""
+        self,
+        item: str,
+        whose: str,
+        stated: str,
+        here: str,
+        verdict: str,
+        figure: str = "",
+        table: str = "",
     ) -> None:
         """Record a claim with `Run.claim`, as not comparable if the experiment was edited."""
         if not self.intact:
             here, verdict = f"{here}; {_EDITED_NOTE}", verdicts.OTHER
-        self.run.claim(item, stated, here, verdict, figure, whose=whose)
+        self.run.claim(item, stated, here, verdict, figure, whose=whose, table=table)

@@ -18,14 +18,15 @@ def judge(
     zero: Estimate,
     limits: Mapping[str, tuple[Estimate, float]],
 ) -> None:
-    """Record the claims that L g has mean zero and that `ergodic_limit` finds the exact values.
+    """Record the claims that Lψ has mean zero and that `ergodic_limit` finds the exact values.
 
-    `zero` is the sampled mean of the control variate L g. `limits` maps each f to its computed
+    `zero` is the sampled mean of the control variate Lψ. `limits` maps each f to its computed
     limit and the exact value.
     """
     claim = Judge(run, problems, phi, {"wells": Problem("15*(u - u^3)", q=1)}).claim
     verdict = verdicts.near(zero, 0)
-    claim("L g has mean zero", OURS, "0 under the invariant law", str(zero), verdict, "variance")
+    stated = "0 under the invariant measure"
+    claim("Lψ has mean zero", OURS, stated, str(zero), verdict, "variance", "identity")
     for f, (limit, truth) in limits.items():
         claim(
             f"The limit for f = {f}",
@@ -33,5 +34,5 @@ def judge(
             "ergodic_limit finds the exact value",
             f"{limit}; exactly {truth:.8f}",
             verdicts.near(limit, truth),
-            "cost",
+            table="limits",
         )

@@ -49,12 +49,12 @@ def table3_cells(run: Run, columns: Mapping[str, Tables]) -> _Cells:
 def table1(run: Run, averages: _Averages) -> None:
     """Show our time averages from three initial conditions beside the paper's Table 1."""
     rows = beside(table1_cells(run, averages), paper.TABLE1, "T")
-    run.table("table1", rows, "Table 1. Time averages of exp(-r²) from three starts.")
+    run.table("table1", rows, "Table 1. Time averages of exp(-r²) from three initial conditions.")
 
 
 def startup(run: Run, c: _Startup) -> None:
     """Show our start-up constants c beside those of the paper, `paper.STARTUP`."""
-    caption = "The start-up c: T times the gap from the average that starts at u0¹."
+    caption = "The start-up c: T times the gap from the average for u0¹."
     run.table("startup", beside(startup_cells(run, c), paper.STARTUP, "T"), caption)
 
 
@@ -89,15 +89,20 @@ def judge_averages(judge: Judge, averages1: _Cells, averages2: _Cells, c: _Cells
         evidence, verdict = verdicts.agreement(late, printed, comparable, rounding=5e-6)
         stated, here = last(printed, ours, column, f"{column} at T")
         here += f"; {evidence}"
-        claim(f"Table {number}: limits", PAPER, stated, here, verdict, "running_averages")
+        item = f"Table {number}: limits"
+        claim(item, PAPER, stated, here, verdict, "running_averages", f"table{number}")
+    each_cell = verdicts.agreement(averages1, paper.TABLE1, comparable, rounding=5e-6)[0]
     evidence, verdict = verdicts.agreement(c, paper.STARTUP, comparable, rounding=1e-4)
     stated, here = last(paper.STARTUP, c, "u0²", "c for u0² at T")
-    here += f"; {evidence}; c/T fades, so the limits are not affected"
-    claim("Table 1: start-up", PAPER, stated, here, verdict)
+    here += (
+        f"; {evidence}; c/T fades, so the limits are not affected; in Table 1 itself, {each_cell}"
+    )
+    whose = f"{OURS}, inferred from Table 1"  # The paper states no such constant.
+    claim("Table 1: start-up", whose, stated, here, verdict, "running_averages", "startup")
     misprints = paper.misprints()
     stated, here = (" and ".join(map(str, side)) for side in (misprints, misprints.values()))
     here = f"its Table 1 has {here} for the same quantities"
-    claim("Table 2: first column", PAPER, stated, here, verdicts.repeated(misprints))
+    claim("Table 2: first column", PAPER, stated, here, verdicts.repeated(misprints), "", "table2")
 
 
 def judge_table3(judge: Judge, temporal: _Cells, galerkin: _Cells, n_point: _Cells) -> None:
@@ -111,15 +116,18 @@ def judge_table3(judge: Judge, temporal: _Cells, galerkin: _Cells, n_point: _Cel
     comparable = as_printed and run.table3_tau_ref == 2**-8
     evidence, verdict = verdicts.agreement(temporal, paper.TABLE3, comparable)
     stated, here = last(paper.TABLE3, temporal, "temporal", "at T")
-    claim("Table 3: temporal", PAPER, stated, f"{here}; {evidence}", verdict)
+    claim("Table 3: temporal", PAPER, stated, f"{here}; {evidence}", verdict, "", "table3_temporal")
     comparable = as_printed and run.table3_n == 50
     evidence, verdict = verdicts.agreement(galerkin, paper.TABLE3, comparable)
     stated, here = last(paper.TABLE3, galerkin, "n-point", "at T")
-    claim("Table 3: spatial", PAPER, stated, f"by the Galerkin method, {here}; {evidence}", verdict)
+    here = f"by the Galerkin method, {here}; {evidence}"
+    claim("Table 3: spatial", PAPER, stated, here, verdict, "", "table3_spatial")
     evidence, verdict = verdicts.agreement(n_point, paper.TABLE3, comparable)
-    here = last(paper.TABLE3, n_point, "n-point", "at T")[1]
+    here = f"{last(paper.TABLE3, n_point, 'n-point', 'at T')[1]}; {evidence}"
     stated = "an n-point rule for f gives the printed column"
-    claim("Table 3: spatial, as quadrature error", OURS, stated, f"{here}; {evidence}", verdict)
+    claim(
+        "Table 3: spatial, as quadrature error", OURS, stated, here, verdict, "", "table3_spatial"
+    )
 
 
 def moment_change(paths: Paths, power: float = 2) -> Estimate | None:
@@ -149,7 +157,14 @@ def _judge_bounds(
     changes = {k: moment_change(paths) for k, paths in moments.items()}
     here = f"from the first half of the run to the second, E r² changed by {listing(changes)}"
     verdict = verdicts.weakest(verdicts.near(change, 0) for change in changes.values())
-    claim("Moments", f"{PAPER}, Lemma 4.1", "E r² is bounded in time", here, verdict, "moments")
+    claim(
+        "Moments",
+        f"{PAPER}, Lemma 4.1 for γ = 0",
+        "E r² is bounded in time",
+        here,
+        verdict,
+        "moments",
+    )
     linear = {k: linear_h1_moments(judge.problems[k], run.n, run.h1_taus) for k in h1}
     far = {k: slope(linear_h1_moments(judge.problems[k], 2**14, [2**-22, 2**-24])) for k in h1}
     here = f"at steps near 2^-23, the {TANGENT} has the slope {listing(far)}"

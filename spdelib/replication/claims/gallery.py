@@ -12,7 +12,6 @@ from ..._analysis.paths import Paths
 from ..._equation.problem import Problem
 from ...display.notebook import OURS, PAPER, YOURS, Run
 from .. import paper, verdicts
-from ..comparison import listing
 from ._judge import Judge, Tables, is_h1_moment, same
 
 #: The arguments of each experiment's problem, and the test function that its check is made for.
@@ -103,10 +102,10 @@ def strong_and_weak(run: Run, problem: Problem, phi: Any, in_tau: Tables, in_n: 
         ("τ", "orders_tau", in_tau, {"strong": 0.25, "weak": 0.5}),
         ("n", "orders_n", in_n, {"strong": 0.5, "weak": 1.0}),
     ]:
-        fits = {kind: verdicts.order(table) for kind, table in tables.items()}
-        item, whose = f"Strong and weak orders in {x}", f"{PAPER} (weak); {OURS} (strong)"
-        verdict = verdicts.orders(fits, stated)
-        judge.claim(item, whose, listing(stated), listing(fits), verdict, figure)
+        for kind, whose in {"strong": OURS, "weak": PAPER}.items():
+            fit, item = verdicts.order(tables[kind]), f"The {kind} order in {x}"
+            verdict = verdicts.orders({kind: fit}, stated)
+            judge.claim(item, whose, f"{stated[kind]:g}", str(fit), verdict, figure)
 
 
 def predicted(
@@ -121,4 +120,5 @@ def predicted(
         fit, order = verdicts.order(table), float(f"{orders[x]:.3g}")
         item = f"{name}: the weak order in {x.replace('tau', 'τ')}"
         verdict = verdicts.orders({x: fit}, {x: order})
-        judge.claim(item, PAPER, f"{order:g}", str(fit), verdict, f"{file_name(name)}_{x}")
+        whose, file = f"{PAPER}, Theorems 3.7 and 4.11, as we apply them", file_name(name)
+        judge.claim(item, whose, f"{order:g}", str(fit), verdict, f"{file}_{x}", file)

@@ -14,12 +14,7 @@ from ._judge import TANGENT, Judge, Problems, Tables
 
 #: A drift that is far from linear, unlike the paper's f.
 CURVED_F = "5*cos(3*u)"
-#: The sources of the schemes' stated orders for the paper's f. The other orders are our own claims.
-_SOURCES = {
-    "ee": f"{PAPER}, Theorem 4.11",
-    "lie": f"Bréhier, 2014, for white noise and a bounded f; else {OURS}",
-    "postprocessed": f"Bréhier and Vilmart, in a linear case; else {OURS}",
-}
+_TINY_STEPS = [2**-12, 2**-13]
 
 
 def _judge_order(judge: Judge, scheme: str, errors: Tables) -> None:
@@ -28,15 +23,29 @@ def _judge_order(judge: Judge, scheme: str, errors: Tables) -> None:
     linear, far = {}, {}
     for k, problem in judge.problems.items():
         linear[k] = linear_errors(problem, "tau", judge.run.taus, {}, scheme=scheme)
-        far[k] = slope(linear_errors(problem, "tau", [2**-12, 2**-13], {}, scheme=scheme))
+        far[k] = slope(linear_errors(problem, "tau", _TINY_STEPS, {}, scheme=scheme))
     fits = {k: verdicts.order(table) for k, table in errors.items()}
     judge.claim(
-        f"Order of {scheme}",
-        _SOURCES.get(scheme, OURS),
+        f"Order of {scheme}, for the paper's f",
+        f"{PAPER}, Theorem 4.11" if scheme == "ee" else OURS,
         listing(stated),
         f"measured {listing(fits)}; at steps near 2^-13, the {TANGENT} has {listing(far)}",
         verdicts.weakest(verdicts.follows(errors[k], linear[k], far[k], stated[k]) for k in far),
         "schemes",
+        "orders",
+    )
+
+
+def _judge_linear_case(judge: Judge) -> None:
+    """Record Bréhier and Vilmart's claim, which is for a linear equation and white noise."""
+    table = linear_errors(judge.problems["white"], "tau", _TINY_STEPS, {}, scheme="postprocessed")
+    judge.claim(
+        "Order of postprocessed, for an affine f",
+        "Bréhier and Vilmart",
+        "1.5 (white)",
+        f"at steps near 2^-13, the exact law for f = 1 + 2u has {slope(table)}",
+        verdicts.orders({"white": verdicts.order(table)}, {"white": 1.5}),
+        table="orders",
     )
 
 
@@ -59,10 +68,11 @@ def judge(
     judge.expect_tables(curved, {noise: p.replace(f=CURVED_F) for noise, p in problems.items()})
     for scheme in SCHEMES:
         _judge_order(judge, scheme, {noise: errors[noise][scheme] for noise in problems})
+    _judge_linear_case(judge)
     for scheme in SCHEMES:
         for noise, order in zip(problems, SCHEMES[scheme].orders, strict=True):
             fit = {noise: verdicts.order(rows_of_scheme(curved[noise], scheme))}
-            item = f"{scheme} is near its order for a curved f, {noise}"
+            item = f"Order of {scheme}, for a curved f and {noise} noise"
             verdict = verdicts.orders(fit, {noise: order})
             judge.claim(item, OURS, f"{order:g}", listing(fit), verdict, "curved")
     judge.claim(
@@ -71,5 +81,5 @@ def judge(
         "its interval holds the exact value",
         f"{limit}; exactly {truth:.9f}",
         verdicts.near(limit, truth),
-        "schemes",
+        table="levels",
     )

@@ -34,11 +34,11 @@ def judge(
         far = slope(linear_errors(problem, "tau", [2**-22, 2**-24], {}))
         return verdicts.follows(sweep[p], linear, far, min(1, (1 + p) / 2))
 
-    extremes = {f"p = {p:g}": verdicts.order(sweep[p]) for p in (min(sweep), max(sweep))}
+    extremes = {f"s = {p:g}": verdicts.order(sweep[p]) for p in (min(sweep), max(sweep))}
     judge.claim(
         "Order in τ, from white to smooth noise",
         f"{PAPER}, Theorem 4.11",
-        "β = min(1, (1 + p)/2)",
+        "β = min(1, (1 + s)/2) for q = i^-s",
         f"measured {listing(extremes)}",
         verdicts.weakest(map(follows, sweep)),
         "beta",

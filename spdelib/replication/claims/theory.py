@@ -27,9 +27,9 @@ def judge(
 ) -> None:
     """Record the claims on the Lyapunov condition, minorisation, the decay of Dv and the error.
 
-    `lyapunov` has the means of V after one step, and `derivatives` the first derivatives of v, each
-    divided by its bound. `common` maps a number of steps to the mass that the laws then have in
-    common. The tables in `terms` have the weak error and its terms J1 to J4.
+    `lyapunov` has the means of r² + 1 after a step, and `derivatives` the first derivatives of v,
+    each divided by its bound. `common` maps a number of steps to the mass that the laws then have
+    in common. The tables in `terms` have the weak error and its terms J1 to J4.
     """
     claim = Judge(run, problems, phi).claim
     step_bound = problems["white"].assumptions().step_bound
@@ -37,8 +37,8 @@ def judge(
     claim(
         "The Lyapunov condition",
         f"{PAPER}, Theorem 4.7",
-        "the mean of V after a step is at most α1 r² + α2",
-        f"from {lyapunov.size} starts it is at most {lyapunov.max():.3f} times that bound"
+        "the mean of r² + 1 after a step is at most α1 r² + α2",
+        f"from {lyapunov.size} initial states it is at most {lyapunov.max():.3f} times that bound"
         + (beyond if run.tau >= step_bound else ""),
         verdicts.provided(run.tau < step_bound, verdicts.holds(lyapunov.max() <= 1)),
         "lyapunov",
@@ -46,14 +46,14 @@ def judge(
     claim(
         "Minorisation, on one mode",
         f"{PAPER}, Theorem 4.7",
-        "the laws from all starts in the unit ball have a part in common",
+        "the laws from all initial states in the unit ball have a part in common",
         f"its mass is {listing({f'after step {k}': mass for k, mass in common.items()}, 2)}",
         verdicts.holds(min(common.values()) > 0),
         "minorisation",
     )
     claim(
         "The first derivatives of v decay",
-        f"{PAPER}, Proposition 3.5; the rate is {OURS}",
+        f"{OURS}, as a sharper form of the paper's Proposition 3.5 for γ = 0",
         "exponentially, at the rate λ1 - L_F or more",
         f"along three modes they are at most {derivatives.max():.2f} times that bound",
         verdicts.holds(derivatives.max() <= 1),

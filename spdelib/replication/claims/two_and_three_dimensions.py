@@ -50,6 +50,7 @@ def judge(
             f"from n = 32 to 64, the {TANGENT} has {far:g}",
             verdicts.follows(table, linear, far, order),
             "spatial",
+            "orders",
         )
     for k, table in temporal.items():
         reference = {"tau": run.tau_ref, "scheme": "aee"}
@@ -62,4 +63,5 @@ def judge(
             f"measured {verdicts.order(table)}; at steps near 2^-14, the {TANGENT} has {far:g}",
             verdicts.follows(table, linear, far, order),
             "temporal",
+            "orders",
         )
