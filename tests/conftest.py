@@ -1,5 +1,6 @@
 import functools
 import os
+import re
 import subprocess
 import sys
 import time
@@ -7,6 +8,7 @@ from pathlib import Path
 from unittest import mock
 
 import matplotlib
+import nbformat
 import numpy as np
 import psutil
 import pytest
@@ -17,6 +19,7 @@ from spdelib._engine import choice
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")])]
 PHI = "exp(-r^2)"
 KEPT = {"SPDELIB_ENGINE", "SPDELIB_CACHE"}
 
@@ -72,6 +75,26 @@ def agrees(estimate, truth, slack=0.0):
 def python(*arguments, **keywords):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, encoding="utf-8", **keywords)
+
+
+@functools.cache
+def prose(page):
+    """The Markdown of a page of the manual, or of a notebook."""
+    if page.suffix == ".md":
+        return page.read_text("utf-8")
+    cells = nbformat.read(page, 4).cells
+    return "\n\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+
+
+def section_links():
+    """The page and the anchor of each section to which a page or a chapter links."""
+    return sorted(
+        {
+            ((page.parent / file).resolve() if file else page, anchor)
+            for page in PAGES
+            for file, anchor in re.findall(r"\]\(([\w./-]*)#([^)]*)\)", prose(page))
+        }
+    )
 
 
 def wait_for(condition, seconds=120):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -9,7 +10,7 @@ import sys
 
 import nbformat
 import pytest
-from conftest import ROOT, wait_for
+from conftest import PAGES, ROOT, section_links, wait_for
 
 from spdelib._command import cli, records, report
 from spdelib.display.tables import Table
@@ -38,9 +39,8 @@ def lab(tmp_path):
     """The address of a notebook in a server that has a copy of them all, and their folder."""
     folder, token = tmp_path / "notebooks", secrets.token_hex()
     assert cli.main(["copy", str(folder)]) == 0
-    settings = tmp_path / "settings" / "@jupyterlab" / "notebook-extension"
-    settings.mkdir(parents=True)
-    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    shutil.copy(ROOT / "README.md", tmp_path)
     places = {
         "JUPYTER_RUNTIME_DIR": "runtime",
         "JUPYTER_CONFIG_DIR": "config",
@@ -53,6 +53,7 @@ def lab(tmp_path):
         "--port=0",
         "--no-browser",
         "--allow-root",
+        "--expose-app-in-browser",
         "--LabApp.news_url=None",
         "--LabApp.extension_manager=readonly",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
@@ -63,14 +64,14 @@ def lab(tmp_path):
         **{k: str(tmp_path / v) for k, v in places.items()},
     }
     server = subprocess.Popen(
-        [sys.executable, "-m", "jupyterlab", *options], cwd=folder, env=environment
+        [sys.executable, "-m", "jupyterlab", *options], cwd=tmp_path, env=environment
     )
     try:
         info = wait_for(
             lambda: "".join(p.read_text() for p in tmp_path.glob("runtime/jpserver-*.json"))
         )
         yield (
-            f"http://127.0.0.1:{json.loads(info)['port']}/lab/tree/{NAME}.ipynb?token={token}",
+            f"http://127.0.0.1:{json.loads(info)['port']}/lab/tree/notebooks/{NAME}.ipynb?token={token}",
             folder,
         )
     finally:
@@ -78,7 +79,71 @@ def lab(tmp_path):
         server.wait(60)
 
 
-def test_run_slide_edit_and_save(lab, page, tmp_path):
+@pytest.fixture
+def every_cell(tmp_path):
+    """By default JupyterLab draws only the cells that are in sight."""
+    settings = tmp_path / "settings" / "@jupyterlab" / "notebook-extension"
+    settings.mkdir(parents=True)
+    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')
+
+
+def close_current_tab(page):
+    page.evaluate("jupyterapp.shell.currentWidget.dispose()")
+
+
+def test_every_link_to_a_section_lands_on_it_in_jupyterlab(lab, page):
+    from playwright.sync_api import expect
+
+    address, folder = lab
+    targets = [(f"../{file.relative_to(ROOT)}", anchor) for file, anchor in section_links()]
+    links = " ".join(f"[link {k}]({file}#{anchor})" for k, (file, anchor) in enumerate(targets))
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell(links)])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, folder / "links.ipynb")
+    page.goto(address.replace(NAME, "links"))
+    for k, (file, anchor) in enumerate(targets):
+        page.get_by_role("link", name=f"link {k}", exact=True).click()
+        heading = page.locator(f"p:has(> [data-jupyter-id='{anchor}']) + *")
+        expect(heading, f"{file}#{anchor}").to_be_in_viewport(timeout=30_000)
+        page.wait_for_timeout(700)  # Formulas above it are typeset late, and might push it away.
+        expect(heading, f"{file}#{anchor}").to_be_in_viewport(timeout=1000)
+        close_current_tab(page)
+
+
+#: The formulas in which MathJax found a fault, or whose text has the ">" of a quotation.
+BAD_FORMULAS = """() => [...jupyterapp.shell.currentWidget.node.querySelectorAll('mjx-container')]
+    .filter(e => e.querySelector('mjx-merror, mjx-mtext[style*="red"]')
+        || />\\s*[≤=<]/.test(e.textContent))
+    .map(e => e.textContent)"""
+STRAY_DOLLARS = """() => [...jupyterapp.shell.currentWidget.node.querySelectorAll('p, td, li')]
+    .filter(e => [...e.childNodes].some(n => n.nodeType == Node.TEXT_NODE && n.data.includes('$')))
+    .map(e => e.textContent)"""
+
+
+def test_every_formula_is_typeset_in_jupyterlab(every_cell, lab, page):
+    from playwright.sync_api import expect
+
+    page.goto(lab[0])
+    expect(page.get_by_text("Python 3 (ipykernel) | Idle")).to_be_visible()
+    close_current_tab(page)
+    texts = {}
+    for file in PAGES:
+        path = str(file.relative_to(ROOT))
+        link = "path => jupyterapp.commands.execute('rendermime:handle-local-link', {path})"
+        page.evaluate(link, path)
+        expect(page.locator(".jp-MainAreaWidget:visible h1").first).to_be_visible()
+        page.wait_for_function(f"({STRAY_DOLLARS})().length == 0")
+        assert page.evaluate(BAD_FORMULAS) == [], path
+        texts[file.stem] = page.locator("mjx-container[display]").all_text_contents()
+        if file.suffix == ".ipynb":  # In a solution, words set the output apart from the code.
+            between = page.locator(".jp-MarkdownOutput details pre + p:has(+ pre)")
+            assert set(between.all_text_contents()) == {"This prints:"}
+        close_current_tab(page)
+    corollary = "|∫Φdν−∫Φdντn|≤C(λn−β+ϵ+τβ−ϵ)"
+    assert any(corollary in text for text in texts["00b_theory"])
+
+
+def test_run_slide_edit_and_save(every_cell, lab, page, tmp_path):
     from playwright.sync_api import expect
 
     address, folder = lab
@@ -99,7 +164,7 @@ def test_run_slide_edit_and_save(lab, page, tmp_path):
 
     before = picture.get_attribute("src")
     page.locator(".noUi-handle").nth(1).press("ArrowRight")
-    expect(page.locator(".widget-label", has_text="τ = 2^-6")).to_be_visible()
+    expect(page.locator(".widget-readout", has_text="2⁻⁶")).to_be_visible()
     expect(picture).not_to_have_attribute("src", before)
     picture.scroll_into_view_if_needed()
     page.screenshot(path=tmp_path / "sliders.png")
@@ -228,3 +293,28 @@ print("found", sp.ergodic_limit(sp.Problem(f), "r^2", 3e-5, workers=1).value > 0
     page.keyboard.press("ControlOrMeta+s")
     wait_for(lambda: "found True" in file.read_text())
     assert "max_work" not in file.read_text() and "widget" not in file.read_text()
+    page.evaluate("jupyterapp.commands.execute('kernelmenu:shutdown')")
+    page.reload()  # The saved notebook is opened again, with a new kernel.
+    expect(page.get_by_text("Python 3 (ipykernel) | Idle")).to_be_visible()
+    expect(output).to_have_text("found True")
+
+
+@pytest.mark.parametrize("name", ["02_spatial_order", "08_invariant_measure", "12_mixing"])
+def test_a_slider_draws_its_picture_again(name, every_cell, lab, page):
+    from playwright.sync_api import expect
+
+    address, folder = lab
+    notebook = nbformat.read(folder / f"{name}.ipynb", 4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    last = next(k for k, cell in enumerate(cells) if "sliders.vary" in cell.source)
+    notebook.cells, notebook.metadata.jupytext = cells[: last + 1], {}
+    nbformat.write(notebook, folder / "part.ipynb")
+    page.goto(address.replace(NAME, "part"))
+    expect(page.get_by_text("Python 3 (ipykernel) | Idle")).to_be_visible()
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    picture = page.locator("img.widget-image")
+    expect(picture).to_have_attribute("src", re.compile("blob:"))
+    before = picture.get_attribute("src")
+    page.locator(".noUi-handle").first.press("ArrowRight")
+    expect(picture).not_to_have_attribute("src", before)
+    assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") > 300

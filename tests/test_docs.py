@@ -11,6 +11,7 @@ from conftest import ROOT, python
 from spdelib._analysis.estimate import plus_minus
 from spdelib._command import catalogue, cli, records, runner
 from spdelib.display.tables import digits
+from spdelib.replication.paper import NOISES
 
 DOCUMENTS = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PAGES = pytest.mark.parametrize("page", DOCUMENTS, ids=lambda page: page.name)
@@ -72,11 +73,22 @@ def test_figures_holds_the_paper_profile_of_every_notebook():
 
 
 def test_the_comparison_lists_the_recorded_claims_on_the_papers_experiments():
-    columns = ("claim", "whose", "stated", "here", "verdict")
     printed = [claim for name, claim in CLAIMS.items() if name.startswith(("Table", "Figure"))]
-    assert rows("docs/comparison.md", *columns) == [
-        [claim[k] for k in columns] for claim in printed
+    assert rows("docs/comparison.md", "claim", "verdict", "whose", "stated", "here") == [
+        [claim[k] for k in ("claim", "verdict", "whose", "stated", "here")] for claim in printed
     ]
+
+
+def test_the_page_on_schemes_has_the_recorded_verdicts():
+    header = (
+        "scheme",
+        "what is proved",
+        "curved $f$, white noise",
+        "curved $f$, trace-class noise",
+    )
+    for scheme, _, *found in rows("docs/schemes.md", *header):
+        names = (f"Order of {scheme.strip('`')}, for a curved f and {k} noise" for k in NOISES)
+        assert found == [CLAIMS[name]["verdict"] for name in names]
 
 
 def test_the_comparison_has_the_recorded_table_4():
@@ -92,14 +104,17 @@ def test_the_comparison_has_the_recorded_table_4():
             ]
             for row in csv.DictReader(file)
         ]
-    header = ("noise", "τ", "EE, paper", "EE, here", "LIE, paper", "LIE, here")
+    with (ROOT / "figures" / "04_ee_vs_lie" / "longer_steps.csv").open(encoding="utf-8") as file:
+        for cells, row in zip(recorded, csv.DictReader(file), strict=True):
+            cells.append(plus_minus(float(row["lie"]), float(row["lie stderr"])))
+    header = ("noise", "τ", "EE, paper", "EE, here", "LIE, paper", "LIE, here", "LIE at 20τ, here")
     assert [row[2:] for row in rows("docs/comparison.md", *header)] == recorded
 
 
 def test_the_readme_has_the_recorded_verdicts_and_numbers():
-    table = rows("README.md", "result", "whose", "verdict", "in short")
+    table = rows("README.md", "result", "verdict", "whose", "in short")
     assert [row[0] for row in table] == [n for n in CLAIMS if n.startswith(("Table", "Figure"))]
-    for name, whose, verdict, summary in table:
+    for name, verdict, whose, summary in table:
         claim = CLAIMS[name]
         assert (whose, verdict.strip("*")) == (claim["whose"], claim["verdict"])
         for number in re.findall(r"\d+\.\d+(?: ± [\d.]*\d)?", summary):

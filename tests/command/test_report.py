@@ -5,6 +5,7 @@ import re
 import shlex
 from urllib.parse import unquote
 
+import nbformat
 import pytest
 from conftest import ROOT, SAMPLES
 from nbformat import v4
@@ -182,7 +183,36 @@ def test_every_claim_is_listed_once_and_every_link_leads_somewhere():
     assert sorted(sum(sections(folder).values(), [])) == sorted(names)
     index = report.index(folder)
     for link in map(unquote, re.findall(r'(?:href|src)="([^"]*)"', index)):
-        assert f'id="{link[1:]}"' in index if link[0] == "#" else (ROOT / "figures" / link).exists()
+        file, _, anchor = link.partition("#")
+        assert (ROOT / "figures" / file).exists()
+        if anchor:
+            text = (ROOT / "figures" / file).read_text("utf-8") if file else index
+            assert f'id="{anchor}"' in text, link
+
+
+def test_a_failed_claim_links_to_its_own_table_and_csv_file():
+    rows = report.index(records.load_all(ROOT / "figures")).split("<tr id=")
+    failed = [row for row in rows[1:] if 'class="bad"' in row]
+    assert len(failed) > 4 and not any("verdict.csv" in row for row in failed)
+    assert all("#table-" in row and ".csv" in row for row in failed)
+
+
+def test_a_page_says_at_its_top_what_was_changed():
+    record = records.load(ROOT / "figures" / "04_ee_vs_lie")
+    stored = nbformat.read(ROOT / "figures" / "04_ee_vs_lie.ipynb", 4)
+    assert 'class="changed"' not in report.page(stored, record)
+    record["parameters"]["samples"] = 30
+    stored.cells.append(v4.new_code_cell("print(1)"))
+    top = report.page(stored, record).split('<section class="brief">')[0]
+    assert "has samples = 30." in top and "code of this notebook differs" in top
+
+
+def test_formulas_in_headings_numbers_of_equations_and_anchors():
+    source = '<a id="on-b"></a>\n\n## On $b$\n\n$$ b < 1 \\tag{7} $$\n\n<a id="x" onclick="y"></a>'
+    page = report.page(v4.new_notebook(cells=[v4.new_markdown_cell(source)]), BLANK)
+    assert re.search("<h2[^>]*>On <math", page) and "ns0" not in page
+    assert '<span class="number">(7)</span>' in page and "tag{" not in page
+    assert '<a id="on-b"></a>' in page and '<a id="x"' not in page
 
 
 def test_text_stays_text():
@@ -194,11 +224,11 @@ def test_text_stays_text():
     assert "<script" not in report.index(folder) + report.page(v4.new_notebook(), record)
 
 
-def test_only_the_parameters_cell_starts_folded():
-    tags = [[], ["parameters"], ["show"]]
+def test_only_parameters_and_hidden_code_start_folded():
+    tags = [[], ["parameters"], ["show"], ["hide-input"]]
     cells = [v4.new_code_cell("a = 1", metadata={"tags": some}) for some in tags]
     page = report.page(v4.new_notebook(cells=cells), BLANK)
-    assert re.findall('<details class="code"( open)?', page) == [" open", "", " open"]
+    assert re.findall('<details class="code"( open)?', page) == [" open", "", " open", ""]
 
 
 def test_the_first_figure_takes_its_caption_under_the_title():

@@ -28,3 +28,10 @@ def test_what_cannot_be_drawn_is_refused_or_warned_of():
         sp.plot_band(pd.concat([TABLE, TABLE]))
     with pytest.warns(UserWarning, match="infinite error bar"):
         sp.plot_band(TABLE.assign(stderr=[1, np.inf, 1]))
+
+
+def test_a_colour_may_be_an_array_from_a_colour_map():
+    ax = None
+    for shade in ([0.1, 0.5, 0.2, 1], [0.3, 0.6, 0.4, 1]):
+        ax = sp.plot_band(TABLE, ax=ax, color=np.array(shade))
+    assert [line.get_color()[0] for line in ax.lines] == [0.1, 0.3]

@@ -8,6 +8,7 @@ import warnings
 
 import matplotlib.pyplot as plt
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT, SAMPLES, agrees
@@ -16,9 +17,10 @@ import spdelib as sp
 from spdelib import Estimate
 from spdelib._command import catalogue
 from spdelib.display.notebook import OURS, PAPER, Run
-from spdelib.replication import paper, verdicts
+from spdelib.replication import paper, sliders, verdicts
 from spdelib.replication.claims import ee_vs_lie, ergodicity, gallery, spatial_order
 from spdelib.replication.claims._judge import Judge
+from spdelib.replication.closed_form import linear_errors
 
 SHIPPED = {source.stem.split("_")[0]: source for source in catalogue.shipped().values()}
 CLAIMS = ROOT / "spdelib" / "replication" / "claims"
@@ -30,7 +32,8 @@ F, PHI = ('"1 + u + sin(u)"', '"1 + u + cos(u)"'), ('Phi = "exp(-r^2)"', 'Phi = 
 EDITS = {
     **dict.fromkeys(["00", "00b", "01", "02", "03", "04", "05", "09"], [F, PHI, ("1.005", "1.5")]),
     "06": [F, PHI, ("s=1.55", "s=2")],
-    "08": [F, ("q=1", "q=2")],
+    "08": [F, PHI, ("q=1", "q=2")],
+    "12": [F, PHI],
     "11": [("15*(u - u^3)", "10*(u - u^3)"), PHI],
 }
 #: Edits further down, of an experiment that has an equation or a test function of its own.
@@ -39,7 +42,8 @@ LATER = {
     "02": [("problem, Phi, **study", 'problem, "r^2", **study')],
     "04": [("problem, Phi, **study", 'problem, "r^2", **study'), ("(problem, Phi", "(trace, Phi")],
     "05": [("5*cos(3*u)", "u")],
-    "08": [("15*(u - u^3)", "u - u^3"), ("draw(problem) for", "draw(trace) for")],
+    "08": [("15*(u - u^3)", "u - u^3"), ("sp.measure(white, n, tau", "sp.measure(trace, n, tau")],
+    "12": [("q=0.05)", "q=0.5)")],
     "09": [("f=0", "f=1")],
     "10": [F, ("lam^0.75", "lam^0.8"), ('mobility="lam"', 'mobility="2*lam"')],
 }
@@ -60,14 +64,14 @@ def least():
     return catalogue.plan([], "quick", [SAMPLES / "smallest.yaml"], {})
 
 
-def execute(source):
-    """The names of a notebook, run in this process with the least sizes."""
+def execute(source, given=None, edit=("", "")):
+    """The names of a notebook, run in this process with the least sizes but for those given."""
     names = {"__name__": "__main__"}
     for cell in catalogue.read(source).cells:
         if cell.cell_type == "code" and SLOW not in cell.source:
-            exec(cell.source, names)
+            exec(cell.source.replace(*edit), names)
             if "parameters" in cell.metadata.get("tags", []):
-                names.update(least()[source])
+                names.update(least()[source] | (given or {}))
     return names
 
 
@@ -119,6 +123,64 @@ def test_table_4_at_the_printed_parameters():
     assert table_4(paper.PHI, "lie", "ee", phi="r^2") == [verdicts.OTHER] * 3
 
 
+#: LIE with 2^j steps over T = 20, for j = 5 to 10 and f = 1 + 2u, from a separate implementation.
+LONGER = {
+    "white": [0.06855, 0.05947, 0.04815, 0.03645, 0.02610, 0.01786],
+    "trace": [0.05188, 0.04340, 0.03310, 0.02293, 0.01463, 0.00874],
+}
+
+
+@pytest.mark.parametrize("noise", LONGER)
+def test_the_closed_form_of_lie_at_20_times_the_step(noise):
+    steps, problem = 20 / 2.0 ** np.arange(5, 11), paper.examples()[noise]
+    table = linear_errors(problem, "tau", steps, {"tau": 20 / 2**15}, n=100, scheme="lie")
+    np.testing.assert_allclose(table["error"], LONGER[noise], atol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("factor", "verdict"), [(20, verdicts.YES), (8, verdicts.NO)])
+def test_only_the_right_factor_gives_the_printed_column_of_lie(factor, verdict):
+    """The modes above 16 and the finest steps of the reference come from the closed form."""
+    taus, longer = factor / 2.0 ** np.arange(5, 11), {}
+    for noise, problem in paper.examples().items():
+        study = dict(n=16, taus=taus, tau_ref=taus[-1] / 4, T=factor, scheme="lie")
+        table = sp.temporal_errors(problem, paper.PHI, **study)
+        whole, part = (
+            linear_errors(problem, "tau", taus, {"tau": tau_ref}, n=n, scheme="lie")["error"]
+            for n, tau_ref in [(100, factor / 2**15), (16, study["tau_ref"])]
+        )
+        cells = zip(taus / factor, table["error"] + whole - part, table["stderr"], strict=True)
+        longer |= {(noise, tau, "lie"): Estimate(e, stderr, 100) for tau, e, stderr in cells}
+    assert verdicts.agreement(longer, paper.TABLE4, True)[1] == verdict
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("given", "tames", "middle"),
+    [
+        ({"f": "200 - u"}, False, 200 * (1 - 1 / np.cosh(0.5))),  # the steady state
+        ({"f": "12*u", "u0": "10*sin(pi*x)", "q": 0}, False, 10 * np.exp(2 * (12 - np.pi**2))),
+        ({"f": "-u^3", "u0": "50*sin(pi*x)"}, True, 0),
+        ({"f": lambda u: 200 - u, "g": lambda u: 1 + 0 * u}, False, 22.6),
+    ],
+)
+def test_chapter_7_draws_the_readers_equation(given, tames, middle, capsys, monkeypatch):
+    monkeypatch.setattr(sliders, "vary", lambda draw, first, **_: drawn.append(draw(**first)))
+    drawn, names = [], execute(SHIPPED["07"], {"n": 16, "tau": 2**-7, "T": 2, "tol": 0.1} | given)
+    assert names["path"].values(0.5)[-1, 0] == pytest.approx(middle, rel=0.02, abs=2)
+    assert ("tamed here" in capsys.readouterr().out) == tames
+    assert drawn[0].axes[0].get_title().endswith("tamed") == tames
+    assert names["run"].claims.popitem()[1]["verdict"] != verdicts.REFUTED
+    assert [claim["whose"] for claim in names["run"].claims.values()] == ["yours"]
+
+
+@pytest.mark.slow
+def test_the_overview_runs_an_edited_f_by_hand_too():
+    names = execute(SHIPPED["00"], edit=('f="1 + u + sin(u)"', 'f="5 - u^3"'))
+    by_hand, library = names["by_hand"], names["library"]
+    assert library.value < 0.85 and agrees(by_hand, library.value, slack=5 * library.stderr)
+
+
 def test_tables_1_to_3_get_the_words_of_their_rules():
     """From the printed cells, with another start-up and a Galerkin difference of zero."""
 
@@ -135,7 +197,7 @@ def test_tables_1_to_3_get_the_words_of_their_rules():
     assert {name: (c["whose"], c["verdict"]) for name, c in judge.run.claims.items()} == {
         "Table 1: limits": (PAPER, "reproduces"),
         "Table 2: limits": (PAPER, "reproduces"),
-        "Table 1: start-up": (PAPER, "does not reproduce"),
+        "Table 1: start-up": (f"{OURS}, inferred from Table 1", "does not reproduce"),
         "Table 2: first column": (PAPER, "misprints"),
         "Table 3: temporal": (PAPER, "reproduces"),
         "Table 3: spatial": (PAPER, "does not reproduce"),
@@ -211,8 +273,9 @@ def stored_claims(number):
 @pytest.mark.parametrize("number", SHIPPED)
 def test_stored_claims_have_their_owners_and_their_strength(number):
     for claim in stored_claims(number):
-        if re.search("Contraction|close in|without sampling", claim["claim"] + claim["stated"]):
+        if re.search("Contraction|converge|without sampling", claim["claim"] + claim["stated"]):
             assert claim["whose"] == OURS
+        assert not re.search(";|yours", claim["whose"]), "one owner, and it is not the reader"
         if "closed form for" in claim["here"]:
             assert claim["verdict"] != verdicts.CONFIRMED
 

@@ -10,7 +10,7 @@ import pytest
 from spdelib._command import catalogue
 
 SOLUTION = re.compile(r"<details>\n<summary>Solution</summary>\n\n(.*?)\n\n</details>", re.S)
-BLOCKS = re.compile(r"^```python\n(.*?)^```\n\n```text\n(.*?)^```", re.S | re.M)
+BLOCKS = re.compile(r"^```python\n(.*?)^```\n\nThis prints:\n\n```text\n(.*?)^```", re.S | re.M)
 
 
 def cells(source, kind):

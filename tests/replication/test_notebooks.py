@@ -52,7 +52,7 @@ def test_only_timings_escape_comparison(source):
     assert "NBVAL" not in source.read_text("utf-8")
     for cell in catalogue.read(source).cells:
         if cell.cell_type == "code":
-            tags = set(cell.metadata.get("tags", [])) - {"parameters", "show"}
+            tags = set(cell.metadata.get("tags", [])) - {"parameters", "show", "hide-input"}
             assert tags == ({stored.TIMING} if re.search(r"costs\.\w+\(", cell.source) else set())
 
 

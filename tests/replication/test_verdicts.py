@@ -30,6 +30,8 @@ def test_agreement_with_a_printed_cell(ours, comparable, verdict):
     ("fit", "verdict"),
     [
         (Estimate(0.58, 0.01, 100), verdicts.CONFIRMED),
+        (Estimate(0.37, 0.007, 100), verdicts.NEAR),
+        (Estimate(0.37, 0.05, 100), verdicts.CONFIRMED),  # its error bar reaches the order
         (Estimate(1, 0.01, 100), verdicts.REFUTED),
         (Estimate(0.5, 0.3, 100), verdicts.OPEN),
         (None, verdicts.OPEN),
@@ -37,6 +39,12 @@ def test_agreement_with_a_printed_cell(ours, comparable, verdict):
 )
 def test_an_order_against_one_half(fit, verdict):
     assert verdicts.orders({"white": fit}, {"white": 0.5}) == verdict
+
+
+def test_a_printed_cell_may_have_the_error_bar_of_another_run():
+    ours, wider = {CELL: Estimate(1.1, 0.003, 100)}, {CELL: Estimate(1, 0.002, 400)}
+    evidence = verdicts.agreement(ours, {CELL: 1.0}, True, like_printed=wider)[0]
+    assert evidence.endswith("20.0 standard errors")  # 0.1 over the hypotenuse of 0.003 and 0.004
 
 
 def test_ee_has_twice_the_error_of_lie_and_follows_only_its_own_closed_form(example):

@@ -28,5 +28,16 @@ burn_in: 0
 wells_n: 4
 wells_T: 1
 plain_tols: 0.02
+long_taus: 2^-4
+long_tau_ref: 2^-4
+long_T: 1
+chains_T: 1
+chains_burn_in: 0
+chains_samples: 2
+levels_ns: 2
+levels_taus: 2^-4
+levels_T: 1
+work_ns: 2
+work_T: 1
 terms_n: 4
 terms_taus: 2^-4

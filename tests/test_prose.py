@@ -1,0 +1,43 @@
+"""Links, formulas and numbered equations are written so that every viewer shows them."""
+
+import re
+
+import pytest
+from conftest import PAGES, ROOT, prose, section_links
+
+EACH = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def test_each_section_that_a_link_names_has_an_anchor_above_its_heading():
+    """JupyterLab keeps the case and the punctuation of a heading in its id. GitHub does not."""
+    links = section_links()
+    assert len(links) > 80
+    for page, anchor in links:
+        heading = re.search(rf'^<a id="{anchor}"></a>\n\n#+ (.*)', prose(page), re.M)
+        assert heading, f'{page.name} needs <a id="{anchor}"></a> above the heading'
+        assert re.sub(r"[^\w -]", "", heading[1].lower()).replace(" ", "-") == anchor
+
+
+@EACH
+def test_no_formula_spans_two_lines_of_a_quotation(page):
+    """JupyterLab would typeset the ">" of the second line."""
+    quoted = re.findall(r"^>.*", prose(page), re.M)
+    assert [line for line in quoted if "$$" in line or line.count("$") % 2] == []
+
+
+@EACH
+def test_equations_are_numbered_in_order_and_each_that_is_cited_exists(page):
+    text = re.sub(r"```.*?```", "", prose(page), flags=re.S)
+    numbers = [int(number) for number in re.findall(r"\\tag\{(\d+)\}", text)]
+    assert numbers == list(range(1, len(numbers) + 1))
+    cited = re.findall(r"\s\((\d{1,2})\)", re.sub(r"\$+[^$]*\$+", "", text))
+    assert not numbers or set(map(int, cited)) <= set(numbers)
+
+
+def test_the_formula_of_etd2_stands_once():
+    assert [page.stem for page in PAGES if "F(y^*) - F(y)" in prose(page)] == ["05_higher_order"]
+
+
+def test_the_readme_opens_with_the_equation_the_paper_a_picture_and_the_core():
+    top = (ROOT / "README.md").read_text("utf-8").split("\n## ")[0]
+    assert all(part in top for part in ("$$", "arxiv.org", "approach.png", "spdelib/core", "make"))
