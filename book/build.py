@@ -22,6 +22,9 @@ SITE = ROOT / "site"
 
 LINK = re.compile(r"\]\(([\w./-]+)[#)]")
 REPORT_LINK = re.compile(r"\[([^][]+)\]\(((?:\.\./)?figures)(?:/|/index\.html)?\)")
+# These two serve JupyterLab. MyST gives each heading an id in lower case, without punctuation.
+ANCHOR = re.compile(r'<a id="[\w-]+"></a>\n\n')
+NOTEBOOK_SECTION = re.compile(r"(?<=\.ipynb#)[^)]*")
 BACK_MATTER = ["docs/glossary", "docs/references"]
 NOTICE = """~~~{{admonition}} This is the run with the `paper` profile
 :class: note
@@ -32,7 +35,8 @@ NOTICE = """~~~{{admonition}} This is the run with the `paper` profile
 
 def adapt(text: str, page: Path, source: Path) -> str:
     """Copy the files that a page links to, and point a link to figures/ at the report in it."""
-    text = re.sub(f"{pages.ANCHOR}\n\n", "", text)  # MyST gives each heading that id itself.
+    text = ANCHOR.sub("", text)
+    text = NOTEBOOK_SECTION.sub(lambda link: re.sub(r"[^\w-]", "", link[0].lower()), text)
     text = REPORT_LINK.sub(r'<a href="\2/index.html">\1</a>', text)
     for link in LINK.findall(text):
         file = (page.parent / link).resolve()

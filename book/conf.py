@@ -87,6 +87,13 @@ def describe_figures(app: Sphinx, page: nodes.document) -> None:
             image["scale"] = 100  # which makes Sphinx link it to its full size, for small screens
 
 
+def keep_equation_numbers(_: Sphinx, page: nodes.document) -> None:
+    """Sphinx would put a formula of several lines into `split`, which does not allow a number."""
+    for formula in list(page.findall(nodes.math_block)):
+        if r"\tag" in formula.astext():
+            formula[:], formula["no-wrap"] = [nodes.Text(rf"\[{formula.astext()}\]")], True
+
+
 def name_the_run(_: Sphinx, page: str, __: str, context: dict[str, Any], ___: Any) -> None:
     """Tell the browser's tab of a stored run from that of its chapter."""
     if page.startswith("figures/"):
@@ -95,5 +102,6 @@ def name_the_run(_: Sphinx, page: str, __: str, context: dict[str, Any], ___: An
 
 def setup(app: Sphinx) -> None:
     app.connect("doctree-read", describe_figures)
+    app.connect("doctree-read", keep_equation_numbers)
     app.connect("html-page-context", name_the_run)
     app.connect("build-finished", copy_mathjax)

@@ -85,8 +85,6 @@ noises = {"white": white, "trace": trace}
 Phi = "exp(-r^2)"  # the test function
 
 # %% [markdown]
-# <a id="the-equation-mode-by-mode"></a>
-#
 # ## The equation, mode by mode
 #
 # The functions $e_i(x) = \sqrt{2} \sin(i \pi x)$ vanish on the boundary and are orthonormal. They
@@ -108,8 +106,10 @@ Phi = "exp(-r^2)"  # the test function
 # paper takes $q_i = i^{-1.005}$, for which that sum only just converges. Code and figures shorten
 # its name to "trace".
 #
-# Without $F$, each mode would be an Ornstein-Uhlenbeck process. It would forget its initial value
-# in a time of about $1/\lambda_i$, and settle at a normal law with the variance
+# Without $F$, each line of (2) would be a linear equation by itself, whose solution is called an
+# Ornstein-Uhlenbeck process. By Itô's formula, $E\, y_i^2$ then changes at the rate
+# $q_i - 2 \lambda_i E\, y_i^2$, where $E$ is the mean over the noise. So the mode forgets its
+# initial value in a time of about $1/\lambda_i$, and settles at a normal law with the variance
 #
 # $$ \operatorname{Var} y_i = \frac{q_i}{2 \lambda_i}. \tag{3} $$
 #
@@ -139,8 +139,6 @@ run.figure("paths", figure, "One path for each noise, over time and space. The c
 #
 # > **Definition.** A probability measure $\nu$ on the states is *invariant* if a solution whose
 # > initial condition is drawn from $\nu$ has the law $\nu$ at every later time.
-#
-# <a id="the-scheme-in-a-dozen-lines"></a>
 #
 # ## The scheme in a dozen lines
 #
@@ -218,9 +216,10 @@ run.table("by_hand", rows, "The mean of exp(-r²) at T = 1 under the scheme, for
 #
 # The heart of the library is hardly longer. The package `spdelib.core` holds the paper's whole
 # method, on NumPy and SciPy alone, and the rest of `spdelib` is built on it. The next cell prints
-# three of its functions as they stand in the source. The first gives the weights of our step (4),
-# and the second takes a step with them. Numbers such as (4.1) in their comments are those of the
-# paper's equations.
+# three of its functions as they stand in the source. They write our step (4) as
+# `decay * y + gain * F + spread * sqrt(q) * z`. The first function gives those three weights, and
+# the second takes a step with them. Their comments use the paper's notation and its numbers, such
+# as (4.1): $E_n(\tau)$ is the factor $e^{-\lambda_i \tau}$, and $P_n$ keeps $n$ modes.
 
 # %%
 parts = [core.schemes.exponential_euler, core.schemes.step, core.loop.run]
@@ -228,10 +227,11 @@ Markdown("```python\n" + "\n\n".join(map(inspect.getsource, parts)) + "```")
 
 # %% [markdown]
 # The third function is the loop over time. It does one thing that our dozen lines do not: it
-# advances several *steppers*, each with its own $n$ and $\tau$, on the same noise. A stepper with
-# a longer step waits for its turn, and then takes the sum of the normal numbers that it has
-# missed. That is how chapters 2 to 4 measure errors. An *observer* records something along the
-# way, such as the running sum for a time average.
+# advances several *steppers*, each with its own $n$ and $\tau$, on the same noise. Here `step`
+# counts the shortest steps. A stepper whose own step is `stride` times as long waits for its turn,
+# and then takes the sum of the normal numbers that it has missed, which `sums` has collected. That
+# is how chapters 2 to 4 measure errors. An *observer* records something along the way, such as the
+# running sum for a time average.
 #
 # The core takes plain functions and arrays. Here it computes one cell of the paper's Table 1: the
 # average of $\exp(-r^2)$ over $0 \le t \le 20$, for white noise and the initial condition $e_1$.
@@ -248,14 +248,15 @@ rows = [{"the core": cell, "the paper's Table 1": paper.TABLE1["white", 20, "u0�
 run.table("core", rows, "The average of exp(-r²) up to T = 20, with n = 100 and τ = 2^-6.")
 
 # %% [markdown]
-# The printed value comes from 100 paths too, so it has about the same standard error as ours. What
+# The paper's value comes from 100 paths too, so it has about the same standard error as ours. What
 # the rest of the library adds to the core is speed, checks, formulas as text, and other equations.
 #
 # ## What the paper proves
 #
 # The paper shows that the scheme, like the equation, forgets its initial condition, and so has an
 # invariant measure $\nu^n_\tau$ of its own. It then bounds the gap between the two measures. For a
-# smooth $\Phi$, a step that is not too long and any $\epsilon > 0$, its Corollary 4.13 is
+# $\Phi$ with two bounded derivatives, a step that is not too long and any $\epsilon > 0$, its
+# Corollary 4.13 is
 #
 # $$ \left| \int \Phi \, d\nu - \int \Phi \, d\nu^n_\tau \right|
 #    \le C \left(\lambda_n^{-\beta + \epsilon} + \tau^{\beta - \epsilon}\right). \tag{6} $$
@@ -273,9 +274,9 @@ run.table("core", rows, "The average of exp(-r²) up to T = 20, with n = 100 and
 #
 # The [next chapter](00b_theory.ipynb) states the theorems in full, and shows how they are proved.
 # Their main assumption is that diffusion beats the reaction even in the slowest mode: the largest
-# value of $f'$, called $L_F$, must be below $\lambda_1 = \pi^2$. A `Problem` examines the
-# assumptions as far as it can. We show its main findings here, and `print(white.assumptions())`
-# gives them all.
+# value of $f'$, called $L_F$, must be below $\lambda_1 = \pi^2$. They also need $|f'|$ to be
+# bounded, which rules out a cubic. A `Problem` examines the assumptions as far as it can. We show
+# its main findings here, and `print(white.assumptions())` gives them all.
 
 # %%
 rows = []
@@ -291,8 +292,6 @@ run.table("assumptions", rows, "The paper's assumptions, for its example.")
 # The paper states that its example meets all the assumptions. The library finds $L_F$ by trying
 # values of $u$, so we confirm it by hand: $f' = 1 + \cos u$ lies between 0 and 2. The longest step
 # that the theorems allow is far above any that the paper uses.
-#
-# <a id="the-limit"></a>
 #
 # ## The limit
 #
@@ -356,7 +355,9 @@ run.verdict()
 # ## The rest of the book
 #
 # The theory comes next. Chapters 1 to 4 then repeat the paper's experiments, most of which
-# reproduce. The later chapters go beyond the paper, and can be read in any order after chapter 5.
+# reproduce. When we speak of a *printed* number, we mean one that is printed in the paper. The
+# later chapters go beyond the paper. They all use chapter 5; read 7 before 8 and 11, and 8
+# before 12.
 #
 # | chapter | question |
 # |---|---|

@@ -66,8 +66,6 @@ Phi = "exp(-r^2)"  # the test function
 
 
 # %% [markdown]
-# <a id="the-setting-and-the-assumptions"></a>
-#
 # ## The setting and the assumptions
 #
 # The paper treats the state as a point of a Hilbert space $H$, which for us is $L^2(0, 1)$ with
@@ -133,8 +131,6 @@ Phi = "exp(-r^2)"  # the test function
 # of the class $C_b^2$: its first two derivatives are continuous and bounded, though it need not be
 # bounded itself.
 #
-# <a id="first-move-each-process-is-ergodic"></a>
-#
 # ## First move: each process is ergodic
 #
 # > **Theorems 2.7 and 3.4.** The equation and its Galerkin approximation are ergodic, with unique
@@ -149,23 +145,21 @@ Phi = "exp(-r^2)"  # the test function
 # and Zabczyk (1996)](../docs/references.md#daprato1996). For $X^n$ it follows [Da Prato
 # (2006)](../docs/references.md#daprato2006): the mean energy stays bounded (Theorem 3.1), and
 # noise in every mode makes the process *irreducible*, or able to reach any ball, and *strong
-# Feller*, which means that the probability of any event depends continuously on the initial
-# condition. We look closely at the scheme. It is a *Markov chain*, since each state depends only
-# on the one before and on fresh noise, and for it the same two ideas take the form of [Mattingly,
-# Stuart and Higham (2002)](../docs/references.md#mattingly2002).
-#
-# <a id="the-lyapunov-function-the-chain-comes-back"></a>
+# Feller*, which means that the probability of lying in a given set at a later time depends
+# continuously on the initial condition. We look closely at the scheme. It is a *Markov chain*,
+# since each state depends only on the one before and on fresh noise, and for it the same two ideas
+# take the form of [Mattingly, Stuart and Higham (2002)](../docs/references.md#mattingly2002).
 #
 # ### The Lyapunov function: the chain comes back
 #
 # A [Lyapunov function](../docs/glossary.md#lyapunov-function) is a measure of size that falls on
 # average wherever it is large. The paper takes $\mathcal{V}(y) = \|y\|^2 + 1$. (It writes $V$,
 # which we keep for the antiderivative of $f$.) One step from $y$ gives a normal vector with the
-# mean $m(y) = e^{-\tau A}(y + \tau F(y))$, so that exactly
+# mean $\bar Y(y) = e^{-\tau A}(y + \tau F(y))$, so that exactly
 #
-# $$ E\, \mathcal{V}(Y_1) = \|m(y)\|^2 + \tau \sum_i q_i e^{-2 \lambda_i \tau} + 1. $$
+# $$ E\, \mathcal{V}(Y_1) = \|\bar Y(y)\|^2 + \tau \sum_i q_i e^{-2 \lambda_i \tau} + 1. $$
 #
-# In $\|m(y)\|^2$, diffusion brings a factor of at most $e^{-2\lambda_1 \tau}$. Expanding
+# In $\|\bar Y(y)\|^2$, diffusion brings a factor of at most $e^{-2\lambda_1 \tau}$. Expanding
 # $\|y + \tau F(y)\|^2$, the paper bounds the reaction's factor by $1 + 2 L_F \tau + 8 L^2 \tau^2$,
 # apart from a constant for $F(0)$. The condition on $\tau$ is just what keeps that below
 # $1 + 2\lambda_1 \tau$. Hence
@@ -173,12 +167,12 @@ Phi = "exp(-r^2)"  # the test function
 # $$ E\, \mathcal{V}(Y_1) \le \alpha_1 \|y\|^2 + \alpha_2, \qquad
 #    \alpha_1 = (1 + 2 \lambda_1 \tau)\, e^{-2 \lambda_1 \tau} < 1. \tag{6} $$
 #
-# We can draw both sides of (6) without sampling, since $m(y)$ is one step with the noise switched
-# off. The constant $\alpha_2$ in the cell is the paper's, with $\|F(0)\| = 1$ and the noise's term
-# kept exact.
+# We can draw both sides of (6) without sampling, since $\bar Y(y)$ is one step with the noise
+# switched off. The constant $\alpha_2$ in the cell is the paper's, with $\|F(0)\| = 1$ and the
+# noise's term kept exact.
 
 # %%
-def mean_step(starts, step):  # m(y) for each row y of starts
+def mean_step(starts, step):  # the mean after one step, from each row y of starts
     return sp.simulate(white.replace(q=0), start=starts, tau=step, T=step).coefficients[-1]
 
 
@@ -205,8 +199,6 @@ run.figure("lyapunov", figure, "Far out, a step lowers the Lyapunov function by 
 # so that $\mathcal{V}$ shrinks geometrically and the chain keeps returning to a bounded set. The
 # first mode is the slowest to be pulled back. The bound is generous, but any $\alpha_1 < 1$ will
 # do.
-#
-# <a id="minorisation-the-chain-forgets"></a>
 #
 # ### Minorisation: the chain forgets
 #
@@ -252,8 +244,6 @@ run.figure("minorisation", figure, "Laws from different initial values share mor
 # yields no useful rate, least of all one that is uniform in $n$. The error bounds get their rate
 # from elsewhere.
 #
-# <a id="second-move-errors-that-do-not-grow-with-time"></a>
-#
 # ## Second move: errors that do not grow with time
 #
 # A [weak error](../docs/glossary.md#weak-error) is a difference of means, such as
@@ -261,8 +251,6 @@ run.figure("minorisation", figure, "Laws from different initial values share mor
 # each step's error grow at the worst possible rate. That is Gronwall's inequality, which gives a
 # factor $e^{CT}$ and is of no use as $T \to \infty$. The paper asks instead how much a small
 # mistake at time $t$ still matters at time $T$.
-#
-# <a id="the-kolmogorov-equation-mistakes-fade"></a>
 #
 # ### The Kolmogorov equation: mistakes fade
 #
@@ -293,14 +281,14 @@ run.figure("minorisation", figure, "Laws from different initial values share mor
 # For the proof the paper refers to [Bréhier (2014)](../docs/references.md#brehier2014). For
 # $\gamma = 0$ there is a short argument, which the paper does not state. Run two solutions on the
 # same noise, and the noise cancels in their difference $d$. Then
-# $\frac{1}{2} \frac{d}{dt} \|d\|^2 \le -(\lambda_1 - L_F) \|d\|^2$, so they close in at the rate
+# $\frac{1}{2} \frac{d}{dt} \|d\|^2 \le -(\lambda_1 - L_F) \|d\|^2$, so they converge at the rate
 # $\lambda_1 - L_F = 7.87$ or faster. We call this the
 # [contraction](../docs/glossary.md#contraction). As the gradient of $\exp(-r^2)$ is at most
 # $\sqrt{2/e}$ in size, $\|Dv\| \le \sqrt{2/e}\, e^{-7.87\, t}$.
 #
 # To see it, we estimate $v$ by sampling, and its derivatives by central differences in the initial
 # state, on the same noise. A far more accurate scheme, `etd2`, stands in for continuous time. How
-# it works does not matter here, and [chapter 5](05_higher_order.ipynb#the-five-schemes) has its
+# it works does not matter here, and [chapter 5](05_higher_order.ipynb#The-five-schemes) has its
 # formula.
 
 # %%
@@ -341,11 +329,11 @@ run.figure("kolmogorov", figure, "As t grows, v forgets y, and its derivatives f
 # $$ \left| E\, \Phi(X(T)) - E\, \Phi(X^n(T)) \right| \le C \lambda_n^{-\beta + \epsilon}.
 #    \tag{9} $$
 #
-# All such proofs use one identity. Let $v$ solve (7) for a process with more modes, and follow
-# $v(T - t, X^n(t))$ along the coarser process. At $t = 0$ it is the finer process's mean from the
-# initial state $X^n(0)$, and at $t = T$ it is $\Phi(X^n(T))$. Write $\mathcal{L} v$ for the right
-# side of (7), and $\mathcal{L}^n v$ for the same with the drift and the noise of the coarser
-# process. As $\partial_t v = \mathcal{L} v$, Itô's formula gives
+# Both of the paper's bounds on a weak error rest on one identity. Let $v$ solve (7) for a process
+# with more modes, and follow $v(T - t, X^n(t))$ along the coarser process. At $t = 0$ it is the
+# finer process's mean from the initial state $X^n(0)$, and at $t = T$ it is $\Phi(X^n(T))$. Write
+# $\mathcal{L} v$ for the right side of (7), and $\mathcal{L}^n v$ for the same with the drift and
+# the noise of the coarser process. As $\partial_t v = \mathcal{L} v$, Itô's formula gives
 #
 # $$ v(T, X^n(0)) - E\, \Phi(X^n(T))
 #    = \int_0^T E\, (\mathcal{L} - \mathcal{L}^n)\, v(T - t, X^n(t))\, dt. \tag{10} $$
@@ -355,14 +343,23 @@ run.figure("kolmogorov", figure, "As t grows, v forgets y, and its derivatives f
 #
 # The Galerkin approximation lacks three things in the modes above $n$: the initial condition, the
 # reaction and the noise. The missing part of the initial condition costs $\lambda_n^{-\beta}$,
-# which is why Assumption 2.3 asks it to be smooth. The missing reaction is paired with $Dv$, which
-# by (8) can take almost one power of $A$, so it costs $\lambda_n^{-1 + \epsilon}$. The missing
-# noise is paired with $D^2 v$, which can also take almost one power. Of that, $1 - \beta$ is spent
-# on making $\sum_i \lambda_i^{\beta - 1} q_i$ appear, and what remains gives
-# $\lambda_n^{-\beta + \epsilon}$. Each integral has the weight $e^{-c(T - t)}$, and so stays
-# bounded as $T$ grows.
+# which is why Assumption 2.3 asks it to be smooth. The missing reaction is a vector $h$ in the
+# modes above $n$, and enters (10) as $\langle Dv, h \rangle$. Move a power of $A$ from one factor
+# to the other:
 #
-# <a id="the-weak-error-in-time"></a>
+# $$ |\langle Dv, h \rangle| \le \|A^\gamma Dv\|\, \|A^{-\gamma} h\|
+#    \le \lambda_n^{-\gamma}\, \|A^\gamma Dv\|\, \|h\|. $$
+#
+# By (8) we may take $\gamma = 1 - \epsilon$, so this part is at most
+# $C \lambda_n^{-1 + \epsilon}$. The missing noise enters as
+# $\frac{1}{2} \sum_{i > n} q_i\, \partial_i^2 v$, and (8) bounds $\partial_i^2 v$ by a multiple of
+# $\lambda_i^{-1 + \epsilon}$. So what counts is
+#
+# $$ \sum_{i > n} q_i \lambda_i^{-1 + \epsilon}
+#    \le \lambda_n^{-\beta + \epsilon} \sum_i \lambda_i^{\beta - 1} q_i, $$
+#
+# whose last sum is finite by Assumption 2.3. In both parts the integral over time has the weight
+# $e^{-c(T - t)}$, and so stays bounded as $T$ grows.
 #
 # ### The weak error in time
 #
@@ -386,21 +383,22 @@ run.figure("kolmogorov", figure, "As t grows, v forgets y, and its derivatives f
 # \partial_i^2 v\, dt.
 # \end{aligned} \tag{12} $$
 #
-# We call them the *frozen reaction*, the *damped reaction* and the *damped noise*. The second
-# bound in (4) turns spare powers of $A$ into powers of $\tau$. That gives $\tau^{1 - \epsilon}$
-# for $J_2$, and $\tau^{\beta - \epsilon}$ for $J_3 + J_4$, by the same count as in space. The term
-# $J_1$ is the delicate one. Within a step, $\tilde Y - Y$ has a mean square of at most
-# $C \tau^{\beta - \epsilon}$ (Lemma 4.9), so its size alone would give only half the order. But
-# the fresh noise in it has mean zero, and drops out of the first term of a Taylor expansion. The
-# rest is bounded by (5), and by two bounds on the scheme's moments, which hold at all steps $m$:
+# We call them the *frozen reaction*, the *damped reaction* and the *damped noise*. We argue as in
+# space, with the second bound in (4): moving $A^\rho$ onto the derivative of $v$ makes
+# $I - e^{-sA}$ as small as $\tau^\rho$. That gives $\tau^{1 - \epsilon}$ for $J_2$, and
+# $\tau^{\beta - \epsilon}$ for $J_3 + J_4$. The term $J_1$ is the delicate one. Within a step,
+# $\tilde Y - Y$ has a mean square of at most $C \tau^{\beta - \epsilon}$ (Lemma 4.9), so its size
+# alone would give only half the order. But the fresh noise in it has mean zero, and drops out of
+# the first term of a Taylor expansion. The rest is bounded by (5), and by two bounds on the
+# scheme's moments, which hold at all steps $m$:
 #
 # $$ \begin{aligned}
 # \text{Lemma 4.1:} \quad E\, \|A^\gamma Y_m\|^2 &\le C \qquad (0 \le \gamma < \beta/2), \\
 # \text{Lemma 4.2:} \quad E\, \|A^{1/2} Y_m\|^2 &\le C \tau^{\beta - 1 - \epsilon}.
 # \end{aligned} \tag{13} $$
 #
-# [Chapter 1](01_ergodicity.ipynb#two-bounds-that-the-proofs-need) tests the first for $\gamma = 0$
-# only, and measures how the second moment grows as $\tau$ falls.
+# [Chapter 1](01_ergodicity.ipynb#Two-bounds-that-the-proofs-need) tests Lemma 4.1 for $\gamma = 0$
+# only, and measures how the left side of Lemma 4.2 grows as $\tau$ falls.
 #
 # Like the paper, we here take the error as the true mean minus the scheme's. Which term matters?
 # For the tangent $f = 1 + 2u$ and $\Phi = r^2$ we can compute them all, as $T \to \infty$. (This
@@ -450,7 +448,7 @@ run.figure("terms", figure, "The damped noise, J₃ + J₄, makes up most of the
 # %% [markdown]
 # The damped noise is most of the error, and it sets the order. (For trace-class noise its slope
 # nears 1 only slowly, for a logarithm that [chapter
-# 3](03_temporal_order.ipynb#the-reference-has-an-error-too) explains.) The two terms of the
+# 3](03_temporal_order.ipynb#The-reference-has-an-error-too) explains.) The two terms of the
 # reaction are smaller, and for this affine $f$ their order tends to 1. A curved $f$ would add to
 # $J_1$ a part in $f''$, which the proof bounds by the order $\beta$ too. But the low order is
 # there even for $f = 0$: it is the price of damping a whole step's noise as if all of it had
@@ -474,10 +472,8 @@ run.figure("terms", figure, "The damped noise, J₃ + J₄, makes up most of the
 #
 # Note what is not claimed. The constant $C$ is not known, and may grow as $\epsilon$ shrinks. The
 # result is an upper bound, so it takes experiments to show that the orders are no better; [chapter
-# 8](08_invariant_measure.ipynb#the-main-theorem-measured) measures the left side of (14). And it
+# 8](08_invariant_measure.ipynb#The-main-theorem,-measured) measures the left side of (14). And it
 # says nothing of a rough $\Phi$, of a cubic $f$, or of the sampling error of a finite run.
-#
-# <a id="the-theorems-by-number"></a>
 #
 # ## The theorems by number
 #

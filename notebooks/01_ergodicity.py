@@ -79,8 +79,6 @@ noises = {"white": white, "trace": trace}
 Phi = "exp(-r^2)"  # the test function
 
 # %% [markdown]
-# <a id="two-paths-on-one-noise"></a>
-#
 # ## Two paths on one noise
 #
 # The quickest way to see forgetting is to run two initial conditions on the same noise. The noise
@@ -91,8 +89,8 @@ Phi = "exp(-r^2)"  # the test function
 # $$ \|u(t) - \tilde u(t)\| \le e^{-(\lambda_1 - L_F) t}\, \|u(0) - \tilde u(0)\|. \tag{2} $$
 #
 # Here the rate is $\pi^2 - 2 = 7.87$. The laws of the two solutions converge at least as fast.
-# This [contraction](../docs/glossary.md#contraction) follows from the paper's assumptions, though
-# the paper neither states nor uses it.
+# This [contraction](../docs/glossary.md#contraction) follows from the paper's assumptions. The
+# paper does not state it, but uses the closely related decay in its Proposition 3.5.
 #
 # In the library the same seed gives the same noise. We start one set of paths from the first mode
 # and one from zero, a distance 1 apart, and follow the widest and the closest of the pairs.
@@ -119,15 +117,14 @@ run.figure("contraction", figure, "Two paths on the same noise converge exponent
 # wherever $u$ is small. After one unit of time, less than a thousandth of the first distance is
 # left.
 #
-# <a id="table-1-three-initial-conditions"></a>
-#
 # ## Table 1: three initial conditions
 #
 # The paper's initial conditions are $u_0^1 = 0$, $u_0^2 = \sqrt{2} \sin(\pi x)$ and
-# $u_0^3 = \sum_i \sin(i \pi x)/i = \pi (1 - x)/2$. The last does not even meet the boundary
-# condition, so it is rougher than the theorems allow. `sp.running_average` gives the time average
-# (1) up to each of a list of times, from one run. We ask it at once for the three test functions
-# that Table 2 will need, and for more times than the table has, to draw smooth curves.
+# $u_0^3 = \sum_i \sin(i \pi x)/i = \pi (1 - x)/2$. The last does not vanish at $x = 0$, so it is
+# rougher than Assumption 2.3 asks, which makes it a harder test of ergodicity.
+# `sp.running_average` gives the time average (1) up to each of a list of times, from one run. We
+# ask it at once for the three test functions that Table 2 will need, and for more times than the
+# table has, to draw smooth curves.
 
 # %%
 starts = {"u0¹": "0", "u0²": "sqrt(2)*sin(pi*x)", "u0³": "pi*(1 - x)/2"}
@@ -207,8 +204,6 @@ claims.table2(run, averages)
 # is 0.901. Steady digits and a small error bar say nothing about the
 # [bias](../docs/glossary.md#bias).
 #
-# <a id="table-3-errors-do-not-grow-with-time"></a>
-#
 # ## Table 3: errors do not grow with time
 #
 # Under a contraction, the error made in one step fades like any other disturbance, so only the
@@ -249,8 +244,6 @@ claims.table3_spatial(run, galerkin, n_point)
 # multiple of $n^{-2}$. The column thus appears to measure the error of the integrals, which would
 # also explain why it is nearly the same for both noises. That is our reading, and the theorems do
 # not depend on it. The true spatial error is the subject of [chapter 2](02_spatial_order.ipynb).
-#
-# <a id="two-bounds-that-the-proofs-need"></a>
 #
 # ## Two bounds that the proofs need
 #

@@ -98,8 +98,6 @@ Phi = "exp(-r^2)"  # the test function
 
 
 # %% [markdown]
-# <a id="figure-1a"></a>
-#
 # ## Figure 1a
 #
 # We can compute neither $X$ nor $X^n$, since both live in continuous time. So we run the paper's
@@ -285,7 +283,7 @@ for noise, table in aee.items():
 #
 # ## A slope of 2 can have another cause
 #
-# [Chapter 1](01_ergodicity.ipynb#table-3-errors-do-not-grow-with-time) found that the spatial
+# [Chapter 1](01_ergodicity.ipynb#Table-3:-errors-do-not-grow-with-time) found that the spatial
 # column of the paper's Table 3 matches the error of
 # [collocation](../docs/glossary.md#collocation), a sine transform of $f(u)$ on only $n$ points.
 # That quadrature error falls like $n^{-2}$, just as the Galerkin error for trace-class noise does.

@@ -49,7 +49,7 @@
 # noise, each of the first $1/(\pi \sqrt{\tau})$ modes loses about $\tau/2$, and the later ones
 # lose everything. Both parts are of order $\tau^{1/2}$. The low order is thus a matter of the
 # noise and the diffusion, and has little to do with $f$. It is the term $J_3 + J_4$ of the [theory
-# chapter](00b_theory.ipynb#the-weak-error-in-time).
+# chapter](00b_theory.ipynb#The-weak-error-in-time).
 #
 # The `paper` [profile](../docs/glossary.md#profile) has the printed parameters. So has the `quick`
 # profile, which holds the values in the cell below, **except that it takes $T = 2$** in place
@@ -95,8 +95,6 @@ noises = {"white": white, "trace": trace}
 Phi = "exp(-r^2)"  # the test function
 
 # %% [markdown]
-# <a id="figure-1b"></a>
-#
 # ## Figure 1b
 #
 # A run with a much finer step, the [reference](../docs/glossary.md#reference), stands in for
@@ -151,8 +149,6 @@ run.table("figure1b", against(errors, linear, "tau"), "Errors of ee, beside the 
 # Now look again at the fitted orders. The first is above $1/2$ and the second below 1, each by
 # many standard errors. More samples would not help: the error bar of an order measures sampling
 # only, and these gaps have other causes.
-#
-# <a id="the-reference-has-an-error-too"></a>
 #
 # ## The reference has an error too
 #
@@ -216,7 +212,7 @@ run.table("reference_bias", rows, "Orders of the closed form over the same steps
 # This time we keep the reference's error out of the slope, by using a better *scheme* for it in
 # place of a much smaller step. The scheme `etd2` takes a step in which the noise is integrated
 # exactly, and then corrects the reaction with its value at the end of that step. [Chapter
-# 5](05_higher_order.ipynb#the-five-schemes) has its formula. It is so much more accurate than `ee`
+# 5](05_higher_order.ipynb#The-five-schemes) has its formula. It is so much more accurate than `ee`
 # that it can serve as the reference at the smallest step of `ee` itself. We also average the
 # errors over time after a [burn-in](../docs/glossary.md#burn-in), which narrows their error bars
 # at no cost.

@@ -20,7 +20,7 @@
 # implicit Euler](../docs/glossary.md#linear-implicit-euler) scheme (LIE)? The paper's Table 4 says
 # so, by a factor of 1.6 to 5.4. This is the one place where we disagree with a conclusion of the
 # paper, so we go slowly: first by simulation, then by a calculation that you can check by hand. We
-# end with what we believe to be the cause.
+# then offer a possible explanation.
 #
 # Both schemes exist to avoid the tiny steps that an explicit treatment of the diffusion needs. EE
 # solves the diffusion exactly over a step. LIE takes it at the *end* of the step, as in
@@ -110,9 +110,9 @@ claims.table4(run, errors)
 
 # %% [markdown]
 # For EE, our points agree with the paper's open markers, within sampling error. For LIE they do
-# not. Ours lie at about half the error of EE, and the paper's lie well above EE. With the paper's
-# 100 paths the gap is about five standard errors or more in every cell, so it is not a matter of
-# luck.
+# not. Ours lie at about half the error of EE, and the paper's lie well above EE. The paper gives
+# no error bars. But even if its LIE values have the much larger ones that we find below, then for
+# 100 paths every gap is about five standard errors or more. So it is not a matter of luck.
 #
 # The slopes are a second test, since the two schemes should have the same order. We fit all four
 # curves of each noise.
@@ -128,8 +128,6 @@ for noise, table in errors.items():
 # Ours are a little above $1/2$ and somewhat below 1 for both schemes, for the reasons that
 # [chapter 3](03_temporal_order.ipynb) gives, and so are the paper's for EE. Its LIE column is
 # clearly flatter.
-#
-# <a id="a-check-by-hand"></a>
 #
 # ## A check by hand
 #
@@ -208,7 +206,7 @@ for factor in (1, 10, 16, 20, 24, 32):
 run.table("factors", rows, "The paper's 12 errors of LIE, divided by those at longer steps.")
 
 # %% [markdown]
-# The factor 20 fits best, and 20 is the final time. That suggests a simple cause. The row
+# Of these factors 20 fits best, and 20 is the final time. That suggests a simple cause. The row
 # $\tau = 2^{-j}$ needs $20 \cdot 2^j$ steps. A program that took $2^j$ steps to reach $T = 20$
 # would use the step
 #
@@ -237,17 +235,18 @@ for noise, table in longer.items():
     print(f"{noise}: order {ours}, and {printed:.2f} in the paper's table")
 
 # %% [markdown]
-# All 12 cells now agree within sampling error, and so do both slopes. (The warning, here and in
-# the verdict, says that the reference has bent a slope. That does not matter for this comparison,
-# since the printed slope would be bent in the same way.) We therefore think it likely that the
-# printed column is standard LIE at the steps (4), while the column for EE has the stated steps.
-# The table would then compare the two schemes at steps that differ by a factor of 20.
+# All 12 cells now agree within sampling error, and so do both slopes. These are not 14 independent
+# tests: the cells share their paths, and we chose the factor by looking at them. (The warning,
+# here and in the verdict, says that the reference has bent a slope. That does not matter for this
+# comparison, since the printed slope would be bent in the same way.) We therefore think it likely
+# that the printed column is standard LIE at the steps (4), with its reference's step scaled too,
+# while the column for EE has the stated steps. The table would then compare the two schemes at
+# steps that differ by a factor of 20.
 #
-# **This is our inference from the printed numbers.** We have not seen the authors' code, and the
-# numbers fix the factor only to within about 3 either way. It would be an easy slip to make in a
-# program, and it bears on this one comparison alone.
-#
-# <a id="an-exponential-scheme-that-does-win"></a>
+# **This is our inference from the printed numbers.** We have not seen the authors' code. The
+# numbers only place the factor between about 17 and 23, and if the reference kept its stated step,
+# a factor near 16 fits about as well. We prefer 20 because it is $T$. Whatever the cause, it bears
+# on this one comparison, and on none of the theorems.
 #
 # ## An exponential scheme that does win
 #
@@ -265,7 +264,7 @@ for noise, table in longer.items():
 #
 # For $f = 0$ it makes no error at all, so its whole error comes from freezing $F$ over a step.
 # That can be smaller than the error of the paper's reference, which would then be of no use. Our
-# reference here is the scheme `etd2` of [chapter 5](05_higher_order.ipynb#the-five-schemes), which
+# reference here is the scheme `etd2` of [chapter 5](05_higher_order.ipynb#The-five-schemes), which
 # takes the step (5) and then corrects its reaction. We average the errors over time after a
 # [burn-in](../docs/glossary.md#burn-in), to narrow their error bars.
 

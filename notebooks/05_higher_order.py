@@ -24,8 +24,6 @@
 # Nothing here is an experiment of the paper's. The run of this chapter that is on record is in
 # [figures/](../figures/05_higher_order.ipynb).
 #
-# <a id="the-five-schemes"></a>
-#
 # ## The five schemes
 #
 # All five act mode by mode, apart from the reaction $F$. We leave out the index of the mode, and
@@ -139,8 +137,6 @@ run.table("levels", level_rows(limits["white"]), "The terms of the limit for whi
 # $n$ or halve $\tau$. The column of work counts grid points times steps. [Chapter
 # 11](11_ergodic_limit.ipynb) explains the method; here we need only its result.
 #
-# <a id="five-schemes-against-the-limit"></a>
-#
 # ## Five schemes against the limit
 #
 # A plain time average of this length has a standard error of about $6 \times 10^{-4}$, and the
@@ -223,7 +219,7 @@ run.table("orders", rows, "Orders in τ: measured, and of the closed form at the
 # %% [markdown]
 # Read the table from right to left. At tiny steps the closed form approaches the stated orders,
 # though several trace-class orders fall short by about 0.1, for the logarithm that we met in
-# [chapter 3](03_temporal_order.ipynb#the-reference-has-an-error-too). At our steps it is well
+# [chapter 3](03_temporal_order.ipynb#The-reference-has-an-error-too). At our steps it is well
 # below them, and so are the measured orders. A fitted slope alone would have undersold every
 # scheme.
 #
@@ -236,10 +232,12 @@ run.table("orders", rows, "Orders in τ: measured, and of the closed form at the
 #
 # That departure is a warning. The paper's $f$ is nearly affine over the values that $u$ takes, so
 # it is a weak test of anything that depends on $f''$. We try $f = 5 \cos 3u$, whose second
-# derivative is largest just where $u$ lives. No affine equation stays close to this one, so we go
-# back to measuring against a reference on the same noise, which is `etd2` at a finer step. That
-# scheme is then measured against itself, which shows how fast it converges but not to what. That
-# the other four close in on the same reference is some evidence that it is right.
+# derivative is largest just where $u$ lives. It has $L_F = 15 > \lambda_1$, so the paper's
+# theorems do not cover it, and what follows is no test of them. No affine equation stays close to
+# this one, so we go back to measuring against a reference on the same noise, which is `etd2` at a
+# finer step. That scheme is then measured against itself, which shows how fast it converges but
+# not to what. That the other four converge to the same reference is some evidence that it is
+# right.
 
 # %%
 curved_f = "5*cos(3*u)"

@@ -110,7 +110,7 @@ Phi = "exp(-r^2)"  # the test function
 # %% [markdown]
 # We use two schemes, which act on each mode just as they do on the line. They are the paper's
 # `ee`, and the accelerated scheme `aee`, which keeps the variance of every mode. [Chapter
-# 5](05_higher_order.ipynb#the-five-schemes) has both formulas.
+# 5](05_higher_order.ipynb#The-five-schemes) has both formulas.
 #
 # Only $F$ knows about the dimension. To find it, the library transforms the coefficients to a
 # grid, one direction after another, applies $f$ there, and transforms back.
@@ -139,7 +139,7 @@ run.figure("fields", figure, "One state for each case. The rough noise leaves mo
 # ## Ergodicity
 #
 # The [contraction](../docs/glossary.md#contraction) of [chapter
-# 1](01_ergodicity.ipynb#two-paths-on-one-noise) does not depend on the dimension: two solutions on
+# 1](01_ergodicity.ipynb#Two-paths-on-one-noise) does not depend on the dimension: two solutions on
 # the same noise converge at the rate $\lambda_1 - L_F$ or faster. It is stronger here, since
 # $\lambda_1 = d \pi^2$. That gives a rate of at least 17.7 on the square and 27.6 on the cube,
 # where the line had 7.87. Heat leaks out through more walls.
@@ -297,7 +297,7 @@ run.table("orders", rows, "Orders: measured, and of the closed form at these and
 # levels. In $n$ the first two fall somewhat short of it, because the error is not yet a pure power
 # of $n$, as their fit assumes. The fourth column is near the theorem's orders. For trace-class
 # noise in time it is still short of 1, because this noise too is only just of trace class, and
-# brings the logarithm of [chapter 3](03_temporal_order.ipynb#the-reference-has-an-error-too).
+# brings the logarithm of [chapter 3](03_temporal_order.ipynb#The-reference-has-an-error-too).
 #
 # ## Verdict
 #

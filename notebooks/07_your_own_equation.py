@@ -104,11 +104,9 @@ problem = sp.Problem(f=f, g=g, u0=u0, diffusion=diffusion, **domain, **noise)
 method = dict(n=n, tau=tau, scheme=scheme, seed=seed, precision=precision)
 
 # %% [markdown]
-# <a id="does-the-theory-cover-it"></a>
-#
 # ## Does the theory cover it?
 #
-# The [theory chapter](00b_theory.ipynb#the-setting-and-the-assumptions) lists the paper's
+# The [theory chapter](00b_theory.ipynb#The-setting-and-the-assumptions) lists the paper's
 # assumptions. Three of them matter most here. A bound $L$ on $|f'|$ keeps an explicit step stable,
 # if it is short enough. The bound $f' \le L_F < \lambda_1$ makes any two solutions on the same
 # noise converge, so that the initial condition is forgotten at a known rate. And a noise with
@@ -156,12 +154,12 @@ print("The drift", "was" if report.dissipative else "was not", "found to pull a 
 # **If $L_F \ge \lambda_1$, the initial condition may be forgotten slowly.** There need be no
 # contraction then. With two wells, a path forgets which it began in only when the noise has
 # carried it over to the other. With weak noise that takes an exponentially long time, as [chapter
-# 12](12_mixing.ipynb#two-wells) shows.
+# 12](12_mixing.ipynb#Two-wells) shows.
 #
 # ## What do its paths do?
 #
 # It pays to look at a path before trusting any average. Unless you choose another, the scheme is
-# `etd2` of [chapter 5](05_higher_order.ipynb#the-five-schemes), which is far more accurate than
+# `etd2` of [chapter 5](05_higher_order.ipynb#The-five-schemes), which is far more accurate than
 # the paper's at the same step. On a line the picture shows the path over time. On a rectangle or a
 # box it shows the last state.
 

@@ -20,13 +20,11 @@
 # measure](../docs/glossary.md#invariant-measure) $\nu$, and the scheme's, $\nu^n_\tau$. The other
 # chapters meet them mostly through one number, the mean of $\exp(-r^2)$. But each is a law on
 # functions. In this chapter we set the two side by side. What does a typical function look like
-# under each, where do they differ, and how fast does the one approach the other? The last question
-# is the paper's main theorem, and here we measure it against the true $\nu$.
+# under each, where do they differ, and how fast does the one approach the other? The paper's main
+# theorem bounds the answer to the last question, and here we measure it against the true $\nu$.
 #
 # We use the equation of the [overview](00_overview.ipynb). The run of this chapter that is on
 # record is in [figures/](../figures/08_invariant_measure.ipynb).
-#
-# <a id="a-formula-for-white-noise"></a>
 #
 # ## A formula for white noise
 #
@@ -38,8 +36,9 @@
 #
 # $$ U(u) = \int_0^1 \left(\tfrac{1}{2} u_x^2 - V(u)\right) dx, \qquad V' = f. \tag{1} $$
 #
-# So $\nu$ weights each state by $\exp(-2U/q)$, and is called a [Gibbs
-# measure](../docs/glossary.md#gibbs-measure):
+# That is, in the coefficients of $u$, an integration by parts gives
+# $-\partial U/\partial y_i = -\lambda_i y_i + F_i(y)$. So $\nu$ weights each state by
+# $\exp(-2U/q)$, and is called a [Gibbs measure](../docs/glossary.md#gibbs-measure):
 #
 # $$ \nu(du) \propto \exp\left(\frac{2}{q} \int_0^1 V(u)\, dx\right)
 #    \exp\left(-\frac{1}{q} \int_0^1 u_x^2\, dx\right) du. \tag{2} $$
@@ -94,21 +93,20 @@ Phi = "exp(-r^2)"  # the test function
 
 
 # %% [markdown]
-# <a id="computing-with-the-formula"></a>
-#
 # ## Computing with the formula
 #
 # On pieces of length $h$, formula (2) is a product in which each factor involves only two
-# neighbouring values of $u$. So we can sum over the values one place at a time, which is the
-# [Feynman-Kac formula](../docs/glossary.md#feynman-kac-formula) at work. Put the values of $u$ on
-# a grid, and let the matrix
+# neighbouring values of $u$. So we can sum over the values one place at a time. (As $h \to 0$ that
+# becomes a heat equation with a potential, by the [Feynman-Kac
+# formula](../docs/glossary.md#feynman-kac-formula), which we do not need.) Put the values of $u$
+# on a grid, and let the matrix
 #
-# $$ K(u, u') = \exp\left(\frac{h}{q} V(u) - \frac{(u - u')^2}{q h} + \frac{h}{q} V(u')\right)
+# $$ K(a, b) = \exp\left(\frac{h}{q} V(a) - \frac{(a - b)^2}{q h} + \frac{h}{q} V(b)\right)
 #    \tag{3} $$
 #
-# be the weight of one piece. Applying $K$ again and again to a spike at $u = 0$ gives $w_x(u)$,
-# the total weight of all ways to go from 0 at the left end to the value $u$ at $x$. The way on to
-# the right end has the weight $w_{1 - x}(u)$. So
+# be the weight of a piece over which $u$ goes from $a$ to $b$. Applying $K$ again and again to a
+# spike at $u = 0$ gives $w_x(u)$, the total weight of all ways to go from 0 at the left end to the
+# value $u$ at $x$. The way on to the right end has the weight $w_{1 - x}(u)$. So
 #
 # $$ \text{the density of } u(x) \text{ is proportional to } w_x(u)\, w_{1 - x}(u). \tag{4} $$
 #
@@ -129,12 +127,15 @@ print(f"the mean of u(1/2) is {by_hand:.4f} by hand, and {library:.4f} by exact.
 # %% [markdown]
 # ## Draws
 #
-# The same weights let us *draw* from $\nu$ exactly, with no time stepping. Begin with $u = 0$ at
-# the left end. Given the value $u$ at $x$, draw the value $u'$ at $x + h$ with a probability
-# proportional to $K(u, u')\, w_{1 - x - h}(u')$. That is `nu.sample`.
+# The same weights let us *draw* from $\nu$ with no time stepping. We call such draws exact, as
+# their only error is that of the grids in $x$ and $u$, which the library refines until it is
+# negligible. Begin with $u = 0$ at the left end. Given the value $a$ at $x$, draw the value $b$ at
+# $x + h$ with a probability proportional to $K(a, b)\, w_{1 - x - h}(b)$. `nu.sample` does that,
+# and keeps the first $n$ modes of each draw.
 #
 # To draw from $\nu^n_\tau$ we run the scheme. It forgets its initial condition like
-# $e^{-7.87\, t}$, so its state at a time of 2 or so will do.
+# $e^{-7.87\, t}$, so its state at a time of 2 or so will do. (The first axis of `values` is time,
+# so `[-1]` takes the last state.)
 
 # %%
 x = np.linspace(0, 1, 401)
@@ -155,17 +156,17 @@ run.figure("draws", figure, "Three draws from each measure. The scheme's are far
 # are so down to the scale $1/n$. The scheme's draws have the same $n$ modes, but at this step only
 # the first three or four are left in them.
 #
-# <a id="profiles-and-densities"></a>
-#
 # ## Profiles and densities
 #
 # Three draws are an anecdote. `sp.measure` runs many independent paths of a scheme, or *chains*,
-# and keeps their states after a [burn-in](../docs/glossary.md#burn-in). It returns an object with
-# the same methods as `nu`. Its answers have error bars, from the spread between the chains.
+# and keeps their states after a [burn-in](../docs/glossary.md#burn-in). It returns an object that
+# answers the same questions as `nu`. Its answers have error bars, from the spread between the
+# chains.
 #
 # We take the paper's scheme `ee`, its rival `lie` of [chapter 4](04_ee_vs_lie.ipynb), and the more
-# accurate `etd2` of [chapter 5](05_higher_order.ipynb#the-five-schemes), all at one step. A
+# accurate `etd2` of [chapter 5](05_higher_order.ipynb#The-five-schemes), all at one step. A
 # *profile* is a statistic of $u(x)$ as a function of $x$, such as its mean or its variance.
+# `covariance` pairs its two arguments point by point, so `covariance(x, x)` is the variance.
 
 # %%
 chains = dict(T=chains_T, burn_in=chains_burn_in, samples=chains_samples, **settings)
@@ -187,7 +188,7 @@ run.figure("pointwise", figure, "The means are close, but ee and lie lose varian
 # increasing, which weakens the pull back to zero, and raises the variance there from 0.125 to
 # about 0.15.
 #
-# `lie` and `etd2` have the right mean, within their error bands, and that of `ee` is about 7% low.
+# `lie` and `etd2` have the right mean, within their error bands, and that of `ee` is about 8% low.
 # The variance is a harder test: `ee` loses over a quarter of the variance in the middle, and more
 # towards the boundary; `lie` loses a little over half as much. The curves of `etd2` follow the
 # exact ones. Neighbouring points come from the same chains, so they stray together.
@@ -223,12 +224,13 @@ run.figure("spectra", figure, "Both Euler schemes drain the high modes, and ee d
 # %% [markdown]
 # The scheme `ee` all but loses the modes with $\lambda_i \tau > 3$. Under `lie` the spectrum falls
 # like $i^{-4}$, and under `etd2` it is the equation's. [Chapter
-# 4](04_ee_vs_lie.ipynb#a-check-by-hand) derives the first two by hand.
+# 4](04_ee_vs_lie.ipynb#A-check-by-hand) derives the first two by hand.
 #
 # However many modes we take, a draw from `ee` or `lie` has a derivative with a finite mean square,
 # while a draw from $\nu$ has none. So one look at the roughness tells the scheme's measure from
 # $\nu$ with certainty, at any step. This is why the paper's theorem is for smooth test functions,
-# which hardly feel the high modes. It could not hold for every bounded one.
+# which hardly feel the high modes. It would be false for a $\Phi$ that is merely bounded, such as
+# the one that is 1 if $\int u_x^2\, dx$ is finite, and 0 otherwise.
 #
 # In JupyterLab, the sliders below draw the spectrum of the closed form for any step and scheme.
 
@@ -246,8 +248,6 @@ def spectrum(tau, scheme):
 sliders.vary(spectrum, {"scheme": "ee"}, tau=2.0 ** -np.arange(20, 2, -1), scheme=list(mu))
 
 # %% [markdown]
-# <a id="the-main-theorem-measured"></a>
-#
 # ## The main theorem, measured
 #
 # The paper's Corollary 4.13 says that, for a test function with two bounded derivatives,
@@ -255,8 +255,10 @@ sliders.vary(spectrum, {"scheme": "ee"}, tau=2.0 ** -np.arange(20, 2, -1), schem
 # $$ \left| \int \Phi \, d\nu - \int \Phi \, d\nu^n_\tau \right|
 #    \le C \left(\lambda_n^{-\beta + \epsilon} + \tau^{\beta - \epsilon}\right). \tag{5} $$
 #
-# The two terms balance if $\lambda_n \tau$ is constant, that is, if we double $n$ whenever we
-# divide $\tau$ by 4. First we watch the measure of `ee` approach $\nu$ along such levels.
+# It asks for no relation between $n$ and $\tau$. But its two terms balance if $\lambda_n \tau$ is
+# constant, that is, if we double $n$ whenever we divide $\tau$ by 4. We call a pair $(n, \tau)$ a
+# [level](../docs/glossary.md#level). First we watch the measure of `ee` approach $\nu$ along such
+# levels.
 
 # %%
 levels = list(zip(levels_ns, levels_taus, strict=True))
@@ -288,9 +290,9 @@ window = dict(T=levels_T, burn_in=chains_burn_in, samples=chains_samples, **sett
 errors = {k: sp.invariant_errors(noises[k], Phi, levels_ns, levels_taus, **window) for k in noises}
 tau_alone = sp.invariant_errors(white, Phi, 2, levels_taus, **window)
 
-ax = sp.plot_errors(errors, slope=[1 / 2, 1], x="tau")
+ax = sp.plot_errors(errors, slope=[1 / 2, 1], x="tau", label="n grows")
 sp.plot_errors(tau_alone, x="tau", ax=ax, label="white, n = 2", linestyle=":", mfc="white")
-run.figure("corollary", ax.figure, "The error falls to zero only if n and τ are refined together.")
+run.figure("corollary", ax.figure, "The error falls to zero only if both n and τ are refined.")
 rows = [
     {"noise": k, "n": e.n, "τ": e.tau, "error": sp.Estimate(e.error, e.stderr, chains_samples)}
     for k in noises
@@ -302,10 +304,14 @@ for noise, table in errors.items():
 
 # %% [markdown]
 # With white noise the error has about the order $1/2$ that (5) allows. With trace-class noise it
-# falls faster, but its slope is only about $3/4$, so these levels neither confirm nor refute the
-# order 1. The longest step is far from small, and the logarithm of [chapter
-# 3](03_temporal_order.ipynb#the-reference-has-an-error-too) flattens the rest. With two modes
-# throughout, the error levels off near 0.02, which is the first term of (5).
+# falls faster, but at these steps its slope is only about $3/4$, clearly below 1. The longest step
+# is far from small, and the logarithm of [chapter
+# 3](03_temporal_order.ipynb#The-reference-has-an-error-too) flattens the rest.
+#
+# On these levels the step has already wiped out the modes above $n$, so the whole error is that of
+# $\tau$, and more modes would not lower it. The first term of (5) shows when $n$ is too small for
+# the step: with two modes throughout, the error levels off near 0.02, which is the error in space
+# that this term bounds.
 #
 # ## Two wells
 #
@@ -333,9 +339,10 @@ run.figure("wells", figure, "With less noise, the two wells separate.")
 
 # %% [markdown]
 # With $q = 1$ the noise blurs the two wells, and leaves only a shallow dip between them. With a
-# fifth of it they separate, and most draws keep one sign except near the boundary. The invariant
-# measure is still unique, but a single path now needs a long time to see all of it. [Chapter
-# 12](12_mixing.ipynb#two-wells) shows what that does to a time average.
+# fifth of it they separate, and most draws keep one sign except near the boundary. The paper's
+# theorems do not cover this $f$, but $\nu$ is still the only invariant measure, since the noise
+# can carry a path anywhere. However, a single path now needs a long time to see all of it.
+# [Chapter 12](12_mixing.ipynb#Two-wells) shows what that does to a time average.
 #
 # ## Verdict
 #
@@ -343,8 +350,8 @@ run.figure("wells", figure, "With less noise, the two wells separate.")
 # for the whole curve. The test takes ten points of each profile, 20 bins of each density apart
 # from nearly empty ones, and up to 14 modes of each spectrum. So it confirms shapes, and not
 # digits. An order is confirmed if the slope is within 10% of it, allowing for the error bar, and
-# is "only near" if the slope is within 0.25. It is "inconclusive" if the slope is further off, but
-# its error bar reaches that band.
+# is "only near" if the slope is within 0.25. It is "inconclusive" if the slope lies just beyond
+# that band, within its error bar.
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 claims.judge(run, noises, Phi, mu=mu, errors=errors, wells=wells)

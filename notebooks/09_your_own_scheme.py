@@ -35,7 +35,7 @@
 # Our example repairs the [linear implicit Euler](../docs/glossary.md#linear-implicit-euler) scheme
 # `lie`. With $R = 1/(1 + \lambda \tau)$ and $z$ standard normal, that moves each mode by
 # $y \leftarrow R\, (y + \tau F + \sqrt{q \tau}\, z)$. [Chapter
-# 4](04_ee_vs_lie.ipynb#a-check-by-hand) showed that it leaves every mode with too little variance.
+# 4](04_ee_vs_lie.ipynb#A-check-by-hand) showed that it leaves every mode with too little variance.
 # So let us keep its drift, and leave the size $s$ of its noise open:
 #
 # $$ y \leftarrow R\, (y + \tau F) + s \sqrt{q}\, z. \tag{1} $$
@@ -140,7 +140,7 @@ run.figure("variances", figure, "For f = 0, the new scheme keeps the whole varia
 # fine [reference](../docs/glossary.md#reference), and the difference is averaged over time. A
 # scheme that is measured against itself can converge beautifully to the wrong equation, so take a
 # reference that you trust for other reasons. Ours is `etd2` of [chapter
-# 5](05_higher_order.ipynb#the-five-schemes).
+# 5](05_higher_order.ipynb#The-five-schemes).
 #
 # The closed form for the tangent $f = 1 + 2u$ should lie close to the measurements, and it can go
 # on to steps at which a simulation would drown in sampling error.
@@ -205,7 +205,7 @@ run.table("curved", rows, "Errors of the new scheme for the curved f, by step.")
 # stages must beat one with a single stage at half the step. So we time a NumPy step of each
 # scheme, and plot each error against the cost of one path over one unit of time. Lower and further
 # left is better. The rivals are four of [the schemes of chapter
-# 5](05_higher_order.ipynb#the-five-schemes).
+# 5](05_higher_order.ipynb#The-five-schemes).
 
 # %% tags=["nbval-ignore-output"]
 rivals = {"new": mine, "ee": "ee", "lie": "lie", "aee": "aee", "etd2": "etd2"}
@@ -227,8 +227,6 @@ run.figure("cost", figure, "With white noise, the new scheme is as efficient as 
 # schemes. The second stage of `etd2` nearly doubles the cost of a step, and is well worth it. This
 # compares biases only. At small steps, the sampling error of a time average is about the same for
 # all five.
-#
-# <a id="a-step-that-is-more-than-weights"></a>
 #
 # ## A step that is more than weights
 #

@@ -29,7 +29,7 @@
 # in any order.
 #
 # Unless we say otherwise, the scheme is `etd2` of [chapter
-# 5](05_higher_order.ipynb#the-five-schemes). Other boundary conditions only change the modes, from
+# 5](05_higher_order.ipynb#The-five-schemes). Other boundary conditions only change the modes, from
 # sines to cosines or to both. A constant mode has $\lambda = 0$, and takes the limits of the
 # scheme's weights. As in chapter 7, $\kappa$ is the coefficient of diffusion and $g$ the factor of
 # the noise. In each experiment, `claims.check` sets the simulated number beside the exact one, and
@@ -109,7 +109,7 @@ claims.check(run, "Allen-Cahn", paths, Phi, "E r² while it is linear", early, l
 # with periodic boundary conditions and white noise. Their data have the amplitude $g = 0.1$, and
 # cover a short time. We take $g = 1$ and a long one. The constant mode feels no diffusion, so only
 # the reaction holds it, near $\pm \sqrt{3}$. The check is the formula for the invariant measure
-# from [chapter 8](08_invariant_measure.ipynb#a-formula-for-white-noise), which holds on a circle
+# from [chapter 8](08_invariant_measure.ipynb#A-formula-for-white-noise), which holds on a circle
 # too.
 
 # %%
@@ -280,8 +280,6 @@ claims.check(run, "Giles", paths, Phi, "E r² at T = 1/4", energy, exact)
 # The plain estimate is low by many times its error bar, and nothing in that bar shows it. With
 # `bias=True` the library finds the gap from finer levels on the same noise, without knowing the
 # exact value.
-#
-# <a id="strong-orders-beside-weak-ones"></a>
 #
 # ## Strong orders beside weak ones
 #

@@ -29,11 +29,11 @@
 # None of this is in the paper. The notation is that of the [overview](00_overview.ipynb), and the
 # run of this chapter that is on record is in [figures/](../figures/11_ergodic_limit.ipynb).
 #
-# In [chapter 5](05_higher_order.ipynb#five-schemes-against-the-limit) we cut the variance with an
+# In [chapter 5](05_higher_order.ipynb#Five-schemes-against-the-limit) we cut the variance with an
 # affine equation that stayed close to ours. That works only if $f$ is nearly affine. Here we take
 # the two wells of [chapter 7](07_your_own_equation.ipynb), $f = 15 (u - u^3)$ with white noise,
 # which no affine equation describes. The scheme is
-# [`etd2`](05_higher_order.ipynb#the-five-schemes).
+# [`etd2`](05_higher_order.ipynb#The-five-schemes).
 
 # %%
 import matplotlib.pyplot as plt
@@ -66,8 +66,6 @@ wells = sp.Problem(f="15*(u - u^3)", q=1)
 Phi = "exp(-r^2)"  # the test function of the limits
 
 # %% [markdown]
-# <a id="an-identity"></a>
-#
 # ## An identity
 #
 # On $n$ modes the equation is $dy_i = b_i(y)\, dt + \sqrt{q_i}\, dB_i$, with the drift
@@ -108,8 +106,6 @@ run.table("identity", rows, "The generator applied to ψ = y₁², over time and
 
 # %% [markdown]
 # It varies a great deal, and its mean is zero within the error bar.
-#
-# <a id="a-control-variate"></a>
 #
 # ## A control variate
 #
@@ -204,8 +200,6 @@ run.table("variance", rows, "Time averages on the paths that did not fit ψ.")
 # $f$ over the fast ones, it replaces $f(u)$ by $\frac{1}{2} (f(u + \sigma) + f(u - \sigma))$,
 # which for a cubic is exactly that average. With white noise, this removes the part of the bias
 # that falls like $1/n$.
-#
-# <a id="the-remaining-bias-and-the-interval"></a>
 #
 # ## The remaining bias, and the interval
 #

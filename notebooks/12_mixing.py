@@ -16,15 +16,15 @@
 # %% [markdown]
 # # 12. Mixing: how long must a run be?
 #
-# Ergodicity says that a time average converges, but not how fast. Every error bar in this book
-# rests on something stronger: that the process *mixes*, or forgets its past, at a definite rate.
-# In this chapter we measure that rate, and derive from it the error bar of a time average. We then
-# meet an equation that mixes so slowly that time averages fail, and end by asking which method
-# buys the most accuracy for its work.
+# Ergodicity says that a time average converges, but not how fast. How long a burn-in must be, and
+# how small an error bar becomes, depend on something stronger: on how fast the process *mixes*, or
+# forgets its past. In this chapter we measure that rate, and derive from it the error bar of a
+# time average. We then meet an equation that mixes so slowly that time averages fail, and end by
+# asking which method buys the most accuracy for its work.
 #
 # The equation is that of the [overview](00_overview.ipynb), with white noise. We use the two
 # measures of [chapter 8](08_invariant_measure.ipynb), and the scheme
-# [`etd2`](05_higher_order.ipynb#the-five-schemes) stands in for continuous time. The paper uses
+# [`etd2`](05_higher_order.ipynb#The-five-schemes) stands in for continuous time. The paper uses
 # the semigroup of the first section; the rest goes beyond it. The run of this chapter that is on
 # record is in [figures/](../figures/12_mixing.ipynb).
 
@@ -47,7 +47,8 @@ n = 16  # modes
 tau = 2**-7  # step
 T = 50  # length of each chain
 burn_in = 2  # averages start here
-samples = 100  # chains; the test of the central limit theorem takes ten times as many
+chains_samples = 100  # chains that measure the autocorrelation
+samples = 100  # paths in a time average; some experiments take many times more
 work_ns = [4, 8, 16, 32]  # modes in the comparison of error against work
 work_T = 100  # length of its time averages for ee and lie; the others run five times as long
 seed = 0  # fixes the noise
@@ -61,8 +62,6 @@ white = sp.Problem(f="1 + u + sin(u)", q=1, u0="sqrt(2)*sin(pi*x)")
 Phi = "exp(-r^2)"  # the test function
 
 # %% [markdown]
-# <a id="the-markov-semigroup"></a>
-#
 # ## The Markov semigroup
 #
 # The future of the solution depends on its past only through its present state. So all that can be
@@ -74,9 +73,9 @@ Phi = "exp(-r^2)"  # the test function
 # $$ (P_t \Phi)(y) = E\left[\Phi(X(t)) \mid X(0) = y\right]. \tag{1} $$
 #
 # This is the function $v(t, y)$ of the [theory
-# chapter](00b_theory.ipynb#the-kolmogorov-equation-mistakes-fade). Running for a time $s$ and then
-# for a time $t$ is running for $s + t$, so $P_{s + t} = P_s P_t$, which explains the name. The
-# Kolmogorov equation says that $P_t = e^{t \mathcal{L}}$, for the
+# chapter](00b_theory.ipynb#The-Kolmogorov-equation:-mistakes-fade). Running for a time $s$ and
+# then for a time $t$ is running for $s + t$, so $P_{s + t} = P_s P_t$, which explains the name.
+# The Kolmogorov equation says that $P_t = e^{t \mathcal{L}}$, for the
 # [generator](../docs/glossary.md#generator) $\mathcal{L}$.
 #
 # Write $\nu(\Phi)$ for the mean of $\Phi$ under the invariant measure. Invariance means that
@@ -119,8 +118,6 @@ run.figure("closing", figure, "The laws from two distant initial states converge
 # bound, since $f' = 1 + \cos u$ averages only 1 over large values. Later it runs nearly parallel
 # to the bound, since $f'$ is near 2 where $\nu$ lives.
 #
-# <a id="the-spectral-gap"></a>
-#
 # ## The spectral gap
 #
 # With white noise the process is *reversible*: under $\nu$, a film of it looks the same when it is
@@ -134,11 +131,15 @@ run.figure("closing", figure, "The laws from two distant initial states converge
 # $$ \operatorname{Var}(P_t \Phi) \le e^{-2 \lambda_{\mathrm{gap}} t} \operatorname{Var}(\Phi).
 #    \tag{3} $$
 #
-# For an affine $f = b + au$, the coefficient $y_i$ minus its mean is an eigenfunction, with the
+# For an affine $f = c + au$, the coefficient $y_i$ minus its mean is an eigenfunction, with the
 # eigenvalue $a - \lambda_i$. The gap is then $\lambda_1 - a$. For a nonlinear $f$ we can enclose
-# it. The contraction gives a lower bound. For an upper bound, integrate by parts under $\nu$,
-# which gives $-\nu(\Phi\, \mathcal{L} \Phi) = \frac{q}{2} \nu(\|D\Phi\|^2)$. As for any symmetric
-# matrix, the gap is the least value of a Rayleigh quotient:
+# it. By the contraction, the gradient of $P_t \Phi$ decays at the rate $\lambda_1 - L_F$ or
+# faster, so no eigenfunction but the constants decays more slowly. For an upper bound, recall that
+# $\nu$ has a density proportional to $e^{-2U/q}$. The generator is
+# $\mathcal{L} \Phi = \frac{q}{2}\, e^{2U/q} \operatorname{div}(e^{-2U/q} D\Phi)$, so an
+# integration by parts gives $-\nu(\Phi\, \mathcal{L} \Phi) = \frac{q}{2} \nu(\|D\Phi\|^2)$. As for
+# any symmetric matrix, the gap is the least value of a Rayleigh quotient, over all $\Phi$ that are
+# not constant:
 #
 # $$ \lambda_{\mathrm{gap}}
 #    = \min_\Phi \frac{\frac{q}{2}\, \nu(\|D\Phi\|^2)}{\operatorname{Var}(\Phi)}.
@@ -155,8 +156,6 @@ variance = sp.exact.measure(white).spectrum(1)["value"][0]
 print(f"the gap lies between {rate:.3f} and {1 / (2 * variance):.3f}")
 
 # %% [markdown]
-# <a id="autocorrelation"></a>
-#
 # ## Autocorrelation
 #
 # The gap is the rate of the slowest test function. A particular one may forget faster.
@@ -169,16 +168,19 @@ print(f"the gap lies between {rate:.3f} and {1 / (2 * variance):.3f}")
 #    t_\Phi = \int_0^\infty \rho(s)\, ds. \tag{6} $$
 #
 # By (3), $\rho(s) \le e^{-\lambda_{\mathrm{gap}} s}$, and so
-# $t_\Phi \le 1/\lambda_{\mathrm{gap}}$. In the other direction, $\rho$ is a weighted mean of
-# decaying exponentials, so it never falls below the exponential that has its initial slope. For
-# $y_1$ that slope is the right side of (5), and so $t_\Phi \ge 2 \operatorname{Var}(y_1)/q$.
+# $t_\Phi \le 1/\lambda_{\mathrm{gap}}$. For a bound in the other direction, expand $\Phi$ in
+# eigenfunctions. That makes $\rho(s)$ a weighted mean of decaying exponentials, so by Jensen's
+# inequality $\rho(s) \ge e^{\rho'(0)\, s}$. And $-\rho'(0)$ is the quotient in (4). For $y_1$ this
+# gives $t_\Phi \ge 2 \operatorname{Var}(y_1)/q$.
 #
-# A scheme's measure keeps its chains in order of time, so it can estimate both $\rho$ and
-# $t_\Phi$. We ask it about the first two coefficients, and about our usual test function. The
-# dotted lines are $e^{-(\lambda_i - 2) s}$, which would be exact for the tangent $f = 1 + 2u$.
+# Unlike the exact measure, a scheme's measure keeps chains in order of time, so it can estimate
+# both $\rho$ and $t_\Phi$. We ask it about the first two coefficients, and about our usual test
+# function. The dotted lines are $e^{-(\lambda_i - 2) s}$, which would be exact for the tangent
+# $f = 1 + 2u$.
 
 # %%
-mu = sp.measure(white, T=T, burn_in=burn_in, samples=samples, seed=seed, save_every=tau, **method)
+chains = dict(T=T, burn_in=burn_in, samples=chains_samples, save_every=tau, seed=seed)
+mu = sp.measure(white, **chains, **method)
 observables = {"y₁": lambda y: y[:, 0], "exp(-r²)": Phi, "y₂": lambda y: y[:, 1]}
 lags, longest = np.linspace(0, 0.5, 101), min(0.5, T - burn_in)
 
@@ -195,8 +197,10 @@ run.table("autocorrelation", rows, "Autocorrelation times, in units of the equat
 
 # %% [markdown]
 # The first coefficient decays at the rate of the gap, and its time is about $1/7.9$. The second is
-# nearly five times as fast. Our test function lies in between, because it is nearly a sum of
-# squares: the square of a Gaussian coefficient forgets twice as fast as the coefficient itself.
+# nearly five times as fast. Our test function lies in between, because it is nearly
+# $1 - \sum_i y_i^2$. The square of a *centred* Gaussian coefficient forgets twice as fast as the
+# coefficient itself, which would give a time of about 0.06. But $y_1$ has a positive mean, so
+# $y_1^2$ also has a linear part, which forgets at the slower rate.
 #
 # ## The central limit theorem behind the error bars
 #
@@ -216,9 +220,11 @@ run.table("autocorrelation", rows, "Autocorrelation times, in units of the equat
 # $$ \sqrt{T} \left(\bar\Phi_T - \nu(\Phi)\right) \to
 #    \mathcal{N}\left(0,\ 2\, t_\Phi \operatorname{Var}(\Phi)\right) \quad \text{in law}. \tag{8} $$
 #
-# We test (8) as a prediction. The chains above give $t_\Phi$ and $\operatorname{Var}(\Phi)$. New
-# paths, on other noise, give a thousand averages over 10 units of time. We also draw the bell that
-# would result if we wrongly took every step for an independent sample.
+# We test the width in (8) as a prediction. (We centre the bell on the averages' own mean, which
+# differs from $\nu(\Phi)$ by the bias of $n$ modes.) The chains above give $t_\Phi$ and
+# $\operatorname{Var}(\Phi)$. New paths, on other noise, give a thousand averages over 10 units of
+# time. We also draw the bell that would result if we wrongly took every step for an independent
+# sample.
 
 # %%
 length, values = whole(10, tau), mu.paths.observe(Phi)
@@ -251,15 +257,14 @@ run.table("limit_theorem", rows, "The variance of the average along one path.")
 # however slowly the process mixes, provided that the paths have forgotten their initial condition.
 # The next section shows what happens if they have not.
 #
-# <a id="two-wells"></a>
-#
 # ## Two wells
 #
 # Take $f = 15 (u - u^3) + 0.05$, with weak noise. The potential $U$ of [chapter
-# 8](08_invariant_measure.ipynb#a-formula-for-white-noise) then has two wells, one with $u > 0$ and
-# one with $u < 0$, and the small constant makes the first a little deeper. To cross, a path must
-# climb a barrier of some height $\Delta U$. By Arrhenius's law, the time that it waits for that
-# grows like
+# 8](08_invariant_measure.ipynb#A-formula-for-white-noise) then has two wells, one with $u > 0$ and
+# one with $u < 0$, and the small constant makes the first a little deeper. The paper's theorems do
+# not cover this $f$, but its invariant measure is still unique. To cross, a path must climb a
+# barrier of some height $\Delta U$. The mean time that it waits for that is about
+# $1/\lambda_{\mathrm{gap}}$, and by Arrhenius's law
 #
 # $$ \frac{1}{\lambda_{\mathrm{gap}}} \sim \exp\left(\frac{2\, \Delta U}{q}\right) \qquad (q \to 0).
 #    \tag{9} $$
@@ -306,9 +311,11 @@ run.table("wells", rows, f"The probability that u(1/2) > 0, whose true value is 
 
 # %% [markdown]
 # Both time averages are wrong by many times their error bars. The first reports how often a path
-# *falls* into the upper well, and the second only where it began. The process is still ergodic,
-# but these runs are far shorter than (9). The library's warnings say that the paths have not
-# mixed.
+# *falls* into the upper well, and the second only where it began. The process is still ergodic.
+# But the barrier is about $\Delta U = 0.3$, so the exponential in (9) is about
+# $e^{12} \approx 10^5$, far longer than these runs. (In the second row every path gave 1. Its
+# error bar is the library's allowance for [rare values](../docs/method.md#rare-values) that no
+# path has seen.) The library's warnings say that the paths have not mixed.
 #
 # The exact draws are right, because they are made from left to right in $x$ and never have to
 # cross the barrier in time. `sp.ergodic_limit` notices that paths do not mix, and answers from the
@@ -318,20 +325,29 @@ run.table("wells", rows, f"The probability that u(1/2) > 0, whose true value is 
 # ## Error against work
 #
 # We return to the paper's example, and to the mean of $\exp(-r^2)$. If only $\nu$ is wanted, a
-# chain need not follow the dynamics at all. The sampler `mala` takes a long step as a mere
-# *proposal*, and accepts or rejects it by the Metropolis-Hastings rule. That rule leaves the Gibbs
-# measure on $n$ modes exactly invariant, so there is no bias in $\tau$, and the step can be as
-# long as mixing allows. Its proposal is that of [Beskos, Roberts, Stuart and Voss
-# (2008)](../docs/references.md#beskos2008), whose rate of acceptance does not fall as $n$ grows.
+# chain need not follow the dynamics at all. The Metropolis-adjusted Langevin algorithm, `mala`,
+# treats a long step from $y$ to $y'$ as a mere *proposal*. Let $p(y, y')$ be the density of that
+# proposal, and $\pi \propto e^{-2U/q}$ that of the Gibbs measure on $n$ modes. The chain moves to
+# $y'$ with the probability
+#
+# $$ \min\left(1,\ \frac{\pi(y')\, p(y', y)}{\pi(y)\, p(y, y')}\right), \tag{10} $$
+#
+# and otherwise stays at $y$. This Metropolis-Hastings rule leaves $\pi$ exactly invariant, so
+# there is no bias in $\tau$, and the step can be as long as mixing allows. The proposal is that of
+# [Beskos, Roberts, Stuart and Voss (2008)](../docs/references.md#beskos2008): a trapezoidal step,
+# shortened for each higher mode so that all modes relax at one rate. Its rate of acceptance does
+# not fall as $n$ grows.
 #
 # A fair comparison must count both the bias and the sampling error. `sp.invariant_errors` gives
-# the bias $b$ of each level, its standard error $s$, and the work $W$ of the run, in grid points
-# times evaluations of $f$. By (7), $s^2$ falls like $1/W$. So a run whose sampling error is as
-# small as its bias needs the work
+# the bias $b$ of each [level](../docs/glossary.md#level), its standard error $\mathrm{se}$, and
+# the work $W$ of the run, in grid points times evaluations of $f$. By (7), $\mathrm{se}^2$ falls
+# like $1/W$. So a run whose sampling error is as small as its bias needs the work
 #
-# $$ W \left(\frac{s}{b}\right)^2, \tag{10} $$
+# $$ W \left(\frac{\mathrm{se}}{b}\right)^2, \tag{11} $$
 #
-# and we plot $b$ against that. Each scheme gets a step that suits each $n$.
+# and we plot $b$ against that. This leaves out the burn-in, so it understates the work for a large
+# bias, where a very short run would do. The first three schemes get a shorter step for each larger
+# $n$, while `etd2` and `mala` keep one step throughout.
 
 # %%
 ns = np.array(work_ns)
@@ -349,14 +365,14 @@ ax.set(xlabel="work for a sampling error as small as the bias", ylabel="bias")
 run.figure("work", ax.figure, "For the same work, ee and lie have the largest errors.")
 rows = [
     {"scheme": name, "n": row.n, "τ": row.tau, "bias": sp.Estimate(row.error, row.stderr, samples)}
-    | {"work by (10)": f"{row.work:.0e}"}
+    | {"work by (11)": f"{row.work:.0e}"}
     for name, table in balanced.items()
     for row in table.tail(1).itertuples()
 ]
 run.table("work", rows, "The finest level of each scheme.")
 
 # %% [markdown]
-# The curves differ in slope, and we can predict how. A bias $b$ needs $n \sim 1/b$ modes, and a
+# We can predict how the work grows as $b \to 0$. A bias $b$ needs $n \sim 1/b$ modes, and a
 # sampling error of that size needs a total time of about $1/b^2$. What remains is the number of
 # steps in each unit of time.
 #
@@ -367,14 +383,16 @@ run.table("work", rows, "The finest level of each scheme.")
 # | `etd2` | $\tau \sim b^{2/3}$ | $b^{-11/3}$ |
 # | `mala` | any | $b^{-3}$ |
 #
-# At the right end of the figure, the paper's scheme has about five times the bias of the best two
-# for the same work, and `lie` about four times. `etd2` and `mala` are level. At these $n$ the bias
-# of `etd2` is nearly all that of the missing modes, so `mala` has little to remove; it would pull
-# ahead only at a far smaller bias. Both look worse than they are on the left, because the library
+# The row for `etd2` assumes the order $3/2$ that chapter 5 observes. Over our range only `ee` and
+# `lie` show their predicted slope; the other curves are steeper, mainly because of the fixed grid
+# and steps. At the right end of the figure, `ee` and `lie` have about four times the bias of the
+# best two for the same work. There `etd2` and `mala` are level: the bias of `etd2` is nearly all
+# that of the missing modes, so `mala` has little to remove. For a bias above about 0.004, `aee` is
+# the cheapest. But `etd2` and `mala` look worse than they are on the left, because the library
 # never uses fewer than 32 grid points. The figure counts work and not seconds: `mala` is written
 # in plain NumPy, and also evaluates $V$ at each step.
 #
-# No sampler escapes the bias of $n$ or the $1/b^2$ of sampling. [Chapter
+# None of these five escapes the bias of $n$ or the $1/b^2$ of sampling. [Chapter
 # 11](11_ergodic_limit.ipynb) attacks both.
 #
 # ## Verdict

@@ -91,11 +91,13 @@ def close_current_tab(page):
     page.evaluate("jupyterapp.shell.currentWidget.dispose()")
 
 
-def test_every_link_to_a_section_lands_on_it_in_jupyterlab(lab, page):
+@pytest.mark.parametrize("suffix", [".md", ".ipynb"])
+def test_every_link_to_a_section_lands_on_it_in_jupyterlab(suffix, lab, page):
     from playwright.sync_api import expect
 
     address, folder = lab
     targets = [(f"../{file.relative_to(ROOT)}", anchor) for file, anchor in section_links()]
+    targets = [(file, anchor) for file, anchor in targets if file.endswith(suffix)]
     links = " ".join(f"[link {k}]({file}#{anchor})" for k, (file, anchor) in enumerate(targets))
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell(links)])
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
@@ -103,7 +105,8 @@ def test_every_link_to_a_section_lands_on_it_in_jupyterlab(lab, page):
     page.goto(address.replace(NAME, "links"))
     for k, (file, anchor) in enumerate(targets):
         page.get_by_role("link", name=f"link {k}", exact=True).click()
-        heading = page.locator(f"p:has(> [data-jupyter-id='{anchor}']) + *")
+        named = f'[data-jupyter-id="{anchor}"]'
+        heading = page.locator(f"p:has(> {named}) + *" if suffix == ".md" else named)
         expect(heading, f"{file}#{anchor}").to_be_in_viewport(timeout=30_000)
         page.wait_for_timeout(700)  # Formulas above it are typeset late, and might push it away.
         expect(heading, f"{file}#{anchor}").to_be_in_viewport(timeout=1000)

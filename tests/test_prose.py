@@ -8,14 +8,18 @@ from conftest import PAGES, ROOT, prose, section_links
 EACH = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def test_each_section_that_a_link_names_has_an_anchor_above_its_heading():
-    """JupyterLab keeps the case and the punctuation of a heading in its id. GitHub does not."""
+def test_each_link_to_a_section_names_an_id_that_jupyterlab_finds():
+    """In a notebook that is the heading's own id. A page of the manual has an anchor for it."""
     links = section_links()
     assert len(links) > 80
     for page, anchor in links:
-        heading = re.search(rf'^<a id="{anchor}"></a>\n\n#+ (.*)', prose(page), re.M)
-        assert heading, f'{page.name} needs <a id="{anchor}"></a> above the heading'
-        assert re.sub(r"[^\w -]", "", heading[1].lower()).replace(" ", "-") == anchor
+        if page.suffix == ".ipynb":
+            headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+            assert anchor in [heading.replace(" ", "-") for heading in headings], page.name
+        else:
+            heading = re.search(rf'^<a id="{anchor}"></a>\n\n#+ (.*)', prose(page), re.M)
+            assert heading, f'{page.name} needs <a id="{anchor}"></a> above the heading'
+            assert re.sub(r"[^\w -]", "", heading[1].lower()).replace(" ", "-") == anchor
 
 
 @EACH

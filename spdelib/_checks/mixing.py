@@ -92,12 +92,12 @@ def findings(run: Run) -> Iterator[str]:
         with one_thread(), np.errstate(all="ignore"):
             apart = _pairs_not_crossed(run, pairs)
     if apart > _STRAGGLERS:
-        origin = f"u = {centre:.12g} ± {radius:.2g}"
+        origin = f"{radius:.2g} above and below u = {centre:.12g}"
         if p.conserved_mean is not None:
             origin = "opposite waves about the mean"
         yield (
             f"the paths have not mixed by T = {level.clock.start + T:g}: {apart} of {_PAIRS} "
             f"pairs, from {origin} on common noise, are still apart. This is the mean up to T from "
-            "this start, and may be far from the ergodic limit. Raise T or the noise, or use "
-            "ergodic_limit"
+            "this initial condition, and may be far from the ergodic limit. Raise T or the noise, "
+            "or use ergodic_limit"
         )

@@ -38,8 +38,6 @@ _TEMPLATE = """
 {% block rawcell scoped %}<pre>{{ cell.source | e }}</pre>{% endblock %}
 """
 _HARMLESS_TAGS = "br|hr|b|i|u|em|strong|sub|sup|kbd|center|details|summary"
-#: An explicit anchor, which JupyterLab needs above a heading that a link names in lower case.
-ANCHOR = r'<a id="([\w-]+)"></a>'
 # The LaTeX environments that latex2mathml lacks, each with the nearest one that it has.
 _ENVIRONMENTS = {r"aligned|(?:fl|x)align|eqnarray": "align*", r"gather(?:ed)?|multline": "matrix"}
 _BADGE_CLASSES = {YES: "good", CONFIRMED: "good", NO: "bad", REFUTED: "bad"}
@@ -67,12 +65,7 @@ def _mathml(latex: str, display: str) -> str:
 
 
 class _Renderer(IPythonRenderer):
-    """A Markdown renderer that escapes all HTML, except for anchors and a few plain tags."""
-
-    def paragraph(self, text: str) -> str:
-        if anchor := re.fullmatch(ANCHOR, unescape(text)):
-            return f'<a id="{anchor[1]}"></a>'
-        return str(super().paragraph(text))
+    """A Markdown renderer that escapes all HTML, except for a few tags without attributes."""
 
     def inline_html(self, html: str) -> str:
         return re.sub(f"&lt;(/?(?:{_HARMLESS_TAGS}) ?/?)&gt;", r"<\1>", self.escape_html(html))

@@ -207,12 +207,11 @@ def test_a_page_says_at_its_top_what_was_changed():
     assert "has samples = 30." in top and "code of this notebook differs" in top
 
 
-def test_formulas_in_headings_numbers_of_equations_and_anchors():
-    source = '<a id="on-b"></a>\n\n## On $b$\n\n$$ b < 1 \\tag{7} $$\n\n<a id="x" onclick="y"></a>'
+def test_formulas_in_headings_and_numbers_of_equations():
+    source = "## On $b$\n\n$$ b < 1 \\tag{7} $$"
     page = report.page(v4.new_notebook(cells=[v4.new_markdown_cell(source)]), BLANK)
     assert re.search("<h2[^>]*>On <math", page) and "ns0" not in page
     assert '<span class="number">(7)</span>' in page and "tag{" not in page
-    assert '<a id="on-b"></a>' in page and '<a id="x"' not in page
 
 
 def test_text_stays_text():

@@ -161,12 +161,13 @@ def test_only_the_right_factor_gives_the_printed_column_of_lie(factor, verdict):
         ({"f": "200 - u"}, False, 200 * (1 - 1 / np.cosh(0.5))),  # the steady state
         ({"f": "12*u", "u0": "10*sin(pi*x)", "q": 0}, False, 10 * np.exp(2 * (12 - np.pi**2))),
         ({"f": "-u^3", "u0": "50*sin(pi*x)"}, True, 0),
-        ({"f": lambda u: 200 - u, "g": lambda u: 1 + 0 * u}, False, 22.6),
+        ({"f": lambda u: 200 - u, "g": lambda u: 1 + 0 * u, "phi": lambda y: y[:, 0]}, False, 22.6),
     ],
 )
 def test_chapter_7_draws_the_readers_equation(given, tames, middle, capsys, monkeypatch):
+    drawn = []
     monkeypatch.setattr(sliders, "vary", lambda draw, first, **_: drawn.append(draw(**first)))
-    drawn, names = [], execute(SHIPPED["07"], {"n": 16, "tau": 2**-7, "T": 2, "tol": 0.1} | given)
+    names = execute(SHIPPED["07"], {"n": 16, "tau": 2**-7, "T": 2, "tol": 0.1} | given)
     assert names["path"].values(0.5)[-1, 0] == pytest.approx(middle, rel=0.02, abs=2)
     assert ("tamed here" in capsys.readouterr().out) == tames
     assert drawn[0].axes[0].get_title().endswith("tamed") == tames

@@ -80,7 +80,7 @@ def check(
         uncorrected = Estimate(found.value, found.stderr, found.samples)
         stderr = math.hypot(found.stderr, bias.stderr)
         found = Estimate(found.value - bias.value, stderr, min(found.samples, bias.samples))
-        row |= {"computed": uncorrected, "its bias": bias, "less its bias": found}
+        row |= {"computed": uncorrected, "its bias": bias, "minus its bias": found}
     run.table(file_name(name), [row], f"{name}: the simulation beside the exact value.")
     _make_judge(run, name, paths, phi).claim(
         f"{name}: {what}",

@@ -34,7 +34,7 @@ def judge(
         "Contraction in 2D and 3D",
         OURS,
         "at rate dπ² - 2 or more",
-        f"the slowest pair closed in at the rate {listing(rates)}",
+        f"the slowest pair converged at the rate {listing(rates)}",
         verdicts.holds(all(rates[k] >= theory[k].contraction_rate for k in problems)),
         "running_averages",
     )
