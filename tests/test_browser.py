@@ -99,7 +99,8 @@ def test_every_link_to_a_section_lands_on_it_in_jupyterlab(suffix, lab, page):
     targets = [(f"../{file.relative_to(ROOT)}", anchor) for file, anchor in section_links()]
     targets = [(file, anchor) for file, anchor in targets if file.endswith(suffix)]
     links = " ".join(f"[link {k}]({file}#{anchor})" for k, (file, anchor) in enumerate(targets))
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell(links)])
+    cell = nbformat.v4.new_markdown_cell(f"# Links\n\n{links}")  # A toolbar covers the first line.
+    notebook = nbformat.v4.new_notebook(cells=[cell])
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
     nbformat.write(notebook, folder / "links.ipynb")
     page.goto(address.replace(NAME, "links"))

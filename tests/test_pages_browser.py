@@ -71,7 +71,9 @@ def section_addresses(page, files):
 
 
 @pytest.mark.parametrize(
-    "patterns", [["figures/*.html"], ["site/notebooks/*.html", "site/docs/*.html"]], ids=str
+    "patterns",
+    [["figures/*.html"], ["site/notebooks/*.html", "site/docs/*.html"]],
+    ids=["report", "site"],
 )
 def test_every_link_to_a_section_lands_on_it(page, patterns):
     from playwright.sync_api import expect
@@ -82,6 +84,7 @@ def test_every_link_to_a_section_lands_on_it(page, patterns):
         page.goto("about:blank")
         visit(page, address)
         target = page.locator(":target")
+        expect(target, address).to_have_count(1)
         target = target if target.evaluate("e => e.offsetHeight") else page.locator(":target + *")
         expect(target, address).to_be_in_viewport()
 
@@ -107,9 +110,9 @@ def test_a_failed_claim_leads_to_its_table_its_figure_and_its_csv_file(page, fol
 @pytest.mark.parametrize("scheme", ["light", "dark"])
 def test_pages_follow_the_systems_colours_and_are_readable(page, scheme):
     page.emulate_media(color_scheme=scheme)
-    files = [REPORT / "index.html", *REPORT.glob("0[0479]_*.html"), SITE / "index.html"]
-    files += [*SITE.glob("notebooks/0[0479]*.html"), SITE / "figures" / "04_ee_vs_lie.html"]
-    files += [SITE / "docs" / "comparison.html", SITE / "api" / "spdelib.ergodic_limit.html"]
+    files = [*REPORT.glob("*.html"), *SITE.glob("notebooks/*.html"), *SITE.glob("docs/*.html")]
+    files += [SITE / "index.html", SITE / "README.html", SITE / "figures" / "04_ee_vs_lie.html"]
+    files += [SITE / "api" / "spdelib.ergodic_limit.html"]
     faults = {}
     for file in files:
         visit(page, file)

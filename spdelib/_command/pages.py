@@ -88,7 +88,9 @@ class _Renderer(IPythonRenderer):
     def link(self, text: str, url: str, title: str | None = None) -> str:
         if url.startswith("../"):  # The target would lie outside the folder of the report.
             return text
-        return super().link(text, re.sub(r"^(\w+)\.ipynb", r"\1.html", url), title)
+        # Without the "./", Mistune would take a colon in the name of a section for a protocol's.
+        url = re.sub(r"^(\w+)\.ipynb", r"./\1.html", url)
+        return super().link(text, url, title).replace('href="./', 'href="', 1)
 
     def image(self, text: str, url: str, title: str | None = None) -> str:
         # Link to a remote image, so that a page fetches nothing.

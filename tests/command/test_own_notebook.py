@@ -4,7 +4,7 @@ import nbformat
 import pytest
 from conftest import SAMPLES
 
-from spdelib._command import catalogue, cli, records, report
+from spdelib._command import catalogue, cli, pages, records, report
 
 pytestmark = pytest.mark.slow  # These tests start kernels.
 
@@ -95,6 +95,12 @@ def test_refresh_loses_no_cell_attachment_or_metadata(tmp_path, capsys, recorded
         and new.cells[1].outputs[0].text == "2\n"
     )
     assert "precious" in (tmp_path / "a.ipynb.1.bak").read_text()
+
+
+def test_a_link_to_a_section_of_another_chapter_may_hold_a_colon():
+    cell = nbformat.v4.new_markdown_cell("[there](01_ergodicity.ipynb#Table-3:-errors)")
+    html = pages.cells(nbformat.v4.new_notebook(cells=[cell]))
+    assert '<a href="01_ergodicity.html#Table-3:-errors">there</a>' in html
 
 
 def test_a_page_shows_every_formula_and_output_and_text_stays_text():
