@@ -516,11 +516,16 @@ class _Recursion:
     """
 
     def __init__(self, level: Level, a: np.ndarray, b: np.ndarray) -> None:
-        affine = _affine.AffineStep(level, lambda v: a[..., None] * v, b[..., None])
+        self.affine = affine = _affine.AffineStep(level, lambda v: a[..., None] * v, b[..., None])
         self.q = level.modes.variances * affine.strength**2
         self.forcing, self.growth, self.gain = (part[..., 0] for part in affine.parts(1.0))
         self.blur = affine.blur[..., 0]
-        self.check = partial(affine.check, self.step, np.sqrt(self.q))
+
+    def check(
+        self, means: tuple[np.ndarray, np.ndarray], deviation: np.ndarray, span: float | None = None
+    ) -> None:
+        """Raise ValueError unless the recursion is the scheme's step, for states of such a law."""
+        self.affine.check(self.step, np.sqrt(self.q), means, deviation, span)
 
     def step(self, y: np.ndarray, z: np.ndarray) -> np.ndarray:
         return (self.growth * y[..., 0] + self.forcing + self.gain * z[..., 0])[..., None]

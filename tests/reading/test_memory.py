@@ -1,5 +1,8 @@
 """The limit on memory follows MEM_LIMIT, which JupyterHub and Binder set."""
 
+import gc
+import tracemalloc
+
 import pytest
 
 import spdelib as sp
@@ -25,3 +28,18 @@ def test_the_users_own_limit_comes_first(monkeypatch):
     monkeypatch.setenv("MEM_LIMIT", TWO_GIB)
     monkeypatch.setenv("SPDELIB_MAX_GB", "1.5")
     inputs.require_memory("this", 1.4e9, "Ask for less")
+
+
+def test_the_law_of_a_scheme_frees_its_arrays_without_the_garbage_collector():
+    """Or a loop over steps, as in chapter 6, would fill Binder's memory."""
+    cube = sp.Problem("1 + 2*u", "lam^-2", dim=3)
+    sp.exact.law(cube, 32, 2**-4)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        sp.exact.law(cube, 32, 2**-5)
+        kept, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert kept < 8 * 32**3  # less than one array
