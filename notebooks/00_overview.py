@@ -253,10 +253,9 @@ run.table("core", rows, "The average of exp(-r²) up to T = 20, with n = 100 and
 #
 # ## What the paper proves
 #
-# The paper shows that the scheme, like the equation, forgets its initial condition, and so has an
-# invariant measure $\nu^n_\tau$ of its own. It then bounds the gap between the two measures. For a
-# $\Phi$ with two bounded derivatives, a step that is not too long and any $\epsilon > 0$, its
-# Corollary 4.13 is
+# The paper shows that the scheme, like the equation, is ergodic, with exactly one invariant
+# measure $\nu^n_\tau$. It then bounds the gap between the two measures. For a $\Phi$ with two
+# bounded derivatives, a step that is not too long and any $\epsilon > 0$, its Corollary 4.13 is
 #
 # $$ \left| \int \Phi \, d\nu - \int \Phi \, d\nu^n_\tau \right|
 #    \le C \left(\lambda_n^{-\beta + \epsilon} + \tau^{\beta - \epsilon}\right). \tag{6} $$
@@ -268,9 +267,9 @@ run.table("core", rows, "The average of exp(-r²) up to T = 20, with n = 100 and
 #
 # Why these orders? Here is our own rough argument. A mode that is missing takes its variance (3)
 # out of the energy. For white noise, the modes above $n$ add up to about $1/(2 \pi^2 n)$, which is
-# order 1 in $n$. The step truncates the series too: the factor $e^{-\lambda_i \tau}$ all but wipes
-# out the modes with $\lambda_i \tau > 1$, which are those above $i \approx 1/(\pi \sqrt{\tau})$.
-# Put that number for $n$, and the order in $\tau$ is $1/2$.
+# order 1 in $n$. The step truncates the series too: the factor $e^{-\lambda_i \tau}$ takes most of
+# the variance from the modes with $\lambda_i \tau > 1$, which are those above
+# $i \approx 1/(\pi \sqrt{\tau})$. Put that number for $n$, and the order in $\tau$ is $1/2$.
 #
 # The [next chapter](00b_theory.ipynb) states the theorems in full, and shows how they are proved.
 # Their main assumption is that diffusion beats the reaction even in the slowest mode: the largest

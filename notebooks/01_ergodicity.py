@@ -17,10 +17,10 @@
 # # 1. Ergodicity: Tables 1, 2 and 3
 #
 # Does the scheme forget its initial condition? Theorem 4.7 of the [theory
-# chapter](00b_theory.ipynb) says that it does. In this chapter we watch it happen, and so repeat
-# the paper's first three tables. We also learn two practical things: how long a time average
-# remembers the initial condition, and how to measure an error that is far smaller than the noise
-# in it.
+# chapter](00b_theory.ipynb) says that the scheme is ergodic, and the argument behind it shows that
+# the law does forget. In this chapter we watch it happen, and so repeat the paper's first three
+# tables. We also learn two practical things: how long a time average remembers the initial
+# condition, and how to measure an error that is far smaller than the noise in it.
 #
 # The equation is the one of the [overview](00_overview.ipynb), with $f = 1 + u + \sin u$ and white
 # or trace-class noise. The scheme is exponential Euler (`ee`), which moves the coefficient of each

@@ -244,9 +244,10 @@ for noise, table in longer.items():
 # steps that differ by a factor of 20.
 #
 # **This is our inference from the printed numbers.** We have not seen the authors' code. The
-# numbers only place the factor between about 17 and 23, and if the reference kept its stated step,
-# a factor near 16 fits about as well. We prefer 20 because it is $T$. Whatever the cause, it bears
-# on this one comparison, and on none of the theorems.
+# numbers do not fix the factor closely: for any factor from 15 to 27, the closed form meets all 12
+# cells within two of our standard errors. And if the reference kept its stated step, a factor near
+# 16 would fit about as well as 20 does here. We prefer 20 because it is $T$. Whatever the cause,
+# it bears on this one comparison, and on none of the theorems.
 #
 # ## An exponential scheme that does win
 #

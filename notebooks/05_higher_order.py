@@ -224,9 +224,11 @@ run.table("orders", rows, "Orders in τ: measured, and of the closed form at the
 # scheme.
 #
 # The measured orders are close to those of the closed form at the same steps, but for one row:
-# `postprocessed` with white noise has 1.32 against 1.21, which is many standard errors apart. That
-# does not bear on Bréhier and Vilmart's claim, which is for a linear equation and which the closed
-# form confirms. It is our own extension to the paper's $f$ that fails.
+# `postprocessed` with white noise has 1.32 against 1.21, which is many standard errors apart. The
+# steeper slope is not good news. The nonlinear $f$ adds a negative error of a lower order, which
+# cancels a growing share of the positive one as the step falls. That does not bear on Bréhier and
+# Vilmart's claim, which is for a linear equation and which the closed form confirms. It is our own
+# extension to the paper's $f$ that fails.
 #
 # ## A strongly curved $f$
 #

@@ -306,7 +306,11 @@ for noise, table in errors.items():
 # With white noise the error has about the order $1/2$ that (5) allows. With trace-class noise it
 # falls faster, but at these steps its slope is only about $3/4$, clearly below 1. The longest step
 # is far from small, and the logarithm of [chapter
-# 3](03_temporal_order.ipynb#The-reference-has-an-error-too) flattens the rest.
+# 3](03_temporal_order.ipynb#The-reference-has-an-error-too) flattens the rest. This does not
+# contradict (5), since an error of the size $\tau \log(1/\tau)$ is below $C \tau^{1 - \epsilon}$
+# for every $\epsilon > 0$, with a $C$ that depends on $\epsilon$. Along such levels, the closed
+# form has the slope 0.69 from $\tau = 2^{-4}$ to $2^{-6}$, then 0.81 and 0.85, and still only 0.93
+# at $\tau = 2^{-20}$.
 #
 # On these levels the step has already wiped out the modes above $n$, so the whole error is that of
 # $\tau$, and more modes would not lower it. The first term of (5) shows when $n$ is too small for

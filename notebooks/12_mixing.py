@@ -91,8 +91,15 @@ Phi = "exp(-r^2)"  # the test function
 # from one law and a draw from the other, over all ways to pair the draws. Pairing paths by their
 # noise is one such way, and by the [contraction](../docs/glossary.md#contraction) those pairs
 # converge like $e^{-(\lambda_1 - L_F) t}$. So the Wasserstein distance must fall at least as fast.
-# We begin far above and far below, and follow the first coefficient $y_1$. For plain numbers, the
-# best pairing is to sort both samples.
+#
+# Now draw the initial state of one of the two paths from $\nu$, so that its law is $\nu$ at all
+# times. If the gradient of $\Phi$ is bounded, the means of $\Phi$ under two laws differ by at most
+# that bound times their Wasserstein distance. This gives (2), at the rate
+# $\lambda_1 - L_F = 7.87$. It also tells us how long a burn-in must be: each further 0.3 units of
+# time divide the bound on the bias by ten.
+#
+# To watch two laws converge, we begin far above and far below, and follow the first coefficient
+# $y_1$. For plain numbers, the best pairing is to sort both samples.
 
 # %%
 window = dict(T=whole(1, tau), save_every=whole(2**-5, tau), samples=10 * samples, seed=seed)
@@ -262,9 +269,9 @@ run.table("limit_theorem", rows, "The variance of the average along one path.")
 # Take $f = 15 (u - u^3) + 0.05$, with weak noise. The potential $U$ of [chapter
 # 8](08_invariant_measure.ipynb#A-formula-for-white-noise) then has two wells, one with $u > 0$ and
 # one with $u < 0$, and the small constant makes the first a little deeper. The paper's theorems do
-# not cover this $f$, but its invariant measure is still unique. To cross, a path must climb a
-# barrier of some height $\Delta U$. The mean time that it waits for that is about
-# $1/\lambda_{\mathrm{gap}}$, and by Arrhenius's law
+# not cover this $f$, but its invariant measure is still unique. To leave the shallower well, a
+# path must climb a barrier of some height $\Delta U$. It waits for that about
+# $1/\lambda_{\mathrm{gap}}$ on average, and longer still in the deeper well. By Arrhenius's law,
 #
 # $$ \frac{1}{\lambda_{\mathrm{gap}}} \sim \exp\left(\frac{2\, \Delta U}{q}\right) \qquad (q \to 0).
 #    \tag{9} $$
@@ -312,9 +319,9 @@ run.table("wells", rows, f"The probability that u(1/2) > 0, whose true value is 
 # %% [markdown]
 # Both time averages are wrong by many times their error bars. The first reports how often a path
 # *falls* into the upper well, and the second only where it began. The process is still ergodic.
-# But the barrier is about $\Delta U = 0.3$, so the exponential in (9) is about
-# $e^{12} \approx 10^5$, far longer than these runs. (In the second row every path gave 1. Its
-# error bar is the library's allowance for [rare values](../docs/method.md#rare-values) that no
+# But the barrier is about $\Delta U = 0.275$, so the exponential in (9) is about
+# $e^{11} \approx 6 \cdot 10^4$, far longer than these runs. (In the second row every path gave 1.
+# Its error bar is the library's allowance for [rare values](../docs/method.md#rare-values) that no
 # path has seen.) The library's warnings say that the paths have not mixed.
 #
 # The exact draws are right, because they are made from left to right in $x$ and never have to
@@ -383,14 +390,16 @@ run.table("work", rows, "The finest level of each scheme.")
 # | `etd2` | $\tau \sim b^{2/3}$ | $b^{-11/3}$ |
 # | `mala` | any | $b^{-3}$ |
 #
-# The row for `etd2` assumes the order $3/2$ that chapter 5 observes. Over our range only `ee` and
-# `lie` show their predicted slope; the other curves are steeper, mainly because of the fixed grid
-# and steps. At the right end of the figure, `ee` and `lie` have about four times the bias of the
-# best two for the same work. There `etd2` and `mala` are level: the bias of `etd2` is nearly all
-# that of the missing modes, so `mala` has little to remove. For a bias above about 0.004, `aee` is
-# the cheapest. But `etd2` and `mala` look worse than they are on the left, because the library
-# never uses fewer than 32 grid points. The figure counts work and not seconds: `mala` is written
-# in plain NumPy, and also evaluates $V$ at each step.
+# The row for `etd2` assumes the order $3/2$ that chapter 5 observes. Over our short range the work
+# of every scheme grows more slowly than the table predicts. The main reason is that the library
+# never uses fewer than 32 grid points, so that the grid hardly grows with $n$. For `etd2` we also
+# keep the step fixed.
+#
+# At the right end of the figure, `ee` and `lie` have about four times the bias of the best two for
+# the same work. There `etd2` and `mala` are level: the bias of `etd2` is nearly all that of the
+# missing modes, so `mala` has little to remove. For a bias above about 0.004, `aee` is the
+# cheapest, because we give `etd2` a shorter step than so large a bias needs. The figure counts
+# work and not seconds: `mala` is written in plain NumPy, and also evaluates $V$ at each step.
 #
 # None of these five escapes the bias of $n$ or the $1/b^2$ of sampling. [Chapter
 # 11](11_ergodic_limit.ipynb) attacks both.

@@ -137,6 +137,24 @@ def test_the_closed_form_of_lie_at_20_times_the_step(noise):
     np.testing.assert_allclose(table["error"], LONGER[noise], atol=1e-5)
 
 
+@pytest.mark.parametrize(("factor", "fits"), [(14, False), (15, True), (27, True), (28, False)])
+def test_the_range_of_factors_that_chapter_4_quotes(factor, fits):
+    stored, gaps = pd.read_csv(ROOT / "figures" / "04_ee_vs_lie" / "longer_steps.csv"), []
+    for noise, rows in stored.groupby("noise"):
+        steps, finest = factor * rows["τ as stated"].to_numpy(), {"tau": factor / 2**15}
+        table = linear_errors(paper.examples()[noise], "tau", steps, finest, n=100, scheme="lie")
+        gaps += list(abs(table["error"].to_numpy() - rows["lie paper"]) / rows["lie stderr"])
+    assert len(gaps) == 12 and (max(gaps) < 2) == fits
+
+
+def test_the_slopes_that_chapter_8_quotes_for_trace_class_noise():
+    tangent = paper.examples()["trace"].replace(f="1 + 2*u")
+    means = [sp.exact.law(tangent, 2**k, 4.0**-k).expectation(paper.PHI) for k in range(2, 11)]
+    errors = np.array(means) - sp.exact.law(tangent).expectation(paper.PHI)
+    slopes = np.log2(errors[:-1] / errors[1:]) / 2
+    assert slopes[[0, 1, 2, -1]].round(2).tolist() == [0.69, 0.81, 0.85, 0.93]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("factor", "verdict"), [(20, verdicts.YES), (8, verdicts.NO)])
 def test_only_the_right_factor_gives_the_printed_column_of_lie(factor, verdict):
