@@ -26,10 +26,10 @@ lab: $(VENV)/ready
 refresh: $(VENV)/ready  # execute notebooks/*.py into their .ipynb twins
 	$(BIN)/spdelib refresh $(ARGS)
 
-figures: $(VENV)/ready  # the paper's full scale, into figures/; a quarter of an hour on two cores
+figures: $(VENV)/ready  # the paper's full scale, into figures/; 15 to 25 minutes on two cores
 	$(BIN)/spdelib reproduce --profile paper --output figures $(ARGS)
 
-figure1a: $(VENV)/ready  # the paper's Figure 1a to T = 20; about 2.5 core-hours
+figure1a: $(VENV)/ready  # the paper's Figure 1a to T = 20; 3 to 5 core-hours
 	$(BIN)/python benchmarks/figure1a.py $(ARGS)
 
 lint: $(VENV)/ready
