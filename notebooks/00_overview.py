@@ -253,9 +253,9 @@ run.table("core", rows, "The average of exp(-r²) up to T = 20, with n = 100 and
 #
 # ## What the paper proves
 #
-# The paper shows that the scheme, like the equation, is ergodic, with exactly one invariant
-# measure $\nu^n_\tau$. It then bounds the gap between the two measures. For a $\Phi$ with two
-# bounded derivatives, a step that is not too long and any $\epsilon > 0$, its Corollary 4.13 is
+# The paper shows that the scheme, like the equation, has exactly one invariant measure, which we
+# call $\nu^n_\tau$. It then bounds the gap between the two measures. For a $\Phi$ with two bounded
+# derivatives, a step that is not too long and any $\epsilon > 0$, its Corollary 4.13 is
 #
 # $$ \left| \int \Phi \, d\nu - \int \Phi \, d\nu^n_\tau \right|
 #    \le C \left(\lambda_n^{-\beta + \epsilon} + \tau^{\beta - \epsilon}\right). \tag{6} $$
